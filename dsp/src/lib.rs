@@ -8,6 +8,7 @@ mod cell;
 mod channels;
 mod coding;
 mod estimation;
+mod fft;
 mod follow;
 mod frame;
 mod front;

@@ -1,16 +1,20 @@
 //! The link to one cell: stays in step with it, and gives soft bits for any elements of a subframe.
 //! Only the symbols that are asked for are ever transformed.
 
+use std::ops::Range;
+
 use num_complex::Complex32;
 
 use crate::channels::Element;
 use crate::channels::crs::{Pattern, Pilots};
-use crate::estimation::equalizer::{Equalizer, Received};
+use crate::estimation::equalizer::{Channel, Equalizer, Received};
 use crate::estimation::{BLOCK, Estimator, Response};
 use crate::frame::{SUBFRAME_S, numbers};
-use crate::front::{Samples, dc::DcOffset};
+use crate::front::{Samples, dc::DcOffset, stretch::Stretch};
+use crate::ofdm::clock::Position;
 use crate::ofdm::demodulator::{Demodulator, Feed};
 use crate::tracking::Tracking;
+use crate::vector::with_vectors;
 use crate::{CyclicPrefix, Ports};
 
 /// The channel is estimated afresh for each quarter of a subframe: at 300 Hz of Doppler, the error
@@ -19,6 +23,9 @@ const QUARTERS: usize = 4;
 /// 12 dB below the pilots. A base station need not send anything more than 6 dB below its mean power
 /// (TS 36.104 6.3.1), and boosts its pilots by 3 dB at most in practice.
 const SILENCE: f32 = 1.0 / 16.0;
+const MOST_CONTROL_SYMBOLS: u16 = 4;
+/// More samples than this, read at once, would not stay in the fastest caches.
+const MOST_FETCHED: i64 = 7000;
 
 /// A stronger cell whose subframes start with this one's, so that its pilots can be removed.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,18 +46,22 @@ struct Antenna {
     dc: DcOffset,
     grid: Vec<Vec<Complex32>>,
     estimator: Estimator,
-    /// By quarter and port.
-    channel: [Vec<Response>; QUARTERS],
+    channel: [Channel; QUARTERS],
 }
 
 pub struct Link {
     pub tracking: Tracking,
     pilots: Pilots,
+    /// The ports that the elements are taken to come from. The pilots may be read of more.
+    sending: Ports,
     prb: usize,
     demodulator: Demodulator,
+    fetched: Stretch,
     antennas: Vec<Antenna>,
     cancellers: Vec<Canceller>,
     equalizer: Equalizer,
+    /// The latest estimate of each port.
+    responses: Vec<Response>,
     /// The current subframe, and its symbols that have been transformed, as a mask.
     index: i64,
     loaded: u16,
@@ -72,17 +83,20 @@ impl Link {
                 dc: DcOffset::new(std::array::from_fn(|n| demodulator.mean(samples, antenna, start(n)))),
                 grid: vec![vec![Complex32::ZERO; 12 * prb]; pattern.cp.symbols()],
                 estimator: Estimator::new(prb),
-                channel: std::array::from_fn(|_| vec![Response::new(prb); pattern.ports.count()]),
+                channel: std::array::from_fn(|_| Channel::new(prb)),
             }
         };
         Self {
             antennas: (0..samples.antennas()).map(antenna).collect(),
             tracking,
             pilots: Pilots::new(pattern, prb),
+            sending: pattern.ports,
             prb,
             demodulator,
+            fetched: Stretch::default(),
             cancellers: Vec::new(),
             equalizer: Equalizer::default(),
+            responses: vec![Response::new(prb); pattern.ports.count()],
             index,
             loaded: 0,
             estimated: [0; QUARTERS],
@@ -99,6 +113,7 @@ impl Link {
             self.update(samples, index);
         }
         (self.index, self.loaded, self.estimated) = (index, 0, [0; QUARTERS]);
+        self.fetched.clear();
         self.estimators().for_each(|estimator| estimator.reception = Default::default());
     }
 
@@ -139,6 +154,11 @@ impl Link {
         }
     }
 
+    /// For trying each number of ports, up to the pattern's, while the MIB has not told it.
+    pub fn assume_ports(&mut self, ports: Ports) {
+        (self.sending, self.estimated) = (ports, [0; QUARTERS]);
+    }
+
     /// Whether to spend time on a weak signal.
     pub fn set_deep(&mut self, deep: bool) {
         self.antennas.iter_mut().for_each(|antenna| antenna.estimator.deep = deep);
@@ -148,13 +168,29 @@ impl Link {
         ((self.index - self.epoch) as f64 + symbol / self.pilots.pattern.cp.symbols() as f64) * SUBFRAME_S
     }
 
+    fn body(&self, symbol: usize) -> Position {
+        self.tracking.timeline.position(self.index, self.pilots.pattern.cp.body_start_s(symbol))
+    }
+
+    /// Reads the samples of symbols that are likely to be asked for in one go. It changes no result.
+    pub fn fetch(&mut self, samples: &dyn Samples, symbols: Range<usize>) {
+        let Some(first) = symbols.clone().find(|symbol| self.loaded >> symbol & 1 == 0) else { return };
+        let start = self.demodulator.span(self.body(first)).start;
+        let mut ends =
+            (first + 1..symbols.end).rev().map(|symbol| self.demodulator.span(self.body(symbol)).end);
+        if let Some(end) = ends.find(|end| end - start <= MOST_FETCHED) {
+            self.fetched.fill(samples, start..end);
+        }
+    }
+
     fn load(&mut self, samples: &dyn Samples, symbol: usize) {
         if self.loaded >> symbol & 1 == 1 {
             return;
         }
         self.loaded |= 1 << symbol;
         let (subframe, t) = (numbers(self.index).1, self.time(symbol as f64));
-        let body = self.tracking.timeline.position(self.index, self.pilots.pattern.cp.body_start_s(symbol));
+        let body = self.body(symbol);
+        let samples = self.fetched.or(samples, self.demodulator.span(body));
         for (number, antenna) in self.antennas.iter_mut().enumerate() {
             let row = &mut antenna.grid[symbol];
             self.demodulator.symbol(
@@ -191,10 +227,14 @@ impl Link {
             symbols |= 1 << symbol;
             blocks[quarter_of(cp, symbol.into())] |= wanted;
         };
-        if elements.iter().all(|at| at.symbol < 4) && elements.len() >= 12 {
+        let last = with_vectors(
+            #[inline(always)]
+            || elements.iter().fold(0, |last, at| at.symbol.max(last)),
+        );
+        if last < MOST_CONTROL_SYMBOLS {
             // Control channels lie all over the band, so looking for blocks that they spare is no saving.
-            let all = u32::MAX >> (32 - self.antennas[0].channel[0][0].blocks.len());
-            (0..=elements.iter().map(|at| at.symbol).max().unwrap_or(0)).for_each(|symbol| add(symbol, all));
+            let all = u32::MAX >> (32 - self.responses[0].blocks.len());
+            (0..=last).for_each(|symbol| add(symbol, all));
         } else {
             for row in elements.chunk_by(|a, b| a.symbol == b.symbol) {
                 add(
@@ -212,29 +252,27 @@ impl Link {
                 self.estimated[quarter] |= missing;
                 let t = self.time((quarter as f64 + 0.4) * (cp.symbols() as f64) / QUARTERS as f64);
                 for antenna in &mut self.antennas {
-                    antenna.estimator.estimate(t, missing, &mut antenna.channel[quarter]);
+                    antenna.estimator.estimate(t, missing, &mut self.responses);
+                    antenna.channel[quarter].set(&self.responses, self.sending, missing);
                 }
             }
         }
     }
 
-    /// Replaces `soft` with two soft bits for each element. Interference is judged in runs of `run`.
-    pub fn soft_bits(
+    /// Replaces `soft` with two soft bits for each element. Interference is judged in runs of `RUN`.
+    pub fn soft_bits<const RUN: usize>(
         &mut self,
         samples: &dyn Samples,
         elements: &[Element],
-        ports: Ports,
-        run: usize,
         soft: &mut Vec<f32>,
     ) {
         self.prepare(samples, elements);
         soft.clear();
         soft.resize(2 * elements.len(), 0.0);
         for antenna in self.antennas.iter().rev() {
-            self.equalizer.add_soft_bits(
-                &antenna.received(Pattern { ports, ..self.pilots.pattern }),
+            self.equalizer.add_soft_bits::<RUN>(
+                &antenna.received(self.pilots.pattern, self.sending),
                 elements,
-                run,
                 soft,
             );
         }
@@ -245,7 +283,7 @@ impl Link {
         self.prepare(samples, elements);
         self.antennas.iter().all(|antenna| {
             let (received, expected) =
-                self.equalizer.energies(&antenna.received(self.pilots.pattern), elements);
+                self.equalizer.energies(&antenna.received(self.pilots.pattern, self.sending), elements);
             received < SILENCE * expected
         })
     }
@@ -289,8 +327,8 @@ fn quarter_of(cp: CyclicPrefix, symbol: usize) -> usize {
 }
 
 impl Antenna {
-    fn received(&self, Pattern { pci, cp, ports }: Pattern) -> Received<'_> {
-        let channel = std::array::from_fn(|symbol| &self.channel[quarter_of(cp, symbol)][..]);
+    fn received(&self, Pattern { pci, cp, .. }: Pattern, ports: Ports) -> Received<'_> {
+        let channel = std::array::from_fn(|symbol| &self.channel[quarter_of(cp, symbol)]);
         Received { pci, ports, grid: &self.grid, channel, noise: self.estimator.noise() }
     }
 }

@@ -26,7 +26,8 @@ pub fn sum_of(values: &[f32], term: impl Fn(f32) -> f32) -> f32 {
     for chunk in whole {
         lanes.iter_mut().zip(chunk).for_each(|(lane, &value)| *lane += term(value));
     }
-    lanes.into_iter().chain(rest.iter().map(|&value| term(value))).sum()
+    let four: [f32; 4] = std::array::from_fn(|n| (lanes[n] + lanes[n + 4]) + (lanes[n + 8] + lanes[n + 12]));
+    rest.iter().fold((four[0] + four[2]) + (four[1] + four[3]), |sum, &value| sum + term(value))
 }
 
 /// The unit phasor at an angle given in whole turns, which may be many.
@@ -36,15 +37,6 @@ pub fn turns(angle: f64) -> Complex32 {
 
 pub fn decibels(power_ratio: f32) -> f32 {
     10.0 * power_ratio.max(1e-20).log10()
-}
-
-/// An FFT is fast if this is small for its size.
-pub fn largest_prime_factor(mut n: usize) -> usize {
-    let mut factor = 2;
-    while factor * factor <= n {
-        if n.is_multiple_of(factor) { n /= factor } else { factor += 1 }
-    }
-    n
 }
 
 pub fn mean(values: &[Complex32]) -> Complex32 {
@@ -79,10 +71,6 @@ pub fn correlation_z(a: &[f32], b: &[f32]) -> f32 {
     let len = a.len().min(b.len());
     let (sum, variance) = vectorised!(simd => products(simd, &a[..len], &b[..len]));
     if variance > 0.0 { sum / variance.sqrt() } else { 0.0 }
-}
-
-pub fn dot(a: &[f32], b: &[f32]) -> f32 {
-    vectorised!(simd => products(simd, a, b)).0
 }
 
 /// The sum of the products, and of their squares.

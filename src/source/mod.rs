@@ -32,7 +32,7 @@ pub struct StreamInfo {
 
 #[derive(Clone, Debug)]
 pub enum Chunk {
-    /// The next samples: 10 ms or less from a file, about 1 ms from a radio.
+    /// The next samples: 40 ms or less from a file, about 1 ms from a radio.
     Samples(Block),
     /// Samples are missing here. The sample clock skips `lost` of them, if their number is known.
     Gap { cause: String, lost: Option<u64> },

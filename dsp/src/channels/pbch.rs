@@ -10,6 +10,8 @@ use crate::{Bandwidth, Cell, CyclicPrefix, Duplex, PhichResource, Ports};
 
 pub const MIB_BITS: usize = 24;
 pub const WORD_BITS: usize = MIB_BITS + 16;
+/// Interference is judged over this many elements: a third to a half of a symbol's.
+pub const RUN: usize = 24;
 const SFN_SHIFT: u32 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +43,7 @@ impl Mib {
 
     /// The MIB with its CRC, whose mask tells the number of ports (table 5.3.1.1-1).
     pub fn word(self, ports: Ports) -> u64 {
-        with_crc(self.0.into(), MIB_BITS, crc_mask(ports))
+        with_crc(self.0.into(), crc_mask(ports))
     }
 
     /// The cell, unless the bandwidth is none of the six.

@@ -31,12 +31,17 @@ pub fn elements(
             .contains(&(subframe % 5, symbol));
         let is_pbch = subframe == 0 && (slot_symbols..slot_symbols + 4).contains(&symbol);
         let blocked = if is_sync || is_pbch { central(cell.bandwidth.prb()) } else { 0..0 };
+        let (mut free, mut count) = ([0; 6], 0);
+        for k in (0..6).filter(|k| taken >> k & 1 == 0) {
+            (free[count], count) = (k, count + 1);
+        }
         let mut left = blocks[symbol / slot_symbols];
         while left != 0 {
             let first = 12 * left.trailing_zeros() as usize;
             for half in [first, first + 6].into_iter().filter(|half| !blocked.contains(half)) {
-                elements
-                    .extend((0..6).filter(|k| taken >> k & 1 == 0).map(|k| Element::new(symbol, half + k)));
+                // A fixed length copies faster than the true one.
+                elements.extend_from_slice(&free.map(|k| Element::new(symbol, half + k)));
+                elements.truncate(elements.len() - 6 + count);
             }
             left &= left - 1;
         }

@@ -16,20 +16,22 @@ const INVERSE: [u8; 2] = [0x14, 0x1f];
 pub type Codeword = [u64; 3];
 
 /// Appends the CRC, masked with an RNTI or the PBCH's port pattern.
-pub fn with_crc(payload: u64, len: usize, mask: u16) -> u64 {
-    payload << 16 | u64::from(crc16(payload, len) ^ mask)
+pub fn with_crc(payload: u64, mask: u16) -> u64 {
+    payload << 16 | u64::from(crc16(payload as u32) ^ mask)
 }
 
-/// The mask under which the CRC of a word of `len` bits is right.
-pub fn crc_mask(word: u64, len: usize) -> u16 {
-    crc16(word >> 16, len - 16) ^ word as u16
+/// The mask under which the CRC of a word is right.
+pub fn crc_mask(word: u64) -> u16 {
+    crc16((word >> 16) as u32) ^ word as u16
 }
 
 pub fn encode(word: u64, len: usize) -> Codeword {
-    GENERATORS.map(|taps| filter(word, len, taps))
+    let [a, b, c] = GENERATORS;
+    [filter(word, len, a), filter(word, len, b), filter(word, len, c)]
 }
 
 /// The sum of the word's cyclic delays at `taps`.
+#[inline(always)]
 fn filter(word: u64, len: usize, taps: u8) -> u64 {
     let delayed = |steps: usize| (word >> steps | word << (len - steps)) & ((1 << len) - 1);
     (0..7).filter(|tap| taps >> tap & 1 == 1).fold(0, |sum, tap| sum ^ delayed(tap))
@@ -60,17 +62,6 @@ impl Soft {
             }
         }
         agreement
-    }
-
-    /// The word, if the signs of the soft bits are exactly a codeword. No word can then fit better.
-    pub fn exact_word(&self) -> Option<u64> {
-        let stream = |stream: usize| {
-            let values = &self.values[stream * MAX_LEN..][..self.len];
-            values.iter().rev().fold(0, |bits, value| bits << 1 | u64::from(value.to_bits() >> 31))
-        };
-        let signs = [0, 1, 2].map(stream);
-        let word = filter(signs[0], self.len, INVERSE[0]) ^ filter(signs[1], self.len, INVERSE[1]);
-        (encode(word, self.len) == signs).then_some(word)
     }
 
     /// Adds the soft bits of a codeword that differs from this one by `difference`.
@@ -112,16 +103,36 @@ impl RateMatcher {
     /// Sums the repetitions in `received`, which begins `skipped` bits into what was sent.
     pub fn collect(&self, received: &[f32], skipped: usize) -> Soft {
         let mut soft = Soft::new(self.len);
+        for (&index, sum) in self.order.iter().zip(&self.fold(received, skipped)) {
+            soft.values[usize::from(index)] = *sum;
+        }
+        soft
+    }
+
+    /// The word, if the signs of those sums are exactly a codeword. No word can then fit better.
+    pub fn exact_word(&self, received: &[f32], skipped: usize) -> Option<u64> {
+        let sums = self.fold(received, skipped);
+        let mut signs = [0; 3];
+        // The streams are interleaved alike, and the first one's indices are its places.
+        for (at, &place) in self.order[..self.len].iter().enumerate() {
+            for (stream, signs) in signs.iter_mut().enumerate() {
+                *signs |= u64::from(sums[stream * self.len + at].to_bits() >> 31) << place;
+            }
+        }
+        let word = filter(signs[0], self.len, INVERSE[0]) ^ filter(signs[1], self.len, INVERSE[1]);
+        (encode(word, self.len) == signs).then_some(word)
+    }
+
+    /// The sums in the order of the circular buffer.
+    #[inline]
+    fn fold(&self, received: &[f32], skipped: usize) -> [f32; 3 * MAX_LEN] {
         let (mut sums, period) = ([0.0; 3 * MAX_LEN], self.order.len());
         let (first, rest) = received.split_at(received.len().min(period - skipped % period));
         sums[skipped % period..][..first.len()].copy_from_slice(first);
         for lap in rest.chunks(period) {
             sums.iter_mut().zip(lap).for_each(|(sum, value)| *sum += value);
         }
-        for (&index, sum) in self.order.iter().zip(sums) {
-            soft.values[usize::from(index)] = sum;
-        }
-        soft
+        sums
     }
 }
 
@@ -139,9 +150,9 @@ mod tests {
         let (matcher, word) = (RateMatcher::new(41), 0x1a5_f00d_cafe);
         let mut received: Vec<_> =
             matcher.bits(word).take(123).map(|bit| 1.0 - 2.0 * f32::from(bit)).collect();
-        assert_eq!(matcher.collect(&received, 0).exact_word(), Some(word));
+        assert_eq!(matcher.exact_word(&received, 0), Some(word));
         received[100] *= -1.0;
-        assert_eq!(matcher.collect(&received, 0).exact_word(), None);
+        assert_eq!(matcher.exact_word(&received, 0), None);
     }
 
     #[test]

@@ -1,27 +1,30 @@
 //! The two checksums of the broadcast channels (TS 36.212 5.1.1).
 
-/// gCRC16 of the low `len` bits of `word`, highest first.
-pub fn crc16(word: u64, len: usize) -> u16 {
-    (0..len).rev().fold(0, |crc: u16, place| {
-        let feedback = (crc >> 15) ^ (word >> place) as u16 & 1;
-        (crc << 1) ^ (feedback * 0x1021)
-    })
-}
-
-const CRC24A: [u32; 256] = {
+/// What each byte leaves in a register of `width` bits. The polynomial includes its highest term.
+const fn table(width: u32, polynomial: u32) -> [u32; 256] {
     let mut table = [0; 256];
     let mut byte = 0;
     while byte < 256 {
-        let (mut crc, mut bit) = ((byte as u32) << 16, 0);
+        let (mut crc, mut bit) = ((byte as u32) << (width - 8), 0);
         while bit < 8 {
-            crc = (crc << 1) ^ ((crc >> 23) * 0x186_4cfb);
+            crc = (crc << 1) ^ ((crc >> (width - 1)) * polynomial);
             bit += 1;
         }
         table[byte] = crc;
         byte += 1;
     }
     table
-};
+}
+
+const CRC16: [u32; 256] = table(16, 0x1_1021);
+const CRC24A: [u32; 256] = table(24, 0x186_4cfb);
+
+/// gCRC16 of a word of at most 32 bits, highest first. Leading zeros do not change it.
+pub fn crc16(word: u32) -> u16 {
+    word.to_be_bytes()
+        .iter()
+        .fold(0, |crc, &byte| crc << 8 ^ CRC16[usize::from((crc >> 8) as u8 ^ byte)] as u16)
+}
 
 /// gCRC24A. It is zero for a block that ends in its own checksum.
 pub fn crc24a(bytes: &[u8]) -> u32 {
@@ -35,7 +38,7 @@ mod tests {
     #[test]
     fn known_check_values() {
         assert_eq!(crc24a(b"123456789"), 0xcd_e703);
-        assert_eq!(crc16(1, 8), 0x1021);
-        assert_eq!(crc16(u64::from(b'A'), 8), 0x58e5);
+        assert_eq!(crc16(1), 0x1021);
+        assert_eq!(crc16(u32::from_be_bytes(*b"1234")), 0xd789);
     }
 }

@@ -64,9 +64,14 @@ pub fn with_sign(soft: f32, bit: u8) -> f32 {
 
 /// Removes a scrambling sequence from soft bits.
 pub fn descramble(soft: &mut [f32], sequence: &[u8]) {
-    for (value, &bit) in soft.iter_mut().zip(sequence) {
-        *value = with_sign(*value, bit);
-    }
+    crate::vector::with_vectors(
+        #[inline(always)]
+        || {
+            for (value, &bit) in soft.iter_mut().zip(sequence) {
+                *value = with_sign(*value, bit);
+            }
+        },
+    )
 }
 
 /// The reading order of the 32-column sub-block interleavers (5.1.4.1.1, 5.1.4.2.1) over `len` items,

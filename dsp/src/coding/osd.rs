@@ -69,7 +69,7 @@ impl Subcode {
 }
 
 fn row(payload: u64, len: usize, mask: u16) -> Row {
-    let [a, b, c] = encode(with_crc(payload, len, mask), len + 16);
+    let [a, b, c] = encode(with_crc(payload, mask), len + 16);
     [a, b, c, payload]
 }
 
@@ -129,7 +129,7 @@ mod tests {
         let (mut by_subcode, mut by_viterbi) = (0, 0);
         for _ in 0..100 {
             let payload = rng.random::<u64>() & unknown | known;
-            let word = with_crc(payload, len, 0xffff);
+            let word = with_crc(payload, 0xffff);
             let soft = matcher.collect(&noisy(matcher.bits(word).take(576), -11.0, &mut rng), 0);
             by_subcode += u32::from(subcode.decode(&soft, known, 0xffff, &|_| true) == Some(payload));
             let mut words = Vec::new();

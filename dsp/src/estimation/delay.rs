@@ -1,12 +1,10 @@
 //! The power delay profile: the source of both the timing error and the frequency filter's design.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::frequency::REACH;
 use super::response::POINT_HZ;
+use crate::fft::{self, Fft};
 use crate::vector::turns;
 
 /// The profile is averaged over this many periods.
@@ -15,6 +13,9 @@ const MEMORY: f32 = 8.0;
 /// half the normal prefix.
 const PRIOR_SPREAD_S: f64 = 2.35e-6;
 const PRIOR_SHARE: f32 = 0.01;
+
+/// A quarter of a normal variable's values lie below this many standard deviations.
+pub const LOWER_QUARTILE: f32 = -0.674;
 
 #[derive(Clone)]
 struct Profile {
@@ -29,7 +30,7 @@ impl Profile {
         // Echoes fill less than three quarters of the range, so the lower quartile is noise.
         let mut echoes = self.powers.clone();
         let quartile = *echoes.select_nth_unstable_by(self.powers.len() / 4, f32::total_cmp).1;
-        let noise = quartile / gamma_quantile(-0.674, self.symbols);
+        let noise = quartile / gamma_quantile(LOWER_QUARTILE, self.symbols);
         let threshold = noise * gamma_quantile(sigmas, self.symbols);
         echoes
             .iter_mut()
@@ -46,7 +47,7 @@ pub fn gamma_quantile(sigmas: f32, count: f32) -> f32 {
 }
 
 pub struct DelayProfile {
-    fft: Arc<dyn Fft<f32>>,
+    fft: Fft,
     window: Vec<f32>,
     buffer: Vec<Complex32>,
     scratch: Vec<Complex32>,
@@ -60,11 +61,10 @@ pub struct DelayProfile {
 impl DelayProfile {
     pub fn new(pilots: usize) -> Self {
         let size = (pilots * 5 / 4).next_power_of_two().max(32);
-        let fft = FftPlanner::new().plan_fft_inverse(size);
+        let fft = fft::inverse(size);
         let window = (0..pilots).map(|n| turns((n + 1) as f64 / (2 * pilots + 2) as f64).im).collect();
         let empty = Profile { powers: vec![0.0; size], symbols: 0.0 };
-        let (buffer, scratch) =
-            (vec![Complex32::ZERO; size], vec![Complex32::ZERO; fft.get_inplace_scratch_len()]);
+        let (buffer, scratch) = (vec![Complex32::ZERO; size], fft::scratch([&fft]));
         Self {
             fft,
             window,

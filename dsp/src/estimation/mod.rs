@@ -213,11 +213,12 @@ impl Estimator {
         }
     }
 
-    /// Closes a period of measurement, and from time to time designs the filter afresh.
+    /// Closes a period of measurement, and from time to time designs the filter afresh: every 160 ms for a
+    /// weak signal, and seldom for a strong one, whose filter is wide enough for new echoes.
     pub fn update(&mut self) -> Errors {
         let errors = Errors { delay_s: self.delay.update(), frequency_hz: self.doppler.update() };
         self.updates = self.updates.wrapping_add(1);
-        if self.updates.is_power_of_two() || self.updates.is_multiple_of(8) {
+        if self.updates.is_power_of_two() || self.updates.is_multiple_of(if self.deep { 8 } else { 32 }) {
             // The time filter will remove noise too, so this one should shrink the signal that much less.
             let time_gain =
                 if self.deep { self.doppler.coherent_symbols().min(DEPTH as f32 / 2.0) } else { 1.0 };

@@ -20,6 +20,14 @@ const BEYOND_CHANCE_Z: f32 = 5.3;
 /// Enough for each of 64 segments and the other SI messages; at most 2.6 MB.
 const MOST_UNSOLVED: usize = 96;
 
+/// The soft bits of one transmission.
+#[derive(Clone, Copy)]
+pub enum Received<'a> {
+    /// Of its first symbols. A failure leaves no trace, so that the whole can follow.
+    Start(&'a [f32]),
+    Whole(&'a [f32]),
+}
+
 /// The sum of some transmissions of one block.
 struct Sum {
     window: Window,
@@ -56,66 +64,48 @@ impl Blocks {
         self.unsolved.clear();
     }
 
-    /// Decodes a block of `bytes` bytes from the first part of a transmission. A failure leaves no trace,
-    /// so that the whole can follow.
-    pub fn decode_part(
+    /// Decodes a block of `bytes` bytes from the soft bits of a transmission and, given its window, of others.
+    pub fn decode(
         &mut self,
-        received: &[f32],
+        received: Received,
         bytes: usize,
         rv: u8,
         window: Option<Window>,
     ) -> Option<Vec<u8>> {
         window.inspect(|&window| self.close_before(window));
         let code = self.codes.entry(bytes).or_insert_with(|| Code::new(bytes)).as_ref()?;
-        code.collect(received, rv, &mut self.present);
+        let (Received::Start(soft) | Received::Whole(soft)) = received;
+        code.collect(soft, rv, &mut self.present);
         let Some(window) = window else { return self.attempt.decode(code, &self.present, None) };
         let (sum, is_first) = Sum::open(&mut self.open, &mut self.spare, window, code);
-        self.total.clone_from(&sum.soft);
-        add_scaled(&mut self.total, &self.present, 1.0);
-        let block = self.attempt.decode(code, &self.total, Some(&self.present[..]).filter(|_| !is_first))?;
-        std::mem::swap(&mut sum.soft, &mut self.total);
+        let block = if matches!(received, Received::Start(_)) {
+            self.total.clone_from(&sum.soft);
+            add_scaled(&mut self.total, &self.present, 1.0);
+            let block = self.attempt.decode(code, &self.total, (!is_first).then_some(&self.present))?;
+            std::mem::swap(&mut sum.soft, &mut self.total);
+            block
+        } else {
+            add_scaled(&mut sum.soft, &self.present, 1.0);
+            let alone = self.attempt.decode(code, &self.present, None);
+            let in_window =
+                || (!is_first).then(|| self.attempt.decode(code, &sum.soft, Some(&self.present)))?;
+            alone.or_else(in_window).or_else(|| {
+                let mut earlier =
+                    self.unsolved.iter().filter(|earlier| earlier.match_z(sum) > MATCH_Z).peekable();
+                earlier.peek()?;
+                self.total.clone_from(&sum.soft);
+                earlier.for_each(|earlier| add_scaled(&mut self.total, &earlier.soft, 1.0));
+                let block = self.attempt.decode(code, &self.total, Some(&self.present))?;
+                // The rest of the window starts from all of it.
+                self.attempt.is_best_for_window(code, &block, &sum.soft).then(|| {
+                    sum.soft.clone_from(&self.total);
+                    block
+                })
+            })?
+        };
         sum.solve(&mut self.unsolved);
         self.attempt.remember(&block);
         Some(block)
-    }
-
-    /// Decodes a block of `bytes` bytes from one transmission's soft bits and, given its window, from others.
-    pub fn decode(
-        &mut self,
-        received: &[f32],
-        bytes: usize,
-        rv: u8,
-        window: Option<Window>,
-    ) -> Option<Vec<u8>> {
-        window.inspect(|&window| self.close_before(window));
-        let code = self.codes.entry(bytes).or_insert_with(|| Code::new(bytes)).as_ref()?;
-        code.collect(received, rv, &mut self.present);
-        let alone = self.attempt.decode(code, &self.present, None);
-        let Some(window) = window else { return alone };
-        let (sum, is_first) = Sum::open(&mut self.open, &mut self.spare, window, code);
-        add_scaled(&mut sum.soft, &self.present, 1.0);
-        let mut block = if alone.is_some() || is_first {
-            alone
-        } else {
-            self.attempt.decode(code, &sum.soft, Some(&self.present))
-        };
-        if block.is_none() && self.unsolved.iter().any(|earlier| earlier.match_z(sum) > MATCH_Z) {
-            self.total.clone_from(&sum.soft);
-            for earlier in self.unsolved.iter().filter(|earlier| earlier.match_z(sum) > MATCH_Z) {
-                add_scaled(&mut self.total, &earlier.soft, 1.0);
-            }
-            block = self.attempt.decode(code, &self.total, Some(&self.present));
-            block = block.filter(|block| self.attempt.is_best_for_window(code, block, &sum.soft));
-            if block.is_some() {
-                // The rest of the window starts from all of it.
-                sum.soft.clone_from(&self.total);
-            }
-        }
-        if let Some(block) = &block {
-            sum.solve(&mut self.unsolved);
-            self.attempt.remember(block);
-        }
-        block
     }
 
     /// Files away the sums of the windows that `window` follows. SIB1's period runs beside the SI windows.

@@ -19,6 +19,8 @@ const STRONG_SNR: f32 = 8.0;
 /// A grant's bits repeat, and correlate with their repetition by over 5.7 standard deviations wherever
 /// it can be relied on to decode (-1 dB). Other bits reach this once in 160 times.
 const REPEATING_Z: f32 = 2.5;
+/// The elements of a resource-element group. The PCFICH has four groups.
+const GROUP: usize = 4;
 const QUARTER_BITS: usize = 4 * control::CCE_BITS;
 
 /// Four control channel elements: the smallest candidate.
@@ -32,7 +34,7 @@ impl Quarter {
     fn all(cell: &Cell, shape: Shape) -> Vec<Self> {
         let quarter = |elements: &[Element]| Self {
             elements: elements.to_vec(),
-            first: elements.iter().copied().filter(|at| at.symbol == 0).take(32).collect(),
+            first: elements.iter().copied().filter(|at| at.symbol == 0).take(8 * GROUP).collect(),
         };
         control::common_elements(cell, shape).chunks_exact(QUARTER_BITS / 2).map(quarter).collect()
     }
@@ -40,8 +42,17 @@ impl Quarter {
     /// Three groups are enough to tell.
     fn is_silent(&self, link: &mut Link, samples: &dyn Samples) -> bool {
         link.present_snr() > STRONG_SNR
-            && link.is_silent(samples, if self.first.len() >= 12 { &self.first } else { &self.elements })
+            && link
+                .is_silent(samples, if self.first.len() >= 3 * GROUP { &self.first } else { &self.elements })
     }
+}
+
+/// What a quarter holds, as far as can be told without a search.
+enum Content {
+    NoGrant,
+    /// The start of a word in this format.
+    Word(usize, u64),
+    Unknown,
 }
 
 /// Where a candidate's soft bits came from.
@@ -68,6 +79,7 @@ pub struct Candidates {
     softs: Vec<Soft>,
     origins: Vec<Origin>,
     words: Vec<u64>,
+    pub symbols_read: usize,
 }
 
 impl Candidates {
@@ -90,6 +102,7 @@ impl Candidates {
             softs: Vec::new(),
             origins: Vec::new(),
             words: Vec::new(),
+            symbols_read: 1,
         }
     }
 
@@ -104,7 +117,7 @@ impl Candidates {
 
     /// Reads the subframe that the link is at, in each likely layout, and gives the PCFICH's best fit.
     pub fn read(&mut self, link: &mut Link, samples: &dyn Samples, subframe: u8, plan: &Plan) -> Agreement {
-        link.soft_bits(samples, &self.pcfich, self.cell.ports, self.pcfich.len(), &mut self.received);
+        link.soft_bits::<{ 4 * GROUP }>(samples, &self.pcfich, &mut self.received);
         let mut fits = [None; 3];
         for (fit, (symbols, bits)) in fits.iter_mut().zip(&self.sizes[usize::from(subframe)]) {
             *fit = Some((*symbols, agreement(&self.received, bits.iter().copied())));
@@ -115,12 +128,16 @@ impl Candidates {
         self.softs.clear();
         self.origins.clear();
         self.words.clear();
+        self.symbols_read = 1;
         for (symbols, fit) in fits.into_iter().flatten() {
             let origin = Origin { format: 0, control_symbols: symbols, prior: (fit.sum - best.sum) / 2.0 };
             for &phich_factor in plan.phich_factors.iter().filter(|_| origin.prior > -SIZE_MARGIN) {
                 let shape =
                     Shape { symbols, phich_factor, short: self.cell.duplex.has_short_control(subframe) };
                 let is_sent = self.demodulate(link, samples, subframe, shape);
+                if is_sent.contains(&true) {
+                    self.symbols_read = symbols;
+                }
                 if self.softs.len() > self.words.len()
                     || link.present_snr() < STRONG_SNR
                     || !self.read_exactly(is_sent, origin)
@@ -147,47 +164,64 @@ impl Candidates {
             else {
                 return false;
             };
-            link.soft_bits(samples, &quarter.elements, self.cell.ports, 4, &mut self.received);
+            link.soft_bits::<GROUP>(samples, &quarter.elements, &mut self.received);
             descramble(&mut self.received, &self.scrambling[usize::from(subframe)][index * QUARTER_BITS..]);
             self.space[index * QUARTER_BITS..][..QUARTER_BITS].copy_from_slice(&self.received);
             true
         })
     }
 
-    /// Takes the words without a search, if each quarter that is sent is a codeword with no bit wrong,
-    /// the second half of one, or plainly something else.
+    /// Takes the words without a search, if each quarter that is sent starts a codeword with no bit
+    /// wrong, is the second half of one, or is plainly something else.
     fn read_exactly(&mut self, is_sent: [bool; 4], origin: Origin) -> bool {
         let before = self.words.len();
         let mut previous = None;
-        for (index, bits) in self.space.chunks(QUARTER_BITS).enumerate().filter(|&(index, _)| is_sent[index])
-        {
-            let exact = |format: usize, skipped| {
-                let soft = self.matchers[format].collect(bits, skipped);
-                soft.exact_word().map(|word| (soft, format, word))
-            };
-            let repeats =
-                |bits: &[f32]| self.matchers.iter().any(|matcher| matcher.repetition_z(bits) > REPEATING_Z);
+        for index in (0..4).filter(|&index| is_sent[index]) {
             let is_second_half = index % 2 == 1 && is_sent[index - 1];
-            let first_half = previous.take().filter(|_| is_second_half);
-            let continues = |(format, word)| exact(format, QUARTER_BITS).is_some_and(|rest| rest.2 == word);
-            let both = &self.space[index / 2 * 2 * QUARTER_BITS..][..2 * QUARTER_BITS];
-            if !(repeats(bits) || is_second_half && first_half.is_none() && repeats(both))
-                || first_half.is_some_and(continues)
-            {
-                continue;
+            match self.inspect(index, is_second_half, previous.take().filter(|_| is_second_half)) {
+                Content::NoGrant => {}
+                Content::Word(format, word) => {
+                    previous = Some((format, word));
+                    self.softs.push(self.matchers[format].collect(self.quarters(index, 1), 0));
+                    self.origins.push(Origin { format, ..origin });
+                    self.words.push(word);
+                }
+                Content::Unknown => {
+                    self.softs.truncate(before);
+                    self.origins.truncate(before);
+                    self.words.truncate(before);
+                    return false;
+                }
             }
-            let Some((soft, format, word)) = exact(0, 0).or_else(|| exact(1, 0)) else {
-                self.softs.truncate(before);
-                self.origins.truncate(before);
-                self.words.truncate(before);
-                return false;
-            };
-            previous = Some((format, word));
-            self.softs.push(soft);
-            self.origins.push(Origin { format, ..origin });
-            self.words.push(word);
         }
         true
+    }
+
+    fn quarters(&self, first: usize, count: usize) -> &[f32] {
+        &self.space[first * QUARTER_BITS..][..count * QUARTER_BITS]
+    }
+
+    /// `first_half` is the format and word of the quarter before, if the two can be one candidate.
+    fn inspect(&self, index: usize, is_second_half: bool, first_half: Option<(usize, u64)>) -> Content {
+        let bits = self.quarters(index, 1);
+        let repeats = |format: usize| {
+            let repeats = |bits| self.matchers[format].repetition_z(bits) > REPEATING_Z;
+            repeats(bits) || is_second_half && first_half.is_none() && repeats(self.quarters(index - 1, 2))
+        };
+        let mut formats = (0..self.matchers.len()).filter(|&format| repeats(format)).peekable();
+        let continues =
+            |(format, word): (usize, u64)| self.matchers[format].exact_word(bits, QUARTER_BITS) == Some(word);
+        if formats.peek().is_none() || first_half.is_some_and(continues) {
+            return Content::NoGrant;
+        }
+        // Handsets' own grants mostly take two elements. One in either half leaves no room for another word.
+        let (front, back) = bits.split_at(QUARTER_BITS / 2);
+        let content = |format: usize| {
+            let exact = |bits| self.matchers[format].exact_word(bits, 0);
+            let word = exact(front).or_else(|| exact(bits));
+            word.map(|word| Content::Word(format, word)).or_else(|| exact(back).map(|_| Content::NoGrant))
+        };
+        formats.find_map(content).unwrap_or(Content::Unknown)
     }
 
     /// Queues every candidate, in both formats, for Viterbi's algorithm.

@@ -82,7 +82,7 @@ impl Grants {
 
         let mut sighted: Vec<Sighted> = Vec::new();
         for (soft, origin, word) in self.candidates.iter() {
-            let mask = crc_mask(word, soft.len);
+            let mask = crc_mask(word);
             let Some(rnti) =
                 Rnti::ALL.into_iter().find(|&rnti| rnti as u16 == mask && plan.possible[rnti.index()])
             else {
@@ -107,6 +107,11 @@ impl Grants {
         (sighted, is_clear)
     }
 
+    /// The symbols that the latest control region needed, which the next is likely to need too.
+    pub fn symbols_read(&self) -> usize {
+        self.candidates.symbols_read
+    }
+
     fn sighted(&self, origin: Origin, rnti: Rnti, payload: u64, is_certain: bool) -> Option<Sighted> {
         let grant = self.formats[origin.format].dci.parse(payload)?;
         Some(Sighted {
@@ -125,7 +130,7 @@ impl Grants {
         let mut best: Option<(f32, Origin, u64)> = None;
         for (index, format) in self.formats.iter().enumerate() {
             let Format { dci, subcode, .. } = format;
-            let codeword = |payload| encode(with_crc(payload, dci.len, rnti as u16), dci.len + 16);
+            let codeword = |payload| encode(with_crc(payload, rnti as u16), dci.len + 16);
             let familiar =
                 format.familiar[rnti.index()].iter().flat_map(|&payload| dci.retransmissions(payload));
             let familiar: Vec<_> = familiar.map(|payload| (payload, codeword(payload), FAMILIAR_Z)).collect();

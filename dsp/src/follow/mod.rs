@@ -215,11 +215,10 @@ impl Follower {
 
     /// If the search has found this cell just where it is being followed, notes that and says so.
     pub fn accept_confirmation(&mut self, found: &Acquired) -> bool {
-        let (ours, theirs) = (self.link.tracking.timeline, found.at.timeline);
-        let index = ours.first_from(theirs.start.sample - (self.rate * SUBFRAME_S / 2.0) as i64);
+        let (ahead, apart_s) = self.link.tracking.timeline.offset_from(&found.at.timeline);
         let is_same = found.at.cell == self.cell
-            && (index - theirs.index) % CYCLE == 0
-            && ours.position(index, 0.0).since(theirs.start).abs() < SAME_TIMING_S * self.rate
+            && ahead % CYCLE == 0
+            && apart_s < SAME_TIMING_S
             && (found.at.hz - self.link.tracking.carrier.hz).abs() < presence::SAME_FREQUENCY_HZ;
         if is_same {
             self.presence.confirm(found.mib, self.next);
@@ -230,11 +229,8 @@ impl Follower {
 
     /// This cell as `other` would cancel it, if their subframes start together.
     pub fn as_neighbour_of(&self, other: &Self) -> Option<Neighbour> {
-        let (ours, theirs) = (self.link.tracking.timeline, other.link.tracking.timeline);
-        let index = ours.first_from(theirs.start.sample - (self.rate * SUBFRAME_S / 2.0) as i64);
-        let is_aligned =
-            ours.position(index, 0.0).since(theirs.start).abs() < self.cell.cp.length_s() * self.rate;
-        let shift = (index - theirs.index).rem_euclid(10) as u8;
+        let (ahead, apart_s) = self.link.tracking.timeline.offset_from(&other.link.tracking.timeline);
+        let (is_aligned, shift) = (apart_s < self.cell.cp.length_s(), ahead.rem_euclid(10) as u8);
         let is_alike = (self.cell.cp, self.cell.bandwidth) == (other.cell.cp, other.cell.bandwidth);
         (is_aligned && is_alike).then_some(Neighbour { pattern: self.cell.pilot_pattern(), shift })
     }

@@ -2,7 +2,7 @@
 //! Samples lost without notice break either.
 
 use crate::Ports;
-use crate::channels::pbch::{Mib, Pbch};
+use crate::channels::pbch::{self, Mib, Pbch};
 use crate::coding::with_sign;
 use crate::frame::numbers;
 use crate::front::Samples;
@@ -23,6 +23,20 @@ const CAUTION: f32 = 0.7;
 /// Above this SNR the PBCH's first symbol, which has pilots too, is enough to check.
 const ONE_SYMBOL_SNR: f32 = 4.0;
 
+/// What the pilots have shown of the cell from one subframe on.
+struct Evidence {
+    since: i64,
+    sum: f32,
+    /// That of the sum if the cell is not there.
+    variance: f32,
+}
+
+impl Evidence {
+    fn since(index: i64) -> Self {
+        Self { since: index, sum: 0.0, variance: 0.0 }
+    }
+}
+
 pub struct Presence {
     pbch: Pbch,
     mib: Mib,
@@ -32,8 +46,7 @@ pub struct Presence {
     unheard_from: i64,
     /// The search saw the cell in the subframes before this.
     found_by: i64,
-    /// The pilots' evidence, its variance, and the subframe in which gathering began.
-    evidence: (f32, f32, i64),
+    evidence: Evidence,
     /// The log-likelihood that the PBCH has lately not been the expected one.
     suspicion: f32,
     /// What the PBCH still has to earn before a doubtful MIB is believed.
@@ -50,7 +63,7 @@ impl Presence {
             soft: Vec::new(),
             unheard_from: first,
             found_by,
-            evidence: (0.0, 0.0, first),
+            evidence: Evidence::since(first),
             suspicion: 0.0,
             doubt: if found.certain { 0.0 } else { DECISIVE },
         }
@@ -68,15 +81,16 @@ impl Presence {
         if has_block {
             self.doubt = 0.0;
         }
-        if index - self.evidence.2 >= GATHERING {
-            self.evidence = (0.0, 0.0, index);
+        if index - self.evidence.since >= GATHERING {
+            self.evidence = Evidence::since(index);
         }
         let (sum, variance) = link.presence();
-        self.evidence = (self.evidence.0 + sum, self.evidence.1 + variance, self.evidence.2);
-        let has_pilots = sum > 0.0 && self.evidence.0 > HEARD_Z * self.evidence.1.sqrt();
+        self.evidence.sum += sum;
+        self.evidence.variance += variance;
+        let has_pilots = sum > 0.0 && self.evidence.sum > HEARD_Z * self.evidence.variance.sqrt();
         let is_heard = (has_block || has_pilots) && !self.is_misnumbered() && self.doubt <= 0.0;
         if is_heard {
-            (self.unheard_from, self.evidence) = (index + 1, (0.0, 0.0, index));
+            (self.unheard_from, self.evidence) = (index + 1, Evidence::since(index));
         }
         is_heard
     }
@@ -87,7 +101,7 @@ impl Presence {
         let is_strong = link.present_snr() > ONE_SYMBOL_SNR;
         let count =
             self.pbch.elements.iter().take_while(|at| !is_strong || at.symbol == first_symbol).count();
-        link.soft_bits(samples, &self.pbch.elements[..count], self.ports, 24, &mut self.soft);
+        link.soft_bits::<{ pbch::RUN }>(samples, &self.pbch.elements[..count], &mut self.soft);
         // Limited, so that a burst of interference cannot speak with certainty.
         let agreeing = self
             .soft

@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use super::blocks::Blocks;
+use super::blocks::{Blocks, Received};
 use super::grants::{Grants, Sighted};
 use super::knowledge::{Knowledge, Plan};
 use crate::channels::{Element, pdsch};
@@ -84,6 +84,7 @@ impl Reader {
         }
         let is_searched = plan.expected.contains(&true) && plan.symbols > 0;
         if is_searched {
+            link.fetch(samples, 0..self.grants.symbols_read());
             link.observe(samples, 2);
         }
         let is_deep = link.snr() < DEEP_SNR || is_searched && link.present_snr() < DEEP_SNR;
@@ -145,15 +146,18 @@ impl Reader {
             rv.zip(enough.filter(|&symbols| symbols + 2 < plan.symbols && link.present_snr() > EARLY_SNR))
         {
             self.demodulate(link, samples, subframe, rnti, symbols);
-            if let Some(block) = self.blocks.decode_part(&self.soft, grant.bytes, rv, window) {
+            if let Some(block) = self.blocks.decode(Received::Start(&self.soft), grant.bytes, rv, window) {
                 return Some(block);
             }
         }
         self.demodulate(link, samples, subframe, rnti, plan.symbols);
-        let block = rv.and_then(|rv| self.blocks.decode(&self.soft, grant.bytes, rv, window));
+        let block =
+            rv.and_then(|rv| self.blocks.decode(Received::Whole(&self.soft), grant.bytes, rv, window));
         // Without the schedule, or with one that has just changed, format 1C's version is not known.
         let mut others = (0..4).filter(|&rv| grant.rv.is_none() && rnti == Rnti::Si && Some(rv) != implied);
-        block.or_else(|| others.find_map(|rv| self.blocks.decode(&self.soft, grant.bytes, rv, None)))
+        block.or_else(|| {
+            others.find_map(|rv| self.blocks.decode(Received::Whole(&self.soft), grant.bytes, rv, None))
+        })
     }
 
     /// Makes the soft bits of those of the block's elements that lie in the first `symbols` symbols.
@@ -166,8 +170,10 @@ impl Reader {
         symbols: usize,
     ) {
         let elements = &self.elements[..self.elements.partition_point(|at| usize::from(at.symbol) < symbols)];
+        let first = elements.first().map_or(symbols, |at| at.symbol.into());
+        link.fetch(samples, first..symbols);
         link.observe(samples, symbols);
-        link.soft_bits(samples, elements, self.cell.ports, RUN, &mut self.soft);
+        link.soft_bits::<RUN>(samples, elements, &mut self.soft);
         if rnti == Rnti::Si && self.constellation.len() < CONSTELLATION_POINTS {
             self.constellation.extend(link.symbols().take(CONSTELLATION_POINTS - self.constellation.len()));
         }

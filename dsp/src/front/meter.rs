@@ -1,12 +1,10 @@
 //! Level, clipping and spectrum of the raw samples.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::{Samples, history::View};
 use crate::Status;
+use crate::fft::{self, Fft};
 use crate::vector::{decibels, turns};
 
 const BINS: usize = 256;
@@ -17,7 +15,7 @@ const SPAN_S: f64 = 0.01;
 const FULL_SCALE: f32 = 127.0 / 128.0;
 
 pub struct Meter {
-    fft: Arc<dyn Fft<f32>>,
+    fft: Fft,
     window: [f32; BINS],
 }
 
@@ -25,7 +23,7 @@ impl Meter {
     pub fn new() -> Self {
         // A Hann window, scaled so that a full-scale tone reads 0 dB.
         let window = std::array::from_fn(|n| (1.0 - turns(n as f64 / BINS as f64).re) / BINS as f32);
-        Self { fft: FftPlanner::new().plan_fft_forward(BINS), window }
+        Self { fft: fft::forward(BINS), window }
     }
 
     pub fn measure(&self, view: View, cells: usize) -> Status {

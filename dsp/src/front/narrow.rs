@@ -1,13 +1,12 @@
 //! Cuts about 1.92 MHz out of the samples, which is all that the search needs.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::Samples;
-use crate::vector::{largest_prime_factor, rotate, turns};
+use crate::fft::{self, Fft};
+use crate::vector::{rotate, turns};
 
 pub const NARROW_RATE: f64 = 1.92e6;
 /// The share of the band, at each side, over which the filter falls to zero.
@@ -37,19 +36,14 @@ impl Samples for Narrow {
     }
 
     fn read(&self, _: usize, start: i64, out: &mut [Complex32]) {
-        out.fill(Complex32::ZERO);
-        let (from, to) = (start.max(0), (start + out.len() as i64).min(self.samples.len() as i64));
-        if from < to {
-            out[(from - start) as usize..(to - start) as usize]
-                .copy_from_slice(&self.samples[from as usize..to as usize]);
-        }
+        super::copy_padded(&self.samples, start, out);
     }
 }
 
 /// Overlap-save filtering: a long FFT, of whose bins a short inverse FFT takes a few.
 pub struct Narrower {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    forward: Fft,
+    inverse: Fft,
     /// The filter's gain, lowest frequency first.
     gains: Vec<f32>,
 }
@@ -60,15 +54,14 @@ impl Narrower {
         let sizes = (512..=1024).map(|short| ((short as f64 * rate / NARROW_RATE).round() as usize, short));
         let cost = |&(long, short): &(usize, usize)| {
             let error = (rate * short as f64 / long as f64 / NARROW_RATE - 1.0).abs();
-            (error > 1e-4, short % 2, largest_prime_factor(long).max(largest_prime_factor(short)))
+            (error > 1e-4, short % 2, fft::largest_prime_factor(long).max(fft::largest_prime_factor(short)))
         };
         let (long, short) = sizes.min_by_key(cost).unwrap_or((512, 512));
         let gain = |bin: usize| {
             let inside = (bin.min(short - bin) as f64 / short as f64 / ROLL_OFF).min(1.0);
             (1.0 - turns(inside / 2.0).re) / 2.0 / long as f32
         };
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(long), planner.plan_fft_inverse(short));
+        let (forward, inverse) = (fft::forward(long), fft::inverse(short));
         Self { forward, inverse, gains: (0..short).map(gain).collect() }
     }
 
@@ -80,8 +73,13 @@ impl Narrower {
         let mut samples = Vec::with_capacity(len + short);
         let zeros = |len| vec![Complex32::ZERO; len];
         let (mut input, mut picked, mut output) = (zeros(long as usize), zeros(short), zeros(short));
-        let mut scratch =
-            zeros(self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len()));
+        let mut scratch = fft::scratch([&self.forward, &self.inverse]);
+        // The negative and the other frequencies that were sampled: their first bin, and their place in `picked`.
+        let (lowest, edge) = (center - short as i64 / 2, (long - 1) / 2);
+        let sides = [-edge..0, 0..edge + 1].map(|bins| {
+            let [first, end] = [bins.start, bins.end].map(|bin| (bin - lowest).clamp(0, short as i64));
+            ((lowest + first).rem_euclid(long) as usize, first as usize..end as usize)
+        });
         while samples.len() < len {
             let position = (samples.len() as f64 - GUARD as f64) * step;
             let whole = position.floor() as i64;
@@ -89,14 +87,12 @@ impl Narrower {
             self.forward.process_with_scratch(&mut input, &mut scratch);
             // The radio's DC offset.
             input[0] = Complex32::ZERO;
-            for (bin, (picked, gain)) in (center - short as i64 / 2..).zip(picked.iter_mut().zip(&self.gains))
-            {
-                let is_sampled = 2 * bin.abs() < long;
-                *picked = if is_sampled {
-                    input[(bin + (bin >> 63 & long)) as usize] * gain
-                } else {
-                    Complex32::ZERO
-                };
+            for (from, to) in &sides {
+                for ((picked, bin), gain) in
+                    picked[to.clone()].iter_mut().zip(&input[*from..]).zip(&self.gains[to.clone()])
+                {
+                    *picked = bin * gain;
+                }
             }
             // Keeps the mixer's phase running from block to block, and delays by the fraction of a sample.
             let delay = (position - whole as f64) / long as f64;

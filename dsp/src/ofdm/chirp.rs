@@ -1,17 +1,15 @@
 //! A Fourier transform whose period need not be a whole number of samples (Bluestein's algorithm).
 //! It lets OFDM run at any sample rate with no resampler.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
+use crate::fft::{self, Fft};
 use crate::vector::{multiply, turns};
 
 /// Computes X[m] = sum over n of x[n] exp(j 2 pi step n m).
 pub struct Chirp {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    forward: Fft,
+    inverse: Fft,
     inputs: usize,
     outputs: usize,
     chirp: Vec<Complex32>,
@@ -23,15 +21,13 @@ pub struct Chirp {
 impl Chirp {
     pub fn new(inputs: usize, outputs: usize, step: f64) -> Self {
         let size = fast_size(inputs + outputs - 1);
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(size), planner.plan_fft_inverse(size));
+        let (forward, inverse) = (fft::forward(size), fft::inverse(size));
         let chirp: Vec<_> = (0..inputs.max(outputs)).map(|n| turns(step * (n * n) as f64 / 2.0)).collect();
         let mut kernel = vec![Complex32::ZERO; size];
         (0..outputs).for_each(|n| kernel[n] = chirp[n].conj() / size as f32);
         (1..inputs).for_each(|n| kernel[size - n] = chirp[n].conj() / size as f32);
         forward.process(&mut kernel);
-        let scratch =
-            vec![Complex32::ZERO; forward.get_inplace_scratch_len().max(inverse.get_inplace_scratch_len())];
+        let scratch = fft::scratch([&forward, &inverse]);
         Self {
             forward,
             inverse,

@@ -47,6 +47,14 @@ impl Timeline {
         self.index + (seconds / SUBFRAME_S).ceil() as i64
     }
 
+    /// How much higher this timeline numbers the subframe nearest to the other's own, and the seconds
+    /// between the two starts.
+    pub fn offset_from(&self, other: &Self) -> (i64, f64) {
+        let later_s = self.start.since(other.start) / self.rate;
+        let subframes = (later_s / SUBFRAME_S).round();
+        (self.index - subframes as i64 - other.index, (later_s - subframes * SUBFRAME_S).abs())
+    }
+
     /// How much faster the cell's clock runs than one of this nominal sample rate.
     pub fn clock_error(&self, nominal_rate: f64) -> f64 {
         nominal_rate / self.rate - 1.0

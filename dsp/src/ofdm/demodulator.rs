@@ -1,16 +1,14 @@
 //! Reads one OFDM symbol straight from the samples, at any rate, offset and fractional position.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::chirp::Chirp;
 use super::clock::{Oscillator, Position};
 use crate::CyclicPrefix;
+use crate::fft::{self, Fft};
 use crate::frame::{SUBCARRIER_HZ, subcarrier_offset};
 use crate::front::Samples;
-use crate::vector::{largest_prime_factor, mean, rotate, subtract_and_multiply, turns};
+use crate::vector::{mean, rotate, subtract_and_multiply, turns};
 
 /// The window's edges are tapered over this much of the prefix. That keeps out a neighbouring
 /// carrier, which is 0.5 MHz or more away, and allows a period that is no whole number of samples.
@@ -19,7 +17,7 @@ const TAPER_S: f64 = 1.3e-6;
 const MIXER_TOLERANCE_HZ: f64 = 40.0;
 
 enum Transform {
-    Whole { fft: Arc<dyn Fft<f32>>, input: Vec<Complex32>, output: Vec<Complex32>, scratch: Vec<Complex32> },
+    Whole { fft: Fft, input: Vec<Complex32>, output: Vec<Complex32>, scratch: Vec<Complex32> },
     Fractional(Chirp),
 }
 
@@ -43,7 +41,7 @@ impl Demodulator {
         let size = exact.round() as usize;
         let is_whole = (exact / size as f64 - 1.0).abs() * (subcarriers as f64) < 0.02
             && size > subcarriers
-            && largest_prime_factor(size) <= 11;
+            && fft::largest_prime_factor(size) <= 11;
         let period = if is_whole { size as f64 } else { exact };
         let taper = (TAPER_S * rate).max(1.0);
         let rise = |n: f64| (1.0 - turns((n / taper).clamp(0.0, 1.0) / 2.0).re) / 2.0;
@@ -52,7 +50,7 @@ impl Demodulator {
         };
         let window: Vec<_> = (0..(period + taper).ceil() as usize).map(weight).collect();
         let transform = if is_whole {
-            let fft = FftPlanner::new().plan_fft_forward(size);
+            let fft = fft::forward(size);
             let [input, output, scratch] =
                 [window.len(), size, fft.get_outofplace_scratch_len()].map(|len| vec![Complex32::ZERO; len]);
             Transform::Whole { fft, input, output, scratch }
@@ -70,6 +68,12 @@ impl Demodulator {
         mean(input)
     }
 
+    /// The samples that are read for the symbol whose body starts at `body`.
+    pub fn span(&self, body: Position) -> std::ops::Range<i64> {
+        let start = body.plus(0.5 - self.lead).sample;
+        start..start + self.window.len() as i64
+    }
+
     /// Fills `out` with the subcarriers of the symbol whose body starts at `body`. A full-scale tone gives 1.
     pub fn symbol(&mut self, from: Feed, body: Position, carrier: &Oscillator, out: &mut [Complex32]) {
         let half = self.subcarriers / 2;
@@ -83,7 +87,7 @@ impl Demodulator {
             rotate(&self.window, &mut self.mixer.0, Complex32::ONE, turns(lowest - carrier.hz / self.rate));
             self.mixer.1 = carrier.hz;
         }
-        let start = body.plus(0.5 - self.lead).sample;
+        let start = self.span(body).start;
         let input = self.transform.input();
         from.samples.read(from.antenna, start, input);
         subtract_and_multiply(input, from.dc, &self.mixer.0);

@@ -1,12 +1,12 @@
 //! Removes a known cell's synchronisation signals, so that the search sees the cells beneath them.
 
 use num_complex::Complex32;
-use rustfft::FftPlanner;
 
 use super::Located;
 use super::pss::SYMBOL;
 use super::sss::{Reader, place_s, smoothed};
 use crate::channels::sync::{self, LEN};
+use crate::fft;
 use crate::frame::subcarrier_offset;
 use crate::front::Samples;
 use crate::front::narrow::Narrow;
@@ -31,7 +31,7 @@ pub fn remove_sync(narrow: &mut Narrow, known: &Located) {
     }
 
     let (carrier, prefix) = (reader.carrier, cell.cp.length_s() * narrow.rate());
-    let inverse = FftPlanner::new().plan_fft_inverse(SYMBOL);
+    let inverse = fft::inverse(SYMBOL);
     for (body, values) in symbols {
         let values: [Complex32; LEN] = values;
         let start = body.plus(0.5 - prefix).sample;

@@ -34,7 +34,8 @@ pub fn decode(narrow: &Narrow, guess: &Guess, tracking: Tracking) -> Option<Acqu
         if pass == 1 && subframe == 0 {
             for (ports, frames) in Ports::ALL.into_iter().zip(&mut frames) {
                 let mut soft = Vec::new();
-                link.soft_bits(narrow, &pbch.elements, ports, 24, &mut soft);
+                link.assume_ports(ports);
+                link.soft_bits::<{ pbch::RUN }>(narrow, &pbch.elements, &mut soft);
                 frames.push(soft);
             }
         }
@@ -103,7 +104,7 @@ fn candidates(
         periods.iter().cloned().chain((0..8).filter(|_| periods.len() > 1).map(joined)).collect();
     let mut words = Vec::new();
     decoder.decode(&inputs, &mut words);
-    let passed = (0..).zip(words).filter(|&(_, word)| crc_mask(word, WORD_BITS) == pbch::crc_mask(ports));
+    let passed = (0..).zip(words).filter(|&(_, word)| crc_mask(word) == pbch::crc_mask(ports));
     let numbered = |(input, word): (u16, u64)| {
         let (mib, count) = (Mib((word >> 16) as u32), periods.len() as u16);
         let Some(guess) = input.checked_sub(count) else {

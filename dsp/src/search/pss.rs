@@ -1,18 +1,16 @@
 //! Correlates with the three PSS at each trial frequency, and sums the half frames.
 
-use std::sync::Arc;
-
 use num_complex::Complex32;
-use rustfft::{Fft, FftPlanner};
 
 use super::Probe;
 use crate::Stage;
 use crate::channels::sync;
 use crate::estimation::gamma_quantile;
+use crate::fft::{self, Fft};
 use crate::frame::{SUBCARRIER_HZ, subcarrier_offset};
 use crate::front::Samples;
 use crate::front::narrow::{NARROW_RATE, Narrow};
-use crate::vector::{multiply, turns, with_vectors};
+use crate::vector::{multiply, sum_of, turns, with_vectors};
 
 /// Half a subcarrier between trial frequencies loses at most 0.9 dB.
 pub const STEP_HZ: f64 = SUBCARRIER_HZ / 2.0;
@@ -44,16 +42,15 @@ pub struct Peak {
 }
 
 pub struct Correlator {
-    forward: Arc<dyn Fft<f32>>,
-    inverse: Arc<dyn Fft<f32>>,
+    forward: Fft,
+    inverse: Fft,
     /// The conjugate spectrum of each PSS, lowest frequency first.
     templates: [Vec<Complex32>; 3],
 }
 
 impl Correlator {
     pub fn new() -> Self {
-        let mut planner = FftPlanner::new();
-        let (forward, inverse) = (planner.plan_fft_forward(BLOCK), planner.plan_fft_inverse(OUT_BLOCK));
+        let (forward, inverse) = (fft::forward(BLOCK), fft::inverse(OUT_BLOCK));
         let templates = [0, 1, 2].map(|sector| {
             let mut block = vec![Complex32::ZERO; BLOCK];
             for (k, value) in sync::pss(sector).iter().enumerate() {
@@ -74,16 +71,13 @@ impl Correlator {
     pub fn peaks(&self, narrow: &Narrow, probe: &Probe) -> (Vec<Peak>, Stage) {
         let blocks = narrow.samples.len().div_ceil(HOP);
         let Some(weights) = weights(narrow, blocks) else { return (Vec::new(), Stage::Silence) };
-        let mut scratch =
-            vec![
-                Complex32::ZERO;
-                self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len())
-            ];
+        let mut scratch = fft::scratch([&self.forward, &self.inverse]);
         let mut spectra = vec![Complex32::ZERO; blocks * BLOCK];
         for (block, spectrum) in spectra.chunks_mut(BLOCK).enumerate() {
             narrow.read(0, (block * HOP) as i64, spectrum);
             self.forward.process_with_scratch(spectrum, &mut scratch);
-            spectrum.rotate_left(BLOCK / 2);
+            let (positive, negative) = spectrum.split_at_mut(BLOCK / 2);
+            positive.swap_with_slice(negative);
         }
 
         let half_frames = (blocks as f32 / 5.0).max(1.0);
@@ -113,22 +107,23 @@ impl Correlator {
                 add_powers(&mut sums[start..], &output[..unwrapped], weights);
                 add_powers(&mut sums, &output[unwrapped..OUT_HOP], &weights[unwrapped..]);
             }
-            let mean = sums.iter().sum::<f32>() / HALF_FRAME as f32;
+            let mean = sum_of(&sums, |sum| sum) / HALF_FRAME as f32;
             for _ in 0..PEAKS_PER_TRIAL {
-                let (at, sum) = sums
-                    .iter()
-                    .enumerate()
-                    .fold((0, 0.0), |best, (at, &sum)| if sum > best.1 { (at, sum) } else { best });
+                let sum = highest(&sums);
+                // Noise reaches this height in about every third trial.
+                let is_peak = sum / mean > gamma_quantile(3.8, half_frames);
+                let Some(at) = is_peak.then(|| sums.iter().position(|&other| other == sum)).flatten() else {
+                    break;
+                };
                 let position = (middle * OUT_HOP + at) as f64 * HOP as f64 / OUT_HOP as f64;
                 peaks.push(Peak { sector, hz, position, rate, height: sum / mean });
                 (0..=2 * ECHO_SPAN)
                     .for_each(|near| sums[(at + HALF_FRAME + near - ECHO_SPAN) % HALF_FRAME] = 0.0);
             }
         }
-        // Noise reaches the first height in about every third trial, and the second in none.
-        peaks.retain(|peak| peak.height > gamma_quantile(3.8, half_frames));
         peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
         peaks.truncate(MOST_PEAKS);
+        // Noise never reaches this one.
         let is_pss = peaks.first().is_some_and(|peak| peak.height > gamma_quantile(8.0, half_frames));
         (peaks, if is_pss { Stage::Pss } else { Stage::Noise })
     }
@@ -138,13 +133,25 @@ impl Correlator {
 /// TDD handset's, cannot outweigh the PSS. `None` if there is no energy at all.
 fn weights(narrow: &Narrow, blocks: usize) -> Option<Vec<f32>> {
     const CELL: usize = 16;
-    let energies: Vec<f32> =
-        narrow.samples.chunks(CELL).map(|cell| cell.iter().map(Complex32::norm_sqr).sum()).collect();
+    let energies: Vec<f32> = narrow
+        .samples
+        .chunks(CELL)
+        .map(|cell| sum_of(bytemuck::cast_slice(cell), |part| part * part))
+        .collect();
     // The floor keeps the weight finite in the empty symbols of a noiseless signal.
     let floor = energies.iter().sum::<f32>() / energies.len() as f32;
     let weight = |cell: usize| 1.0 / (energies.iter().skip(cell).take(SYMBOL / CELL).sum::<f32>() + floor);
     let repeated = |cell| [weight(cell); CELL * OUT_HOP / HOP];
-    floor.is_normal().then(|| (0..blocks * HOP / CELL).flat_map(repeated).collect())
+    floor.is_normal().then(|| (0..blocks * HOP / CELL).map(repeated).collect::<Vec<_>>().into_flattened())
+}
+
+/// The largest of some powers.
+fn highest(powers: &[f32]) -> f32 {
+    // Floats that are not negative sort as their bits do, and integers vectorise.
+    with_vectors(
+        #[inline(always)]
+        || f32::from_bits(powers.iter().fold(0, |most, power| power.to_bits().max(most))),
+    )
 }
 
 fn add_powers(sums: &mut [f32], values: &[Complex32], weights: &[f32]) {

@@ -12,7 +12,7 @@ use crate::front::Samples;
 use crate::front::narrow::Narrow;
 use crate::ofdm::clock::{Oscillator, Position, Timeline};
 use crate::ofdm::demodulator::{Demodulator, Feed};
-use crate::vector::dot;
+use crate::vector::with_vectors;
 use crate::{CyclicPrefix, Duplex, Ports};
 
 const HALF_FRAME_S: f64 = 5e-3;
@@ -77,14 +77,34 @@ pub fn place_s((subframe, symbol): (u8, usize), cp: CyclicPrefix) -> f64 {
     f64::from(subframe) * SUBFRAME_S + cp.body_start_s(symbol)
 }
 
-/// The two SSS of each cell, one after the other, each padded to a whole number of vectors.
-static SEQUENCES: LazyLock<Vec<[f32; 128]>> = LazyLock::new(|| {
-    let pair = |pci| [0, 1].map(|half| sync::sss(pci, half));
-    (0..3 * GROUPS)
-        .map(pair)
-        .map(|pair| std::array::from_fn(|n| pair[n / 64].get(n % 64).copied().unwrap_or(0.0)))
-        .collect()
+/// A value for each cell of a sector.
+type Groups = [f32; GROUPS as usize];
+
+/// By sector: each subcarrier of the first half frame's SSS, and then of the second's.
+static SEQUENCES: LazyLock<[Vec<Groups>; 3]> = LazyLock::new(|| {
+    [0, 1, 2].map(|sector| {
+        let sent: Vec<_> =
+            (0..GROUPS).map(|group| [0, 1].map(|half| sync::sss(3 * group + sector, half))).collect();
+        (0..2 * LEN).map(|n| std::array::from_fn(|group| sent[group][n / LEN][n % LEN])).collect()
+    })
 });
+
+/// The power of the correlation of both half frames' `values` with the SSS of each cell of a sector.
+fn correlate(values: &[Complex32], sector: u16) -> Groups {
+    let sequences = &SEQUENCES[usize::from(sector)];
+    with_vectors(
+        #[inline(always)]
+        || {
+            let [mut re, mut im] = [[0.0; GROUPS as usize]; 2];
+            for (value, signs) in values.iter().zip(sequences) {
+                for ((re, im), sign) in re.iter_mut().zip(&mut im).zip(signs) {
+                    (*re, *im) = (*re + value.re * sign, *im + value.im * sign);
+                }
+            }
+            std::array::from_fn(|group| re[group] * re[group] + im[group] * im[group])
+        },
+    )
+}
 
 pub fn identify(narrow: &Narrow, peak: &Peak) -> Vec<Guess> {
     let mut reader = Reader::new(narrow, peak.hz, LEN);
@@ -103,21 +123,21 @@ pub fn identify(narrow: &Narrow, peak: &Peak) -> Vec<Guess> {
         let pss_s = place_s(duplex.pss_place(cp), cp);
         let distance = (place_s(duplex.sss_place(cp), cp) - pss_s) * peak.rate;
         // A frequency error turns every SSS by the same angle from its PSS, so they add coherently.
-        let (mut re, mut im) = ([0.0; 128], [0.0; 128]);
+        let mut halves = [[Complex32::ZERO; LEN]; 2];
         for (n, channel) in instances.clone().zip(&channels) {
             let received: [_; LEN] = reader.symbol(position(n).plus(distance));
-            for (at, (received, channel)) in (64 * (n & 1) as usize..).zip(received.iter().zip(channel)) {
-                let value = received * channel.conj();
-                (re[at], im[at]) = (re[at] + value.re, im[at] + value.im);
+            for ((sum, received), channel) in halves[(n & 1) as usize].iter_mut().zip(received).zip(channel) {
+                *sum += received * channel.conj();
             }
         }
-        let largest = re.iter().chain(&im).fold(f32::MIN_POSITIVE, |most, value| most.max(value.abs()));
-        let (mut re, mut im) = (re.map(|x| x / largest), im.map(|x| x / largest));
-        let energy = dot(&re, &re) + dot(&im, &im);
+        // Scaled first, since the squares of these products could overflow.
+        let largest =
+            halves.as_flattened().iter().fold(f32::MIN_POSITIVE, |most, value| most.max(value.l1_norm()));
+        halves.as_flattened_mut().iter_mut().for_each(|value| *value /= largest);
+        let energy: f32 = halves.as_flattened().iter().map(Complex32::norm_sqr).sum();
         for half in 0..2 {
-            for pci in (0..GROUPS).map(|group| 3 * group + peak.sector) {
-                let sequence = &SEQUENCES[usize::from(pci)];
-                let score = (dot(&re, sequence).powi(2) + dot(&im, sequence).powi(2)) / energy;
+            for (group, power) in (0..).zip(correlate(halves.as_flattened(), peak.sector)) {
+                let (pci, score) = (3 * group + peak.sector, power / energy);
                 if score > LEAST_SCORE {
                     let timeline = Timeline {
                         index: 5 * half,
@@ -133,8 +153,7 @@ pub fn identify(narrow: &Narrow, peak: &Peak) -> Vec<Guess> {
                     });
                 }
             }
-            re.rotate_left(64);
-            im.rotate_left(64);
+            halves.swap(0, 1);
         }
     }
     guesses.sort_by(|a, b| b.score.total_cmp(&a.score));

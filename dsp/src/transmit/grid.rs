@@ -16,6 +16,11 @@ use crate::{Cell, DciFormat, Ports, Rnti, Tdd};
 
 /// A handset may skip a block whose code rate is higher (TS 36.213 7.1.7).
 const HIGHEST_CODE_RATE: f32 = 0.93;
+/// TS 36.321 table 7.1-1.
+const HANDSET_RNTIS: std::ops::RangeInclusive<u16> = 0x003d..=0xfff3;
+
+/// A grant's bits in the search space, the length of its payload, and that payload with its CRC.
+type Granted = (std::ops::Range<usize>, usize, u64);
 
 pub struct Grid {
     cell: Cell,
@@ -86,7 +91,7 @@ impl Grid {
         let mut candidates: Vec<_> =
             control::candidates(2 * space.len()).filter(|bits| bits.len() == level * CCE_BITS).collect();
         let scrambling = control::pdcch_scrambling(&cell, subframe);
-        let (mut used, mut elements) = ([0; 2], Vec::new());
+        let (mut used, mut elements, mut granted) = ([0; 2], Vec::new(), Vec::new());
         for (index, block) in blocks.iter().enumerate() {
             if candidates.is_empty() {
                 return Err(TransmitError::ControlRegionFull);
@@ -95,19 +100,46 @@ impl Grid {
             let dci = Dci::new(&cell, block.format);
             let room = Room { subframe, symbols: symbols..downlink, used, later: blocks.len() - 1 - index };
             let (grant, payload) = self.allocate(&dci, block, &room, &mut elements)?;
-            let matcher = RateMatcher::new(dci.len + 16);
-            let coded =
-                matcher.bits(with_crc(payload, dci.len, block.rnti as u16)).zip(&scrambling[bits.clone()]);
-            self.put(&space[bits.start / 2..bits.end / 2], coded.map(|(bit, scrambling)| bit ^ scrambling));
+            granted.push((bits, dci.len, with_crc(payload, block.rnti as u16)));
             self.put_block(block, &grant, subframe, &elements)?;
             let taken = pdsch::blocks(&cell, &grant);
             used = [used[0] | taken[0], used[1] | taken[1]];
+        }
+        self.add_other_grants(&mut granted, 2 * space.len(), slot.load, rng);
+        for (bits, len, word) in granted {
+            let matcher = RateMatcher::new(len + 16);
+            let coded = matcher.bits(word).zip(&scrambling[bits.clone()]);
+            self.put(&space[bits.start / 2..bits.end / 2], coded.map(|(bit, scrambling)| bit ^ scrambling));
         }
         let busy = (0..cell.bandwidth.prb())
             .fold(0, |mask, prb| mask | u128::from(rng.random::<f64>() < slot.load) << prb);
         pdsch::elements(&cell, subframe, used.map(|used| busy & !used), symbols..downlink, &mut elements);
         self.put(&elements, std::iter::repeat_with(|| rng.random::<u8>() & 1));
         Ok(())
+    }
+
+    /// Gives a share `load` of the first `bits` bits' free elements to handsets, as grants of format 1A's
+    /// size with random content, over one, two or four elements.
+    fn add_other_grants(
+        &self,
+        granted: &mut Vec<Granted>,
+        bits: usize,
+        load: f64,
+        rng: &mut Xoshiro256PlusPlus,
+    ) {
+        let len = Dci::new(&self.cell, DciFormat::OneA).len;
+        for quarter in control::candidates(bits).filter(|bits| bits.len() == 4 * CCE_BITS) {
+            if granted.iter().any(|(taken, ..)| taken.contains(&quarter.start)) {
+                continue;
+            }
+            let size = CCE_BITS << rng.random_range(0..3);
+            for start in quarter.step_by(size) {
+                if rng.random::<f64>() < load {
+                    let word = with_crc(rng.random_range(0..1 << len), rng.random_range(HANDSET_RNTIS));
+                    granted.push((start..start + size, len, word));
+                }
+            }
+        }
     }
 
     /// Pilots, synchronisation signals and the PBCH.

@@ -55,7 +55,7 @@ pub struct TransmitterConfig {
     pub clock_error_ppm: f64,
     /// The radio channel.
     pub propagation: Propagation,
-    /// The share of idle resource blocks that carry other users' traffic.
+    /// The share of idle resource blocks and of the idle common search space that other users take.
     pub load: f64,
     /// Seeds the channel and the traffic.
     pub seed: u64,

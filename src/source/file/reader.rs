@@ -14,6 +14,8 @@ use crate::event::Finding;
 use crate::source::{Chunk, Datatype, LateFailure, Source, StreamInfo};
 
 const BLOCK_S: f64 = 0.01;
+/// A block that stays in its file takes no memory, so it is as long as still replays smoothly.
+const DEFERRED_BLOCK_S: f64 = 0.04;
 /// Stays in a core's cache between the copy and the receiver.
 const BLOCK_BYTES: usize = 256 << 10;
 /// The receiver combines this many antennas.
@@ -94,7 +96,8 @@ impl Reader {
             .native()
             .filter(|&format| format != SampleFormat::Cf32 && self.channels <= MAX_ANTENNAS);
         let (Some(format), Some(remaining)) = (format, self.bytes.remaining()) else { return Ok(None) };
-        let (offset, len) = (self.bytes.position(), self.block_len((self.info.rate * BLOCK_S) as u64));
+        let (offset, len) =
+            (self.bytes.position(), self.block_len((self.info.rate * DEFERRED_BLOCK_S) as u64));
         let size = (len * self.channels * format.size()) as u64;
         if size + self.trailing_bytes as u64 > remaining || self.end.is_some_and(|end| offset + size > end) {
             return Ok(None);

@@ -54,17 +54,18 @@ impl Code {
     pub fn encode(&self, block: &[u8], codeword: &mut Vec<u8>) {
         let (k, len) = (self.k, self.k + 4);
         let crc = crc24a(block).to_be_bytes();
-        codeword.clear();
-        codeword.extend(
-            block.iter().chain(&crc[1..]).flat_map(|byte| [7, 6, 5, 4, 3, 2, 1, 0].map(|at| byte >> at & 1)),
-        );
         codeword.resize(3 * len, 0);
+        let (bits, parities) = codeword.split_at_mut(len);
+        for (bits, &byte) in bits.as_chunks_mut().0.iter_mut().zip(block.iter().chain(&crc[1..])) {
+            // The product is eight copies of the byte, each shifted one place further.
+            *bits = (u64::from(byte).wrapping_mul(0x8040_2010_0804_0201) >> 7 & 0x0101_0101_0101_0101)
+                .to_le_bytes();
+        }
+        let (first, second) = parities.split_at_mut(len);
         let mut states = [0, 0];
-        for (i, &interleaved) in self.permutation.iter().enumerate() {
-            for (encoder, source) in [i, interleaved].into_iter().enumerate() {
-                let (next, parity) = step(states[encoder], codeword[source].into());
-                (states[encoder], codeword[(encoder + 1) * len + i]) = (next, parity as u8);
-            }
+        for (((&bit, &at), first), second) in bits.iter().zip(&self.permutation).zip(first).zip(second) {
+            let (one, two) = (step(states[0], bit.into()), step(states[1], bits[at].into()));
+            (states, *first, *second) = ([one.0, two.0], one.1 as u8, two.1 as u8);
         }
         for (encoder, mut state) in states.into_iter().enumerate() {
             for tail in 0..3 {
