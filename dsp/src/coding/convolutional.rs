@@ -1,8 +1,10 @@
 //! The tail-biting convolutional code of the PBCH and PDCCH, and its rate matching
 //! (TS 36.212 5.1.3.1, 5.1.4.2). A word is held in a `u64`, first bit highest.
 
+use fearless_simd::{f32x16, mask32x16, prelude::*};
+
 use super::{Agreement, crc::crc16, sub_block_order};
-use crate::vector::correlation_z;
+use crate::vector::{correlation_z, vectorised};
 
 /// The longest word: DCI 1A of a 20 MHz TDD cell with its CRC is 47 bits.
 pub const MAX_LEN: usize = 48;
@@ -55,13 +57,7 @@ impl Soft {
     }
 
     pub fn agreement(&self, codeword: Codeword) -> Agreement {
-        let mut agreement = Agreement::default();
-        for (stream, values) in codeword.iter().zip(self.values.chunks(MAX_LEN)) {
-            for (place, &value) in values[..self.len].iter().enumerate() {
-                agreement.add(value, (stream >> place) as u8 & 1);
-            }
-        }
-        agreement
+        vectorised!(simd => agreement(simd, &self.values, codeword))
     }
 
     /// Adds the soft bits of a codeword that differs from this one by `difference`.
@@ -70,6 +66,20 @@ impl Soft {
             *sum += super::with_sign(value, bit_at(difference, index));
         }
     }
+}
+
+/// The places beyond the word's length hold zeros, and so add nothing.
+#[inline(always)]
+fn agreement<S: Simd>(simd: S, values: &[f32; 3 * MAX_LEN], codeword: Codeword) -> Agreement {
+    let zero = f32x16::splat(simd, 0.0);
+    let (mut sum, mut energy, mut magnitude) = (zero, zero, zero);
+    for (index, values) in (0..).step_by(16).zip(values.as_chunks().0) {
+        let values = f32x16::load_array_ref(simd, values);
+        let ones = mask32x16::from_bitmask(simd, codeword[index / MAX_LEN] >> (index % MAX_LEN) & 0xffff);
+        sum += ones.select(-values, values);
+        (energy, magnitude) = (values.mul_add(values, energy), magnitude + values.abs());
+    }
+    Agreement { sum: sum.reduce_sum(), energy: energy.reduce_sum(), magnitude: magnitude.reduce_sum() }
 }
 
 fn bit_at(codeword: Codeword, index: usize) -> u8 {

@@ -12,6 +12,7 @@ type Row = [u64; 4];
 const MAX_UNKNOWN: usize = 32;
 /// Reliabilities are rounded to this many bits, so that a distance is a few population counts.
 const PLANES: usize = 4;
+const LANES: usize = 8;
 
 /// The words whose payloads differ only in some bits.
 pub struct Subcode {
@@ -30,42 +31,83 @@ impl Subcode {
     /// The payload nearest to `soft` that has the fixed bits of `known`, has its CRC masked with
     /// `mask`, and is `valid`.
     pub fn decode(&self, soft: &Soft, known: u64, mask: u16, valid: &dyn Fn(u64) -> bool) -> Option<u64> {
-        let strongest = soft.values.iter().fold(0.0, |most: f32, value| most.max(value.abs()));
-        if strongest <= 0.0 {
-            return None;
-        }
-        let mut errors = row(known & !self.unknown, self.len, mask);
-        let mut planes = [[0; 3]; PLANES];
-        let mut order = [0u16; 3 * MAX_LEN];
-        for (index, &value) in soft.values.iter().enumerate() {
-            let (stream, place) = (index / MAX_LEN, index % MAX_LEN);
-            let reliability = (value.abs() / strongest * 247.0) as u16;
-            order[index] = (255 - reliability) << 8 | index as u16;
-            errors[stream] ^= u64::from(value < 0.0) << place;
-            for (bit, plane) in planes.iter_mut().enumerate() {
-                plane[stream] |= u64::from((reliability + 8) >> (8 - PLANES + bit) & 1) << place;
-            }
-        }
-        order.sort_unstable();
-
-        // Eliminate so that each row flips one of the most reliable bits, and start with none wrong.
-        let mut rows = [[0; 4]; MAX_UNKNOWN];
-        let rows = &mut rows[..self.rows.len()];
-        rows.copy_from_slice(&self.rows);
-        let mut solved = 0;
-        for index in order.map(|key| usize::from(key as u8)) {
-            let is_set = |row: &Row| row[index / MAX_LEN] >> (index % MAX_LEN) & 1 == 1;
-            let Some(found) = rows[solved..].iter().position(is_set) else { continue };
-            rows.swap(solved, solved + found);
-            let pivot = rows[solved];
-            for row in rows.iter_mut().chain([&mut errors]).filter(|row| is_set(row)) {
-                *row = xor(*row, pivot);
-            }
-            rows[solved] = pivot;
-            solved += 1;
-        }
-        nearest(errors, rows, &planes, valid)
+        let start = row(known & !self.unknown, self.len, mask);
+        with_vectors(
+            #[inline(always)]
+            || {
+                let Reliabilities { signs, planes, order } = Reliabilities::of(soft)?;
+                let mut rows = [[0; 4]; MAX_UNKNOWN];
+                let rows = &mut rows[..self.rows.len()];
+                rows.copy_from_slice(&self.rows);
+                let errors = eliminate(rows, xor(start, signs), &order);
+                nearest(errors, rows, &planes, valid)
+            },
+        )
     }
+}
+
+/// Soft bits as signs and magnitudes.
+struct Reliabilities {
+    signs: Row,
+    /// Each bit of the rounded magnitudes, lowest first, laid out as a codeword.
+    planes: [[u64; 3]; PLANES],
+    /// The bits' indices in the low byte, most reliable first.
+    order: [u16; 3 * MAX_LEN],
+}
+
+impl Reliabilities {
+    #[inline(always)]
+    fn of(soft: &Soft) -> Option<Self> {
+        // Floats that are not negative sort as their bits do.
+        let strongest =
+            f32::from_bits(soft.values.iter().fold(0, |most, value| value.abs().to_bits().max(most)));
+        // The strongest still fits a byte when it has been rounded up to the planes' step of 16.
+        let scale = Some(247.0 / strongest).filter(|scale| scale.is_normal())?;
+        let mut all = Self { signs: [0; 4], planes: [[0; 3]; PLANES], order: [0; 3 * MAX_LEN] };
+        let mut levels = [0u8; 3 * MAX_LEN];
+        for (index, value) in soft.values.iter().enumerate() {
+            let level = (value.abs() * scale) as u8;
+            (levels[index], all.order[index]) = (level + 8, u16::from(!level) << 8 | index as u16);
+        }
+        for (stream, (values, levels)) in soft.values.chunks(MAX_LEN).zip(levels.chunks(MAX_LEN)).enumerate()
+        {
+            for (place, value) in values.iter().enumerate() {
+                all.signs[stream] |= u64::from(*value < 0.0) << place;
+            }
+            for (place, eight) in (0..).step_by(8).zip(levels.as_chunks().0) {
+                for (bit, plane) in (8 - PLANES..).zip(&mut all.planes) {
+                    // The product gathers one bit of each byte in its top byte.
+                    let bits = u64::from_le_bytes(*eight) >> bit & 0x0101_0101_0101_0101;
+                    plane[stream] |= bits.wrapping_mul(0x0102_0408_1020_4080) >> 56 << place;
+                }
+            }
+        }
+        all.order.sort_unstable();
+        Some(all)
+    }
+}
+
+/// Makes each row flip one of the most reliable bits, and gives `errors` with none of those wrong.
+#[inline(always)]
+fn eliminate(rows: &mut [Row], mut errors: Row, order: &[u16]) -> Row {
+    let mut solved = 0;
+    for index in order.iter().map(|&key| usize::from(key as u8)) {
+        if solved == rows.len() {
+            break;
+        }
+        let bit = |row: &Row| row[index / MAX_LEN % 4] >> (index % MAX_LEN) & 1;
+        let Some(found) = rows[solved..].iter().position(|row| bit(row) == 1) else { continue };
+        rows.swap(solved, solved + found);
+        let pivot = rows[solved];
+        // By a mask, since a branch would be mispredicted every second time.
+        let cleared = |row: &Row| xor(*row, pivot.map(|word| word & bit(row).wrapping_neg()));
+        for row in rows.iter_mut() {
+            *row = cleared(row);
+        }
+        (errors, rows[solved]) = (cleared(&errors), pivot);
+        solved += 1;
+    }
+    errors
 }
 
 fn row(payload: u64, len: usize, mask: u16) -> Row {
@@ -80,37 +122,44 @@ fn xor(a: Row, b: Row) -> Row {
 
 /// Tries every way for up to three of the most reliable bits to be wrong. Where the best word is
 /// only just distinguishable from chance, one in ten of them is, so that covers nine cases in ten.
+#[inline(always)]
 fn nearest(
     errors: Row,
     rows: &[Row],
     planes: &[[u64; 3]; PLANES],
     valid: &dyn Fn(u64) -> bool,
 ) -> Option<u64> {
-    with_vectors(
-        #[inline(always)]
-        || {
-            let (mut least, mut best) = (u32::MAX, None);
-            for first in 0..=rows.len() {
-                let one = rows.get(first).map_or(errors, |&row| xor(errors, row));
-                for second in (first + 1).min(rows.len())..=rows.len() {
-                    let two = rows.get(second).map_or(one, |&row| xor(one, row));
-                    for third in (second + 1).min(rows.len())..=rows.len() {
-                        let word = rows.get(third).map_or(two, |&row| xor(two, row));
-                        let mut distance = 0;
+    // The last flip runs along these, in vector lanes. Its row of zeros flips nothing.
+    let mut streams = [[0; MAX_UNKNOWN + 2 * LANES]; 4];
+    for (place, row) in rows.iter().enumerate() {
+        (0..4).for_each(|stream| streams[stream][place] = row[stream]);
+    }
+    let (mut least, mut best) = (u64::MAX, None);
+    for first in 0..=rows.len() {
+        let one = rows.get(first).map_or(errors, |&row| xor(errors, row));
+        for second in (first + 1).min(rows.len())..=rows.len() {
+            let two = rows.get(second).map_or(one, |&row| xor(one, row));
+            for third in ((second + 1).min(rows.len())..=rows.len()).step_by(LANES) {
+                let mut distances = [0; LANES];
+                for stream in 0..3 {
+                    for (distance, flip) in distances.iter_mut().zip(&streams[stream][third..][..LANES]) {
                         for (bit, plane) in planes.iter().enumerate() {
-                            for stream in 0..3 {
-                                distance += (word[stream] & plane[stream]).count_ones() << bit;
-                            }
+                            *distance +=
+                                u64::from(((two[stream] ^ flip) & plane[stream]).count_ones()) << bit;
                         }
-                        if distance < least && valid(word[3]) {
-                            (least, best) = (distance, Some(word[3]));
+                    }
+                }
+                if distances.iter().fold(false, |any, &distance| any | (distance < least)) {
+                    for (distance, flip) in distances.into_iter().zip(&streams[3][third..]) {
+                        if distance < least && valid(two[3] ^ flip) {
+                            (least, best) = (distance, Some(two[3] ^ flip));
                         }
                     }
                 }
             }
-            best
-        },
-    )
+        }
+    }
+    best
 }
 
 #[cfg(test)]
