@@ -6,13 +6,18 @@
 use std::io::Cursor;
 
 use crate::event::{Event, WarningKey};
+use crate::fleet;
 use crate::packets::{self, Channel};
 use crate::pipeline::{self, Control, Decoded, Input, Options};
-use crate::sink::{Sink, plain};
+use crate::plain;
+use crate::sink::Sink;
 use crate::source::file::{self, Given};
-use crate::verify::{Plan, plan::CapOptions};
+use crate::source::{self};
+use crate::synth;
+use crate::text;
+use crate::verify::Plan;
+use crate::verify::plan::CapOptions;
 use crate::warning::{area, geometry, message};
-use crate::{fleet, source, synth, text};
 
 /// Decompression makes much of little; this many chunks show all that a reader does.
 const MOST_CHUNKS: usize = 64;

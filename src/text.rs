@@ -1,4 +1,4 @@
-//! Makes untrusted text safe to show.
+//! Text for people: made safe to show, counted and joined.
 
 /// Writes control and bidirectional characters as `\u{..}`, line breaks included, so that text from
 /// the air, a file or the network can neither drive a terminal nor reorder what stands beside it.
@@ -24,6 +24,20 @@ pub fn escaped_lines(text: &str) -> impl Iterator<Item = String> {
 pub fn is_unsafe(c: char) -> bool {
     c.is_control()
         || matches!(c, '\u{061c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `1 cell`, `2 cells`.
+pub fn count(number: u64, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+pub fn join(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+}
+
+/// The first `chars` characters, and an ellipsis if there are more.
+pub fn excerpt(text: &str, chars: usize) -> String {
+    text.char_indices().nth(chars).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 
 #[cfg(test)]

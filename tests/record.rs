@@ -6,6 +6,7 @@ mod common;
 mod radio;
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -67,7 +68,10 @@ fn without_decoding_the_samples_are_saved_bit_for_bit() {
 
     assert!(error_of(&mut command).contains("--force"));
     assert!(fs::read(air.path("raw.sigmf-data")).unwrap() == saved);
+    let samples = air.path("raw.sigmf-data");
+    fs::set_permissions(&samples, fs::Permissions::from_mode(0o644)).unwrap();
     assert!(command.arg("--force").status().unwrap().success());
+    assert_eq!(fs::metadata(&samples).unwrap().permissions().mode() & 0o777, 0o600);
     assert!(error_of(air.command("record", "").arg(air.path("absent/x"))).contains("cannot write"));
 }
 

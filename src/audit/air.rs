@@ -5,8 +5,6 @@ use std::ops::{Index, IndexMut};
 use crate::event::{Evidence, Kind, WarningKey};
 use crate::warning::assembly::Part;
 
-pub const KINDS: [Kind; 3] = [Kind::EtwsPrimary, Kind::EtwsSecondary, Kind::Cmas];
-
 /// When something was on air.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Moment {
@@ -106,8 +104,8 @@ impl Indication {
     /// The kinds of warning that it announces.
     pub fn kinds(self) -> &'static [Kind] {
         match self {
-            Self::Etws => &KINDS[..2],
-            Self::Cmas => &KINDS[2..],
+            Self::Etws => &Kind::ALL[..2],
+            Self::Cmas => &Kind::ALL[2..],
         }
     }
 
@@ -117,11 +115,6 @@ impl Indication {
             Self::Cmas => "CMAS",
         }
     }
-}
-
-/// The block that carries a kind of warning, for messages.
-pub fn carrier(kind: Kind) -> &'static str {
-    PerKind(["SIB10", "SIB11", "SIB12"])[kind]
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

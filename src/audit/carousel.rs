@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::air::{Cycle, Moment, carrier};
+use super::air::{Cycle, Moment};
 use super::paging::SILENT_CYCLES;
 use super::rounds::Rounds;
 use super::rules::{self, Subject};
@@ -177,7 +177,7 @@ impl Carousel {
     pub fn stray(&mut self, at: Moment, id: Id, out: &mut Output) {
         self.strays = self.strays.saturating_add(1);
         if self.strays >= STRAY_SEGMENTS {
-            let name = carrier(self.kind);
+            let name = self.kind.sib_name();
             let seen = format!("{id} is sent, but SIB1 does not schedule {name} at those times");
             let evidence = [at.evidence(format!("{name} outside any window of its own"))];
             out.breach(at.t, rules::SENT_UNSCHEDULED.breach(Subject::Warning(id), seen, evidence));
@@ -218,7 +218,7 @@ impl Carousel {
         let patience_s =
             if may_trail { cycle.map(|cycle| cycle.modification_s + EMPTY_S) } else { Some(EMPTY_S) };
         if *count >= EMPTY_WINDOWS && patience_s.is_some_and(|patience_s| at.t - first.t > patience_s) {
-            let name = carrier(self.kind);
+            let name = self.kind.sib_name();
             let seen = format!("SIB1 schedules {name}, but {count} of its windows in a row were without it");
             let evidence = [
                 spell.since.evidence(format!("SIB1 schedules {name}")),

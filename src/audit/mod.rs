@@ -17,18 +17,17 @@ mod timeline;
 
 use std::sync::Arc;
 
-use air::{Air, Cycle, Indication, Indications, KINDS, Moment, PerKind, Schedule, Window};
+use crate::event::{Body, Kind};
+use crate::warning::assembly::Part;
+use crate::warning::message::Id;
+use crate::warning::registry::Origin;
+use air::{Air, Cycle, Indication, Indications, Moment, PerKind, Schedule, Window};
 use carousel::{Arrival, Carousel};
 use handsets::{Onset, Profile, Survey};
 use paging::Paging;
 use primary::Stopwatch;
 use rules::{Breach, Subject};
 use timeline::Timeline;
-
-use crate::event::{Body, Kind};
-use crate::warning::assembly::Part;
-use crate::warning::message::Id;
-use crate::warning::registry::Origin;
 
 /// The time of something that has not happened.
 const NEVER: f64 = f64::NEG_INFINITY;
@@ -73,7 +72,7 @@ impl CellAudit {
         Self {
             origin,
             timeline: Timeline::default(),
-            carousels: PerKind(KINDS.map(Carousel::new)),
+            carousels: PerKind(Kind::ALL.map(Carousel::new)),
             stopwatch: Stopwatch::default(),
             cycle: None,
             paging: Vec::new(),
@@ -129,13 +128,13 @@ impl CellAudit {
     fn schedule(&mut self, at: Moment, schedule: Schedule, prompt: bool, out: &mut Output) {
         let before = self.timeline.schedule;
         let passed_s = self.timeline.steady_since.map(|_| at.t - self.timeline.read_at);
-        let changed = KINDS.map(|kind| schedule.windows[kind] != before.windows[kind]);
+        let changed = Kind::ALL.map(|kind| schedule.windows[kind] != before.windows[kind]);
         // A schedule that was read late may have had its first windows already.
-        for kind in KINDS.into_iter().filter(|&kind| PerKind(changed)[kind] && !prompt) {
+        for kind in Kind::ALL.into_iter().filter(|&kind| PerKind(changed)[kind] && !prompt) {
             self.miss(self.timeline.read_at, at.t, kind, out);
         }
         self.timeline.read(at, schedule, out);
-        for kind in KINDS.into_iter().filter(|&kind| schedule.windows[kind].is_none()) {
+        for kind in Kind::ALL.into_iter().filter(|&kind| schedule.windows[kind].is_none()) {
             let carousel = &mut self.carousels[kind];
             let ended = match passed_s {
                 _ if PerKind(changed)[kind] => carousel.stop(at.t, out),
@@ -164,9 +163,9 @@ impl CellAudit {
             out.breaches(at.t, primary::judge_period(at, windows, self.cycle));
         }
         if let (true, Some(kind)) =
-            (schedule.barred, KINDS.into_iter().find(|&kind| schedule.windows[kind].is_some()))
+            (schedule.barred, Kind::ALL.into_iter().find(|&kind| schedule.windows[kind].is_some()))
         {
-            let seen = format!("The cell is barred while it schedules {}", air::carrier(kind));
+            let seen = format!("The cell is barred while it schedules {}", kind.sib_name());
             out.breach(at.t, rules::CELL_BARRED.breach(Subject::Place, seen, [at.evidence("SIB1")]));
         }
     }
@@ -255,7 +254,8 @@ impl CellAudit {
 
     fn review(&mut self, t: f64, is_last: bool, out: &mut Output) {
         for survey in &mut self.surveys {
-            let partial = PerKind(KINDS.map(|kind| self.paging[Indication::of(kind) as usize].is_partial()));
+            let partial =
+                PerKind(Kind::ALL.map(|kind| self.paging[Indication::of(kind) as usize].is_partial()));
             survey.review(t, partial, is_last, out);
         }
     }

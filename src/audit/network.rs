@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::CellAudit;
-use super::air::{KINDS, Moment};
+use super::air::Moment;
 use super::carousel::Record;
 use super::rules::{self, Breach, Subject};
+use crate::event::Kind;
 use crate::warning::message::Id;
 
 /// The cells of a network do not all start in the same instant, so one lacks a warning only if it
@@ -21,7 +22,7 @@ pub struct Member<'a> {
 /// that another was observed to be without.
 pub fn compare(cell: &Member, others: &[&Member]) -> Vec<Breach> {
     let mut lacking: BTreeMap<Id, Vec<(&Member, f64)>> = BTreeMap::new();
-    for (id, record) in KINDS.iter().flat_map(|&kind| cell.audit.carousels[kind].on_air()) {
+    for (id, record) in Kind::ALL.iter().flat_map(|&kind| cell.audit.carousels[kind].on_air()) {
         for other in others.iter().filter(|_| record.key.is_some()) {
             if let Some(until) = lacks(other.audit, id, record) {
                 lacking.entry(id).or_default().push((other, until));

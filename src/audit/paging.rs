@@ -1,7 +1,7 @@
 //! Whether paging and warnings go together: `paging-missing`, `paging-partial` and
 //! `indication-without-warning`.
 
-use super::air::{Cycle, Indication, Moment, carrier};
+use super::air::{Cycle, Indication, Moment};
 use super::burst::Burst;
 use super::carousel::Arrival;
 use super::rules::{self, Subject};
@@ -210,7 +210,8 @@ impl Paging {
             (&rules::PAGING_NOT_SEEN, "appeared beside others")
         };
         let evidence = [
-            onset.evidence(format!("the first sign of the warning, in {} or its scheduling", carrier(kind))),
+            onset
+                .evidence(format!("the first sign of the warning, in {} or its scheduling", kind.sib_name())),
             at.evidence(format!("{SILENT_CYCLES} or more paging cycles later, still no {name} indication")),
         ];
         let seen = format!("{id} {verb}, and the paging cycles around it had no {name} indication");

@@ -6,9 +6,9 @@ use super::paging::SILENT_CYCLES;
 use super::rules::{self, Breach, Subject};
 use super::timeline::Timeline;
 use crate::event::Kind;
+use crate::warning::PRIMARY_LIMIT_S;
 use crate::warning::message::Id;
 
-const LIMIT_S: f64 = 4.0;
 const FRAME_S: f64 = 0.01;
 /// An indication that led to nothing for this long has no part in a later warning. It is more than
 /// two of the longest modification periods, 10.24 s.
@@ -17,7 +17,7 @@ const FORGET_S: f64 = 30.0;
 /// The longest time between a handset's checks for paging that still meets the limit.
 pub fn longest_check_frames(windows: Windows) -> i32 {
     // The small term keeps a whole number of frames from being rounded down.
-    ((LIMIT_S - windows.period_s - windows.length_s) / FRAME_S + 1e-6).floor() as i32
+    ((PRIMARY_LIMIT_S - windows.period_s - windows.length_s) / FRAME_S + 1e-6).floor() as i32
 }
 
 pub fn judge_period(at: Moment, windows: Windows, cycle: Option<Cycle>) -> Option<Breach> {
@@ -71,7 +71,7 @@ impl Stopwatch {
 
     /// A primary notification may have been missed, from `t` on.
     pub fn miss(&mut self, t: f64) {
-        self.started.take_if(|started| t <= started.t + LIMIT_S);
+        self.started.take_if(|started| t <= started.t + PRIMARY_LIMIT_S);
         self.heard_at = None;
     }
 
@@ -87,7 +87,7 @@ impl Stopwatch {
         // An earlier transmission in the same window may have been missed.
         let window_s = timeline.windows(id.kind).map_or(0.0, |windows| windows.length_s);
         let paged_for_it = self.secondary.is_none_or(|secondary| Id { kind: id.kind, ..secondary } == id);
-        if is_new && paged_for_it && at.t - started.t > LIMIT_S + window_s {
+        if is_new && paged_for_it && at.t - started.t > PRIMARY_LIMIT_S + window_s {
             let seen = format!("{id} first came {:.2} s after the first ETWS indication", at.t - started.t);
             let evidence = [started.evidence("the first ETWS indication"), at.evidence("the first SIB10")];
             out.breach(at.t, rules::PRIMARY_LATE.breach(Subject::Warning(id), seen, evidence));

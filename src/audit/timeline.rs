@@ -1,6 +1,6 @@
 //! What a cell schedules, since when, and for how long it has been observed without a break.
 
-use super::air::{Indication, KINDS, Moment, PerKind, Schedule, Windows};
+use super::air::{Indication, Moment, PerKind, Schedule, Windows};
 use super::{NEVER, Output};
 use crate::event::{Body, Kind, Observed};
 
@@ -63,7 +63,7 @@ impl Timeline {
     }
 
     pub fn read(&mut self, at: Moment, schedule: Schedule, out: &mut Output) {
-        for kind in KINDS {
+        for kind in Kind::ALL {
             if schedule.windows[kind].is_some() != self.windows(kind).is_some() {
                 self.spells[kind] =
                     Spell { since: at, before: self.read_at, seen: self.steady_since.is_some() };

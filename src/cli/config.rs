@@ -11,7 +11,7 @@ use clap::{Arg, ArgAction, ArgMatches, Command};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::user_file::{read_text, refuse_overwrite};
+use crate::user_file::{line_of, pasting_hint, read_text, refuse_overwrite};
 
 /// The name of the option that names the file.
 pub const OPTION: &str = "config";
@@ -115,15 +115,11 @@ fn gist(error: &clap::Error) -> String {
 
 /// The settings for `command`, in the file's order. The keys of the whole file are checked.
 fn read(root: &Command, command: &Command, text: &str, folder: &Path) -> Result<Vec<Setting>> {
-    let line_at = |offset: usize| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+    let line_at = |offset| line_of(text, offset);
     // Not the parser's full message, which quotes the line, and so perhaps a secret.
     let top = DeTable::parse(text).map_err(|error| {
-        let line = line_at(error.span().map_or(0, |span| span.start));
-        anyhow!(
-            "line {line}: {}{}",
-            error.message(),
-            pasting_hint(text.lines().nth(line - 1).unwrap_or_default())
-        )
+        let offset = error.span().map_or(0, |span| span.start);
+        anyhow!("line {}: {}{}", line_at(offset), error.message(), pasting_hint(text, offset))
     })?;
     let mut entries = Vec::new();
     for (key, value) in top.get_ref() {
@@ -158,17 +154,6 @@ fn read(root: &Command, command: &Command, text: &str, folder: &Path) -> Result<
         }
     }
     Ok(settings)
-}
-
-/// Names what word processors and web pages slip into a line unseen.
-fn pasting_hint(line: &str) -> &'static str {
-    if line.contains(['“', '”', '„', '‘', '’']) {
-        "; the line has curly quotes, and TOML needs straight ones"
-    } else if line.contains(|c: char| !c.is_ascii() && (c.is_whitespace() || c == '\u{200b}')) {
-        "; the line has a no-break or other special space"
-    } else {
-        ""
-    }
 }
 
 fn option<'a>(command: &'a Command, long: &str) -> Option<&'a Arg> {
@@ -234,7 +219,7 @@ mod tests {
         match merge(&root, name, given, arguments.clone(), text, Path::new("/etc/c")) {
             Ok(merged) => {
                 let new = merged.iter().filter(|argument| !arguments.contains(argument));
-                crate::sink::plain::join(new.rev().map(|argument| argument.display()), " ")
+                crate::text::join(new.rev().map(|argument| argument.display()), " ")
             }
             Err(error) => error.to_string(),
         }
@@ -273,8 +258,8 @@ mod tests {
 
     #[test]
     fn pasted_characters_are_pointed_out() {
-        assert!(added("decode", "store = “a”").ends_with("straight ones"));
-        assert!(added("decode", "pdus\u{a0}= true").ends_with("special space"));
+        assert!(added("decode", "store = “a”").ends_with("needs straight quotes"));
+        assert!(added("decode", "pdus\u{a0}= true").ends_with("no-break space or another special one"));
     }
 
     #[test]

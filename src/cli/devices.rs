@@ -6,15 +6,14 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::complain;
-use super::radio::DivertedStdout;
+use super::stdio::DivertedStdout;
 use crate::band::Band;
 use crate::pipeline::Control;
-use crate::sink::plain;
 use crate::source::radio::{self, Capabilities, Listed, describe_spans};
-use crate::source::units;
 use crate::text;
 use crate::ui::lines::Stdout;
 use crate::ui::progress::Progress;
+use crate::units;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -90,13 +89,13 @@ impl Entry {
             None => "nothing: it lists no receiver fast enough for LTE".to_owned(),
             Some(100) => "cells of every bandwidth".to_owned(),
             Some(prb) => {
-                format!("cells up to {}; wider ones are found, but not their warnings", plain::bandwidth(prb))
+                format!("cells up to {}; wider ones are found, but not their warnings", units::bandwidth(prb))
             }
         };
         let bands = if self.bands.len() == Band::all().count() {
             "all".to_owned()
         } else {
-            plain::join(&self.bands, " ")
+            text::join(&self.bands, " ")
         };
         facts.extend([
             ("Monitors", monitors),

@@ -8,7 +8,8 @@ use crossbeam_channel::RecvTimeoutError;
 use jiff::Timestamp;
 
 use super::input::parse_seconds;
-use super::output::{DashboardArgs, FormatArgs, open_dashboard, stop_on_signals};
+use super::output::{DashboardArgs, FormatArgs, open_dashboard};
+use super::signals::stop_on_signals;
 use crate::fleet::{BrokerArgs, Incoming, Subscriber};
 use crate::pipeline::Control;
 use crate::ui::fleet_lines::FleetLines;

@@ -6,10 +6,12 @@ use anyhow::{Context, Result, bail, ensure};
 use cellwarn_dsp::CellId;
 use jiff::SignedDuration;
 
+use crate::band;
+use crate::packets;
 use crate::pipeline::{Carriers, DecodedItem, Input, Options};
+use crate::source::Datatype;
 use crate::source::file::{Given, Recording, Unpacked};
-use crate::source::{Datatype, units};
-use crate::{band, packets};
+use crate::units;
 
 /// An input, ready for the pipeline.
 pub struct Opened {

@@ -14,6 +14,8 @@ mod radio;
 mod record;
 mod replay;
 mod scan;
+mod signals;
+mod stdio;
 mod synth;
 mod verify;
 
@@ -92,7 +94,7 @@ fn run() -> Result<ExitCode> {
         Command::Record(args) => record::run(args),
         Command::History(args) => history::run(args).or_else(forgive_closed_pipe),
         Command::Fleet(args) => fleet::run(args),
-        Command::Synth(args) => synth::run(args),
+        Command::Synth(args) => synth::run(args).or_else(forgive_closed_pipe),
         Command::Generate(args) => generate::run(args).or_else(forgive_closed_pipe),
     }
 }
@@ -106,7 +108,7 @@ fn causes(error: &anyhow::Error) -> String {
     causes.join(": ")
 }
 
-/// For commands that only print: whoever read the output has seen enough.
+/// For commands that judge nothing: whoever read the output has seen enough.
 fn forgive_closed_pipe(error: anyhow::Error) -> Result<ExitCode> {
     match error.downcast_ref::<io::Error>() {
         Some(cause) if cause.kind() == io::ErrorKind::BrokenPipe => Ok(ExitCode::SUCCESS),

@@ -1,26 +1,20 @@
 //! The output options, and running the pipeline into the outputs that they choose.
 
-use std::ffi::c_int;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::PathBuf;
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use anyhow::{Context, Result, bail};
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
-use signal_hook::iterator::Signals;
+use anyhow::{Result, bail};
 
 use super::exports::ExportArgs;
+use super::signals::{stop_on_signals, stop_on_signals_or_hangup};
+use super::stdio::{self, DivertedStdout};
 use crate::event::Summary;
 use crate::pipeline::{self, Control, Input, Options};
 use crate::sink::Sink;
 use crate::ui::dashboard::{Dashboard, Settings, Subject};
 use crate::ui::lines::{Format, Lines};
 use crate::ui::model::receiver::Receiver;
-use crate::ui::screen;
-
-/// `timeout` signals its child and then its whole group; nobody presses Ctrl-C twice this fast.
-const SIGNAL_ECHO: Duration = Duration::from_millis(100);
 
 /// How events are written as lines.
 #[derive(clap::Args)]
@@ -44,8 +38,7 @@ impl FormatArgs {
 
     /// Whether standard output is left to the dashboard.
     pub fn shows_dashboard(&self) -> bool {
-        let can_draw = std::env::var_os("TERM").is_none_or(|name| name != "dumb");
-        !self.json && !self.plain && can_draw && io::stdout().is_terminal()
+        !self.json && !self.plain && stdio::can_draw()
     }
 }
 
@@ -76,8 +69,7 @@ impl LineArgs {
         let format = self.format.lines(self.pdus);
         sinks.push(Box::new(Lines::open(format, &control)?));
         if is_live(&input) {
-            // Some drivers print to standard output, which is for results only.
-            rustix::stdio::dup2_stdout(io::stderr()).context("cannot redirect the driver's output")?;
+            DivertedStdout::new()?.keep();
         }
         run_into(input, options, &control, sinks)
     }
@@ -109,7 +101,7 @@ pub struct DashboardArgs {
 
 impl DashboardArgs {
     pub fn settings(&self) -> Settings {
-        let no_colour = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        let no_colour = !stdio::wants_colour();
         Settings { bell: self.bell, terminal_bidi: self.terminal_bidi, no_colour, ..Settings::default() }
     }
 }
@@ -170,7 +162,7 @@ pub fn open_dashboard<S: Subject>(
     window: &Control,
     work: &Control,
 ) -> Result<Dashboard<S>> {
-    handle(&[SIGINT, SIGTERM, SIGHUP], vec![window.clone(), work.clone()])?;
+    stop_on_signals_or_hangup(vec![window.clone(), work.clone()])?;
     Dashboard::open(model, settings, window.clone(), work.clone())
 }
 
@@ -198,27 +190,6 @@ fn run_into(
 ) -> Result<Summary> {
     let mut sinks: Vec<&mut dyn Sink> = sinks.iter_mut().map(|sink| sink.as_mut() as _).collect();
     pipeline::run(input, options, control, &mut sinks)
-}
-
-/// Makes Ctrl-C and SIGTERM stop `control`, and a second signal end the process at once.
-pub fn stop_on_signals(control: &Control) -> Result<()> {
-    handle(&[SIGINT, SIGTERM], vec![control.clone()])
-}
-
-fn handle(signals: &[c_int], controls: Vec<Control>) -> Result<()> {
-    let mut signals = Signals::new(signals).context("cannot handle signals")?;
-    thread::Builder::new().name("signals".to_owned()).spawn(move || {
-        let mut first = None;
-        for signal in signals.forever() {
-            controls.iter().for_each(Control::stop);
-            // A closing terminal hangs up twice: once itself, and once through the shell.
-            if signal != SIGHUP && first.get_or_insert_with(Instant::now).elapsed() > SIGNAL_ECHO {
-                screen::restore_in_haste();
-                let _ = signal_hook::low_level::emulate_default_handler(signal);
-            }
-        }
-    })?;
-    Ok(())
 }
 
 #[cfg(test)]

@@ -1,12 +1,10 @@
 //! The options that choose a radio and set it up, and finding the rate that its cell needs.
 
-use std::io;
-use std::os::fd::{AsFd, OwnedFd};
-
 use anyhow::{Context, Result, ensure};
 use cellwarn_dsp::Bandwidth;
 
 use super::input::{Opened, SignalArgs};
+use super::stdio::DivertedStdout;
 use crate::event::{Body, Event};
 use crate::pipeline::{self, Carriers, Control, Input, Options};
 use crate::sink::Sink;
@@ -147,27 +145,5 @@ impl Sink for Probe {
             self.control.stop();
         }
         Ok(())
-    }
-}
-
-/// Points standard output at standard error while it lives. Drivers print to it, and it is for results.
-pub struct DivertedStdout(OwnedFd);
-
-impl DivertedStdout {
-    pub fn new() -> Result<Self> {
-        let original = io::stdout().as_fd().try_clone_to_owned()?;
-        rustix::stdio::dup2_stdout(io::stderr()).context("cannot redirect the driver's output")?;
-        Ok(Self(original))
-    }
-
-    /// Leaves it so for good: what a driver has buffered is written only when the process ends.
-    pub fn keep(self) {
-        std::mem::forget(self);
-    }
-}
-
-impl Drop for DivertedStdout {
-    fn drop(&mut self) {
-        let _ = rustix::stdio::dup2_stdout(&self.0);
     }
 }

@@ -8,14 +8,16 @@ use anyhow::Result;
 
 use super::complain;
 use super::input::{SignalArgs, parse_seconds};
-use super::output::{FormatArgs, stop_on_signals};
-use super::radio::{DivertedStdout, RadioArgs, recorded_carriers};
+use super::output::FormatArgs;
+use super::radio::{RadioArgs, recorded_carriers};
+use super::signals::stop_on_signals;
+use super::stdio::DivertedStdout;
 use crate::pipeline::{self, Control, Input};
 use crate::sink::Sink;
 use crate::sink::recorder::{Destination, Recorder};
 use crate::source::radio::Radio;
 use crate::source::{Chunk, Source};
-use crate::ui::lines::{Format, Lines};
+use crate::ui::lines::Lines;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -46,7 +48,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let (radio, mut options) = args.radio.start(&args.signal)?;
     options.duration_s = args.duration;
     let control = Control::default();
-    let format = Format { json: args.format.json, pdus: args.pdus, verbose: args.format.verbose };
+    let format = args.format.lines(args.pdus);
     let mut lines = Lines::open(format, &control)?;
     DivertedStdout::new()?.keep();
     stop_on_signals(&control)?;

@@ -1,23 +1,25 @@
 //! `cellwarn synth`: a recording of simulated test cells.
 
-use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};
 
 use super::input::parse_seconds;
-use super::output::stop_on_signals;
+use super::signals::stop_on_signals;
 use crate::event::{Body, Event, Start, Status};
 use crate::pipeline::Control;
 use crate::sink::Sink;
 use crate::sink::recorder::{Destination, Recorder};
+use crate::source::Chunk;
 use crate::source::file::RecordedCarriers;
 use crate::source::sigmf::{DATA_EXTENSION, META_EXTENSION};
-use crate::source::{Chunk, units};
 use crate::synth::{Air, DEMO, MAX_SCENARIO_BYTES, MAX_SNR_DB, Scenario};
+use crate::text;
 use crate::ui::progress::Progress;
-use crate::{text, user_file};
+use crate::units;
+use crate::user_file;
 
 #[derive(clap::Args)]
 #[command(
@@ -57,7 +59,8 @@ fn parse_snr(text: &str) -> Result<f64> {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let Some(output) = &args.output else {
-        return quiet_if_closed(io::stdout().write_all(DEMO.as_bytes()).map_err(Into::into));
+        io::stdout().write_all(DEMO.as_bytes())?;
+        return Ok(ExitCode::SUCCESS);
     };
     ensure!(
         output.extension().is_none_or(|extension| !extension.eq_ignore_ascii_case("toml")),
@@ -74,7 +77,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     let air = Air::new(scenario)?;
     if output == Path::new("-") {
-        return quiet_if_closed(stream(air));
+        return stream(air).map(|()| ExitCode::SUCCESS);
     }
     for extension in [DATA_EXTENSION, META_EXTENSION] {
         user_file::refuse_overwrite(&output.with_extension(extension), args.scenario.as_slice())?;
@@ -90,17 +93,6 @@ fn read_scenario(path: Option<&Path>) -> Result<Scenario> {
         user_file::read_text(path, MAX_SCENARIO_BYTES)?
     };
     Scenario::parse(&text).with_context(|| format!("scenario {}", path.display()))
-}
-
-fn quiet_if_closed(outcome: Result<()>) -> Result<ExitCode> {
-    match outcome {
-        Err(error)
-            if error.downcast_ref::<io::Error>().is_none_or(|it| it.kind() != ErrorKind::BrokenPipe) =>
-        {
-            Err(error)
-        }
-        _ => Ok(ExitCode::SUCCESS),
-    }
 }
 
 fn stream(mut air: Air) -> Result<()> {

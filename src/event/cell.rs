@@ -59,6 +59,19 @@ pub struct Sib1 {
     pub schedule: Vec<SiMessage>,
 }
 
+impl Sib1 {
+    /// The SI message that carries a kind of warning, if one is scheduled.
+    pub(crate) fn message_for(&self, kind: Kind) -> Option<&SiMessage> {
+        self.schedule.iter().find(|message| message.sibs.contains(&kind.sib()))
+    }
+
+    /// Whether it schedules ETWS, and whether CMAS.
+    pub(crate) fn scheduled_systems(&self) -> (bool, bool) {
+        let [primary, secondary, cmas] = Kind::ALL.map(|kind| self.message_for(kind).is_some());
+        (primary || secondary, cmas)
+    }
+}
+
 /// One entry of SIB1's schedule.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -43,6 +43,12 @@ pub enum Severity {
     Notice,
 }
 
+impl Severity {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Error { "error" } else { "notice" }
+    }
+}
+
 /// One observation behind a [`Finding`].
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

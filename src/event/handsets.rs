@@ -45,3 +45,8 @@ pub struct Handsets {
     /// ETWS primary: the longest paging check interval, in frames, that still meets 4 s.
     pub longest_check_frames: Option<i32>,
 }
+
+impl Handsets {
+    /// The profile that real handsets follow.
+    pub(crate) const PUBLISHED: &str = "published";
+}

@@ -59,8 +59,17 @@ pub struct CellRef {
     pub freq_hz: Option<u64>,
 }
 
+/// The first value that is no PCI. From here up, numbers stand for cells whose PCI is unknown.
+pub(crate) const PCI_COUNT: u16 = 504;
+
 fn is_unknown(pci: &u16) -> bool {
-    *pci >= crate::packets::PCI_COUNT
+    *pci >= PCI_COUNT
+}
+
+impl CellRef {
+    pub(crate) fn known_pci(self) -> Option<u16> {
+        Some(self.pci).filter(|pci| !is_unknown(pci))
+    }
 }
 
 /// The kinds of event. The variant's name in snake case is the `event` field.

@@ -16,6 +16,23 @@ pub enum Kind {
     Cmas,
 }
 
+impl Kind {
+    pub(crate) const ALL: [Self; 3] = [Self::EtwsPrimary, Self::EtwsSecondary, Self::Cmas];
+
+    pub(crate) fn name(self) -> &'static str {
+        ["ETWS primary", "ETWS secondary", "CMAS"][self as usize]
+    }
+
+    /// The number of the SIB that carries it.
+    pub(crate) fn sib(self) -> u8 {
+        10 + self as u8
+    }
+
+    pub(crate) fn sib_name(self) -> String {
+        format!("SIB{}", self.sib())
+    }
+}
+
 /// Names a warning. Every event about one warning has the same key.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -5,6 +5,7 @@ mod message;
 mod outbox;
 mod probe;
 mod publisher;
+mod session;
 mod subscriber;
 mod tls;
 

@@ -9,8 +9,8 @@ use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 use super::Origin;
 use super::query::StoredWarning;
 use crate::event::{Area, Level, Warning};
-use crate::sink::plain::{join, key_name, kind_name, warning_content};
-use crate::text::is_unsafe;
+use crate::plain::{key_name, warning_content};
+use crate::text::{is_unsafe, join};
 
 const NOTE: &str = "Decoded from an LTE cell broadcast, which is not authenticated. \
     This is a record of reception, not the authority's own message.";
@@ -131,7 +131,7 @@ fn info<W: Write>(xml: &mut Writer<W>, stored: &StoredWarning) -> io::Result<()>
 fn parameters(warning: &Warning, last_seen: Timestamp) -> impl Iterator<Item = (&'static str, String)> {
     let key = &warning.key;
     let always = [
-        ("kind", kind_name(key.kind).to_owned()),
+        ("kind", key.kind.name().to_owned()),
         ("message_id", key.message_id.to_string()),
         ("serial_number", key.serial_number.to_string()),
         ("last_seen", date(last_seen)),

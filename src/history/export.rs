@@ -12,9 +12,10 @@ use unicode_width::UnicodeWidthStr;
 use super::query::{Seen, StoredFinding, StoredPeriod, StoredSighting, StoredWarning};
 use super::{Origin, Place};
 use crate::event::Severity;
-use crate::sink::json;
-use crate::sink::plain::{has_pci, join, key_name, level_name, megahertz, span, warning_content};
-use crate::text::{escape, escaped_lines};
+use crate::json;
+use crate::plain::{key_name, level_name, warning_content};
+use crate::text::{escape, escaped_lines, join};
+use crate::units::{megahertz, span};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Layout {
@@ -101,7 +102,7 @@ fn when(time: Timestamp, undated: bool) -> String {
 fn place_name(place: &Place) -> String {
     let Some(cell) = &place.cell else { return String::new() };
     let identity = place.cell_id.map(|id| format!("cell {id}"));
-    let pci = has_pci(cell).then(|| format!("PCI {}", cell.pci));
+    let pci = cell.known_pci().map(|pci| format!("PCI {pci}"));
     let offset = (cell.offset_hz != 0).then(|| format!("at {:+} MHz", cell.offset_hz as f64 / 1e6));
     let carrier = cell.freq_hz.map(|hz| format!("at {}", megahertz(hz as f64))).or(offset);
     join([place.plmns.first().cloned(), identity, pci, carrier].into_iter().flatten(), " ")
@@ -113,12 +114,7 @@ const PLACE_WIDTH: usize = 42;
 
 impl StoredWarning {
     fn pcis(&self) -> BTreeSet<u16> {
-        self.sightings
-            .iter()
-            .filter_map(|seen| seen.place.cell)
-            .filter(has_pci)
-            .map(|cell| cell.pci)
-            .collect()
+        self.sightings.iter().filter_map(|seen| seen.place.cell?.known_pci()).collect()
     }
 }
 

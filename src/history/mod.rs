@@ -23,7 +23,8 @@ pub use schema::{files, is_passing_trouble, open_to_read, open_to_write};
 pub use writer::Writer;
 
 /// How long after it was last seen a warning is still the same warning.
-pub const DUPLICATE_WINDOW: SignedDuration = SignedDuration::from_hours(72);
+pub const DUPLICATE_WINDOW: SignedDuration =
+    SignedDuration::from_secs(crate::warning::registry::MEMORY_S as i64);
 
 /// Where `listen` keeps its history, by the XDG Base Directory Specification.
 pub fn default_path() -> Result<PathBuf> {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::DUPLICATE_WINDOW;
-use crate::event::{CellRef, Finding, Severity, Warning, WarningKey};
+use crate::event::{CellRef, Finding, Warning, WarningKey};
 
 /// Periods this close are one: their ends are rounded, and no shorter hole could hide a subframe.
 const PERIOD_SLACK_US: i64 = 500;
@@ -218,7 +218,7 @@ impl Scribe<'_> {
                 self.place(place)?,
                 time.as_microsecond(),
                 serde_json::to_string(finding)?,
-                if finding.severity == Severity::Error { "error" } else { "notice" },
+                finding.severity.name(),
                 finding.message_id,
                 finding.serial_number,
                 self.now.as_microsecond(),

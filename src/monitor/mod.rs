@@ -19,6 +19,7 @@ use outbox::{Causes, Outbox, Reach};
 use crate::audit::network::{self, Member};
 use crate::audit::rules::{self, Subject};
 use crate::event::{CellRef, Event, Warning};
+use crate::plain::cell_name;
 use crate::warning::registry::{Origin, Registry};
 
 /// The most cells whose state is kept. A radio follows far fewer; a handset's log can pass more.
@@ -123,7 +124,7 @@ impl Monitor {
         let observed = self.cells.values().filter(|(_, follower)| follower.audit().is_observed());
         let members: Vec<_> = observed
             .map(|(cell, follower)| {
-                (*cell, follower.origin(), Member { name: name(*cell), audit: follower.audit() })
+                (*cell, follower.origin(), Member { name: cell_name(cell), audit: follower.audit() })
             })
             .collect();
         for (cell, origin, member) in &members {
@@ -136,13 +137,5 @@ impl Monitor {
                 out.breach_within(t, Reach::Network(plmn.to_owned()), breach);
             }
         }
-    }
-}
-
-fn name(cell: CellRef) -> String {
-    match (cell.freq_hz, cell.offset_hz) {
-        (_, 0) => format!("PCI {}", cell.pci),
-        (Some(hz), _) => format!("PCI {} at {} MHz", cell.pci, hz as f64 / 1e6),
-        (None, hz) => format!("PCI {} at {:+} MHz", cell.pci, hz as f64 / 1e6),
     }
 }

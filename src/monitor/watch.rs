@@ -6,9 +6,9 @@ use std::sync::Arc;
 use cellwarn_dsp::{Duplex, PagingCycle};
 
 use super::blocks::Block;
-use crate::audit::air::{Air, Cycle, Indications, KINDS, Moment, PerKind, Schedule, Window, Windows};
+use crate::audit::air::{Air, Cycle, Indications, Moment, PerKind, Schedule, Window, Windows};
 use crate::audit::{CellAudit, Output};
-use crate::event::WarningKey;
+use crate::event::{Kind, WarningKey};
 use crate::rrc::{Sib1, Sib2};
 use crate::warning::assembly::Part;
 use crate::warning::registry::Origin;
@@ -23,7 +23,6 @@ const SIB1_PROMPT_S: f64 = 0.03;
 /// Paging makes sense only with SIB2, so subframes are kept until it comes: for at most a little
 /// over its longest period, 512 frames.
 const MAX_WAITING: usize = 5500;
-const SIB_NUMBERS: PerKind<u8> = PerKind([10, 11, 12]);
 
 /// What a subframe held for system information or for paging.
 #[derive(Clone)]
@@ -209,8 +208,8 @@ impl Watch {
     fn sib1(&mut self, at: Moment, sib1: &Sib1, out: &mut Output) {
         let prompt = self.sib1_at.replace(at.t).is_some_and(|before| at.t - before < SIB1_PROMPT_S);
         self.fooled = false;
-        for kind in KINDS {
-            let slot = Slot::of(sib1, SIB_NUMBERS[kind]);
+        for kind in Kind::ALL {
+            let slot = Slot::of(sib1, kind.sib());
             if std::mem::replace(&mut self.slots[kind], slot) != slot {
                 self.open[kind] = None;
             }
@@ -242,7 +241,7 @@ impl Watch {
     }
 
     fn windows(&mut self, at: Moment, tick: &Tick, out: &mut Output) {
-        for kind in KINDS.into_iter().filter(|_| self.duplex.is_some()) {
+        for kind in Kind::ALL.into_iter().filter(|_| self.duplex.is_some()) {
             let Some((slot, place)) = self.slots[kind].and_then(|slot| Some((slot, slot.place(tick)?)))
             else {
                 continue;

@@ -9,10 +9,9 @@ use cellwarn_dsp::CellId;
 
 use super::{Channel, Message};
 use crate::band;
+use crate::event::PCI_COUNT;
 use crate::rrc::Bcch;
 
-/// The first value that is no PCI. From here up, numbers stand for cells whose PCI is unknown.
-pub const PCI_COUNT: u16 = 504;
 /// Far more than a day's drive passes. Beyond it all are forgotten, and count as new when they return.
 const MAX_CELLS: usize = 16_384;
 

@@ -21,7 +21,6 @@ use anyhow::Result;
 use cellwarn_dsp::{CellId, Observation, Outcome, Report, Subframe};
 use jiff::Timestamp;
 
-pub use cells::PCI_COUNT;
 pub use file::has_magic;
 
 use crate::event::Finding;

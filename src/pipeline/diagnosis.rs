@@ -4,7 +4,7 @@ use cellwarn_dsp::Stage;
 
 use super::outlet::Seen;
 use super::{Carriers, Options};
-use crate::source::units;
+use crate::units;
 
 /// The shortest recording that is sure to hold a whole PBCH and SIB1.
 const SHORTEST_USEFUL_S: f64 = 0.03;
@@ -104,5 +104,30 @@ fn past_the_mib(pci: u16, seen: &Seen, options: &Options) -> (&'static str, Stri
             "pdcch",
             format!("The MIB of cell {pci} decodes{snr}, but no grant was found. {MORE_SIGNAL} {filter}"),
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn diagnose(stage: Stage, seen: &Seen) -> Diagnosis {
+        let reception = Reception { stage, seconds: 1.0, rate: 7.68e6, clipped: 0.0 };
+        of_samples(&reception, seen, &Options::default())
+    }
+
+    #[test]
+    fn a_signal_that_is_too_weak_is_told_by_the_stage_that_failed() {
+        let grants = Seen { failed_blocks: 3, best_snr_db: Some(-11.2), ..Seen::default() };
+        for (reached, seen, failed, words) in [
+            (Stage::Pss, &Seen::default(), "sss", "exactly 7.68 MS/s"),
+            (Stage::Identity(301), &Seen::default(), "pbch", "Cell 301"),
+            (Stage::Mib(301), &Seen::default(), "pdcch", "cell 301"),
+            (Stage::Mib(301), &grants, "pdsch", "at -11 dB SNR"),
+        ] {
+            let Diagnosis { stage, advice } = diagnose(reached, seen);
+            assert_eq!(stage, failed);
+            assert!(advice.contains(words) && advice.contains(MORE_SIGNAL), "{advice}");
+        }
     }
 }

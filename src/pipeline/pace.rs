@@ -25,7 +25,10 @@ impl Pace {
                 sleep(NAP);
                 continue;
             }
-            let Some(speed) = control.speed() else { return self.latest = None };
+            let Some(speed) = control.speed() else {
+                self.latest = None;
+                return;
+            };
             let now = Instant::now();
             let (latest_t, latest_due) = *self.latest.get_or_insert((t, now));
             let step =
@@ -33,7 +36,8 @@ impl Pace {
             let due = latest_due + step;
             if due <= now {
                 // A machine too slow for the speed does not rush to make up for it later.
-                return self.latest = Some((t, if now - due > 10 * NAP { now } else { due }));
+                self.latest = Some((t, if now - due > 10 * NAP { now } else { due }));
+                return;
             }
             sleep(NAP.min(due - now));
         }

@@ -17,7 +17,8 @@ use super::{Carriers, Control, Options};
 use crate::event::{Body, Finding, Gap, Start, Status, Summary};
 use crate::monitor::{self, Monitor};
 use crate::sink::Sink;
-use crate::source::{Chunk, Source, StreamInfo, units};
+use crate::source::{Chunk, Source, StreamInfo};
+use crate::units;
 
 /// A file's chunks cross to the decoding thread this many at a time. A pipe's and a radio's go singly,
 /// since the next may be long in coming.

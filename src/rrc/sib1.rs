@@ -23,8 +23,6 @@ pub struct Sib1 {
     pub cell_id: u32,
     pub barred: bool,
     pub band: u16,
-    /// The overlapping bands that the cell also belongs to.
-    pub other_bands: Vec<u16>,
     pub si_window_ms: u16,
     /// `schedulingInfoList` as listed, so without SIB2, which rides in the first message.
     pub schedule: Vec<SiMessage>,
@@ -80,12 +78,8 @@ impl Sib1 {
     }
 
     fn add_late(&mut self, v8h0: V8h0) {
-        self.other_bands = items(v8h0.bands).iter().map(|band| band.0 as u16).collect();
         let Some(v9e0) = v8h0.v9e0 else { return };
         self.band = v9e0.band.map_or(self.band, |band| band.0 as u16);
-        for (band, high) in self.other_bands.iter_mut().zip(items(v9e0.bands)) {
-            *band = high.band.map_or(*band, |band| band.0 as u16);
-        }
         let Some(v12j0) = v9e0.v10j0.and_then(|v10j0| v10j0.v10l0?.v10x0?.v12j0) else { return };
         for (message, more) in self.schedule.iter_mut().zip(items(v12j0.scheduling)) {
             message.sibs.extend(late_sibs(&items(more.sibs)));
@@ -98,9 +92,9 @@ impl Sib1 {
             .collect();
     }
 
-    /// Refuses `other_bands` and `late_schedule`, which no simulated cell has.
+    /// Refuses `late_schedule`, which no simulated cell has.
     pub(super) fn to_asn(&self) -> Result<(Root, Option<V890>)> {
-        if !self.other_bands.is_empty() || !self.late_schedule.is_empty() {
+        if !self.late_schedule.is_empty() {
             return Err(Error::Invalid);
         }
         let high_band = (self.band > MAX_ROOT_BAND).then(|| V8h0 {

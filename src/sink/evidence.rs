@@ -10,9 +10,10 @@ use anyhow::{Context, Result, anyhow, ensure};
 use crossbeam_channel::{Receiver, Sender};
 use jiff::{SignedDuration, Timestamp};
 
+use super::Sink;
 use super::recorder::{Destination, Recorder};
-use super::{Sink, plain};
 use crate::event::{Body, Event, Finding, WarningKey};
+use crate::plain;
 use crate::source::file::RecordedCarriers;
 use crate::source::{Chunk, StreamInfo};
 

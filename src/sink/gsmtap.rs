@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use super::Sink;
 use crate::band::Band;
 use crate::event::{Body, CellRef, Content, Event, Finding};
-use crate::packets::{Channel, Message, PCI_COUNT, gsmtap};
+use crate::packets::{Channel, Message, gsmtap};
 use crate::rrc::Mib;
 
 /// Picks the broadcast messages out of the events. Paging comes with its identities zeroed.
@@ -44,7 +44,7 @@ impl Tap {
             }
             _ => return None,
         };
-        let pci = event.cell.map(|cell| cell.pci).filter(|&pci| pci < PCI_COUNT);
+        let pci = event.cell.and_then(CellRef::known_pci);
         let earfcn = cell.freq_hz.and_then(|hz| earfcn(hz, self.bands.get(&cell).copied()));
         (!message.bytes.is_empty()).then_some(Message { pci, earfcn, freq_hz: cell.freq_hz, ..message })
     }

@@ -2,11 +2,9 @@
 
 pub mod evidence;
 pub mod gsmtap;
-pub mod json;
 pub mod metrics;
 pub mod mqtt;
 pub mod pcap;
-pub mod plain;
 pub mod recorder;
 pub mod store;
 

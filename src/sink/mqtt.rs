@@ -5,11 +5,10 @@ use std::io::{self, Write};
 use anyhow::{Result, bail};
 
 use super::Sink;
-use super::plain::count;
 use crate::event::{Body, Event, Finding, Severity};
 use crate::fleet::{Numbered, Publisher};
 use crate::history::{Letter, Rank, Run};
-use crate::text::escape;
+use crate::text::{count, escape};
 
 pub struct Mqtt {
     publisher: Publisher,

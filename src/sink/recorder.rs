@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{BufWriter, ErrorKind, Write};
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -61,6 +61,10 @@ impl Recorder {
         let mut options = File::options();
         options.write(true).create(true).truncate(true).create_new(!destination.replace).mode(PRIVATE);
         let data = options.open(&destination.data).with_context(|| cannot_write(&destination.data))?;
+        // A file that is replaced keeps its mode. A device, or a disk that has no modes, is no reason to stop.
+        if data.metadata().is_ok_and(|metadata| metadata.is_file()) {
+            let _ = data.set_permissions(fs::Permissions::from_mode(PRIVATE));
+        }
         let meta = MetaWriter::new(info, carriers);
         Ok(Self { destination, data: BufWriter::new(data), meta, unsaved: false, saved: None })
     }

@@ -3,7 +3,6 @@
 pub mod file;
 pub mod radio;
 pub mod sigmf;
-pub mod units;
 
 mod datatype;
 

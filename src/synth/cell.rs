@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use super::scenario::{Seconds, Span, Within};
 use crate::band::{self, Band};
-use crate::packets::PCI_COUNT;
+use crate::event::PCI_COUNT;
 use crate::rrc::Sib1;
 
 /// The country code that ITU-T E.212 sets aside for test networks.

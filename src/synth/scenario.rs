@@ -1,6 +1,6 @@
 //! The scenario file: the recording's own keys, and its `[[cell]]` and `[[warning]]` tables.
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use cellwarn_dsp::SampleFormat;
 use jiff::Timestamp;
 use serde::Deserialize;
@@ -8,8 +8,9 @@ use toml::{Spanned, Value};
 
 use super::alert::{Alert, WarningTable};
 use super::cell::{CellTable, Station};
-use crate::source::units;
-use crate::verify::plan::{located, table, values};
+use crate::units;
+use crate::user_file::{located, read_toml};
+use crate::verify::plan::values;
 
 const VERSION: u32 = 1;
 /// Room for several thousand warnings.
@@ -113,15 +114,7 @@ impl Span {
 impl Scenario {
     pub fn parse(text: &str) -> Result<Self> {
         ensure!(!text.trim().is_empty(), "it is empty; `cellwarn synth --example` prints one to start from");
-        // Read first, since a later version's keys would be reported as mistakes.
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: Option<u32>,
-        }
-        if let Some(version) = table::read::<Versioned>(text)?.version.filter(|&version| version != VERSION) {
-            bail!("the scenario is of version {version}, and this cellwarn reads version {VERSION}");
-        }
-        let file: File = table::read(text)?;
+        let file: File = read_toml(text, "scenario", VERSION)?;
         let center_hz = read_value(text, file.freq, units::parse_frequency)?;
         let cells = file.cell.unwrap_or_else(|| vec![Spanned::new(0..0, CellTable::default())]);
         ensure!(cells.len() <= MAX_CELLS, "a scenario has at most {MAX_CELLS} cells");

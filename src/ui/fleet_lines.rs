@@ -14,8 +14,9 @@ use super::model::coverage::{Carriers, Tally, Verdict, Witness};
 use super::model::fleet::{Fleet, Hearing, Link, News};
 use super::operators;
 use crate::event::{Kind, Level};
-use crate::sink::plain::{cell_name, count, join, level_name, span, warning_content};
-use crate::text::escape;
+use crate::plain::{cell_name, level_name, warning_content};
+use crate::text::{count, escape, join};
+use crate::units::span;
 
 /// A plain line names this many sites of each sort. JSON has them all.
 const NAMED_SITES: usize = 10;

@@ -9,9 +9,11 @@ use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::Sender;
 
 use super::progress::Progress;
-use crate::event::{Body, Event, Finding};
+use crate::event::{Body, Event, Finding, Handsets};
+use crate::json;
 use crate::pipeline::Control;
-use crate::sink::{Sink, json, plain};
+use crate::plain;
+use crate::sink::Sink;
 
 /// Batches that may wait for a slow reader before the receiver has to: hours of ordinary events,
 /// or a minute with `--pdus`.
@@ -105,7 +107,7 @@ impl Format {
             Body::Signal(_) | Body::Status(_) => self.verbose,
             Body::Observed(_) | Body::Repetition(_) => self.json || self.verbose,
             Body::Handsets(handsets) => {
-                self.json || self.verbose || handsets.profile == "published" && handsets.unknown < 1.0
+                self.json || self.verbose || handsets.profile == Handsets::PUBLISHED && handsets.unknown < 1.0
             }
             Body::Progress(_) | Body::NetworkTime(_) => self.json || self.verbose || self.pdus,
             _ => true,

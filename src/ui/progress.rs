@@ -6,7 +6,7 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::event::{Body, Event};
 use crate::sink::Sink;
-use crate::sink::plain::span;
+use crate::units::span;
 
 /// A wait shorter than this needs no explanation, and a bar would only flash.
 const PATIENCE: Duration = Duration::from_millis(700);

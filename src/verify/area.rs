@@ -1,12 +1,10 @@
 //! Compares areas within the steps in which they are sent (ATIS-0700041).
 
 use crate::event::Area;
+use crate::warning::area::{DEGREE_STEPS, RADIUS_STEP_KM};
 use crate::warning::geometry::longitude_near;
 
-/// Coordinates are sent in 22 bits and radii in 1/64 km. An encoder may round either way.
-const STEPS: [f64; 2] = [180.0 / (1 << 22) as f64, 360.0 / (1 << 22) as f64];
-const RADIUS_STEP_KM: f64 = 1.0 / 64.0;
-/// Absorbs the rounding of decimal degrees.
+/// An encoder may round either way, so shapes may differ by a step. This absorbs the rounding of decimal degrees.
 const MARGIN: f64 = 1.001;
 
 /// The shapes that are only planned, and those that are only on air. Order does not matter, and a
@@ -37,7 +35,8 @@ fn same_shape(a: &Area, b: &Area) -> bool {
 }
 
 fn same_point(a: &[f64; 2], b: &[f64; 2]) -> bool {
-    (a[0] - b[0]).abs() <= MARGIN * STEPS[0] && (longitude_near(a[1], b[1]) - b[1]).abs() <= MARGIN * STEPS[1]
+    (a[0] - b[0]).abs() <= MARGIN * DEGREE_STEPS[0]
+        && (longitude_near(a[1], b[1]) - b[1]).abs() <= MARGIN * DEGREE_STEPS[1]
 }
 
 /// A ring is the same from any corner and in either direction.
@@ -68,8 +67,8 @@ mod tests {
 
     fn sent([lat, lon]: [f64; 2]) -> [f64; 2] {
         [
-            ((lat + 90.0) / STEPS[0]).floor() * STEPS[0] - 90.0,
-            ((lon + 180.0) / STEPS[1]).floor() * STEPS[1] - 180.0,
+            ((lat + 90.0) / DEGREE_STEPS[0]).floor() * DEGREE_STEPS[0] - 90.0,
+            ((lon + 180.0) / DEGREE_STEPS[1]).floor() * DEGREE_STEPS[1] - 180.0,
         ]
     }
 

@@ -7,7 +7,8 @@ use super::diff::{Diff, similarity};
 use super::plan::{Content, TextRule, Wording};
 use super::verdict::{Check, Status};
 use crate::event::{Area, Kind, Level, Warning};
-use crate::sink::plain::{area_name, count, join, kind_name};
+use crate::plain::area_name;
+use crate::text::{count, join};
 use crate::warning::identifier::is_etws;
 
 /// Texts that share this much are taken for versions of one text. A wrong letter costs three runs of
@@ -26,7 +27,7 @@ impl Content {
             (None, Kind::Cmas) => ids.is_empty() || !ids.iter().all(is_etws),
             (None, _) => ids.is_empty() || !ids.iter().all(is_cmas),
         };
-        [Kind::EtwsPrimary, Kind::EtwsSecondary, Kind::Cmas].into_iter().filter(possible).collect()
+        Kind::ALL.into_iter().filter(possible).collect()
     }
 
     pub fn allows_id(&self, message_id: u16) -> bool {
@@ -80,8 +81,8 @@ impl Content {
         };
         let kinds = self.kinds();
         let kind = (!kinds.contains(&key.kind)).then(|| {
-            let planned = join(kinds.into_iter().map(kind_name), " or ");
-            equal("kind", planned.as_str(), Some(kind_name(key.kind)))
+            let planned = join(kinds.into_iter().map(Kind::name), " or ");
+            equal("kind", planned.as_str(), Some(key.kind.name()))
         });
         let serial = self
             .serial_number

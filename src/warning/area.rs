@@ -18,7 +18,9 @@ const COORDINATE_BITS: usize = 22;
 const POINT_BITS: usize = 2 * COORDINATE_BITS;
 const RADIUS_BITS: usize = 20;
 const STEPS: f64 = (1 << COORDINATE_BITS) as f64;
-const RADIUS_STEPS_PER_KM: f64 = 64.0;
+/// The steps of latitude and of longitude, and of a radius.
+pub const DEGREE_STEPS: [f64; 2] = [180.0 / STEPS, 360.0 / STEPS];
+pub const RADIUS_STEP_KM: f64 = 1.0 / 64.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum AreaError {
@@ -65,7 +67,7 @@ fn read_elements(data: &[u8], coordinates: &mut Coordinates) -> Result<(), AreaE
             }
             CIRCLE if 8 * body.len() < POINT_BITS + RADIUS_BITS => return Err(AreaError::Circle),
             CIRCLE => {
-                let radius_km = f64::from(bits(body, POINT_BITS, RADIUS_BITS)) / RADIUS_STEPS_PER_KM;
+                let radius_km = f64::from(bits(body, POINT_BITS, RADIUS_BITS)) * RADIUS_STEP_KM;
                 coordinates.areas.push(Area::Circle { center: point(body, 0), radius_km });
             }
             _ => {}
@@ -99,7 +101,7 @@ pub fn encode(areas: &[Area]) -> Result<Vec<u8>, AreaError> {
             fields.push(field((latitude + 90.0) / 180.0 * STEPS, COORDINATE_BITS)?);
             fields.push(field((longitude + 180.0) / 360.0 * STEPS, COORDINATE_BITS)?);
         }
-        fields.extend(radius_km.map(|km| field(km * RADIUS_STEPS_PER_KM, RADIUS_BITS)).transpose()?);
+        fields.extend(radius_km.map(|km| field(km / RADIUS_STEP_KM, RADIUS_BITS)).transpose()?);
         let body = pack(&fields);
         let length = HEADER_OCTETS + body.len();
         if tag == POLYGON && (points.len() < 3 || length > MAX_ELEMENT_OCTETS) {

@@ -48,12 +48,13 @@ impl Id {
 
 impl std::fmt::Display for Id {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let kind = match self.kind {
-            Kind::EtwsPrimary => "ETWS primary",
-            Kind::EtwsSecondary => "ETWS secondary",
-            Kind::Cmas => "CMAS",
-        };
-        write!(f, "{kind} message {} with serial number {}", self.message_id, self.serial_number)
+        write!(
+            f,
+            "{} message {} with serial number {}",
+            self.kind.name(),
+            self.message_id,
+            self.serial_number
+        )
     }
 }
 

@@ -14,6 +14,8 @@ pub mod serial;
 pub mod trigger;
 
 pub const HOUR_S: f64 = 3600.0;
+/// An ETWS primary notification must reach handsets within this time (TS 22.268 clause 5).
+pub const PRIMARY_LIMIT_S: f64 = 4.0;
 /// How long handsets remember a warning (TS 23.041 8.2). After that its serial number is free again.
 pub const HANDSET_MEMORY_S: f64 = 24.0 * HOUR_S;
 

@@ -151,7 +151,14 @@ public:
     void closeStream(SoapySDR::Stream *) override {}
     int deactivateStream(SoapySDR::Stream *, int, long long) override { return 0; }
 
-    int activateStream(SoapySDR::Stream *, int, long long, size_t) override {
+    long long getHardwareTime(const std::string &) const override {
+        return std::llround(air.position * 1e9L / file_rate_);
+    }
+
+    int activateStream(SoapySDR::Stream *, int flags, long long time_ns, size_t) override {
+        // As with UHD, several channels start only at a time to come.
+        if (channels_.size() > 1 && (!(flags & SOAPY_SDR_HAS_TIME) || time_ns <= getHardwareTime("")))
+            throw std::runtime_error("channels that start at once would not be aligned");
         stalled_ = false;
         design_filter();
         started_ = Clock::now();

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::audit::air::{Indication, PerKind};
-use crate::event::{Kind, Scope};
+use crate::event::{Handsets, Kind, Scope};
 use crate::warning::assembly::{ASSEMBLY_S, Numbers, Part};
 use crate::warning::message::Id;
 use crate::warning::registry::Origin;
@@ -28,7 +28,7 @@ impl Profile {
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::Published => "published",
+            Self::Published => Handsets::PUBLISHED,
             Self::Ran2Draft => "ran2-draft",
         }
     }

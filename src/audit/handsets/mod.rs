@@ -15,7 +15,7 @@ pub use handset::Profile;
 pub use trial::Onset;
 use trial::{Fate, Reason, Trial};
 
-use super::air::{Cycle, Indications, KINDS, PerKind, Schedule};
+use super::air::{Cycle, Indications, PerKind, Schedule};
 use super::chance::beyond_chance;
 use super::paging::SILENT_CYCLES;
 use super::rules::{self, Subject};
@@ -76,7 +76,7 @@ impl Survey {
     pub fn occasion(&mut self, t: f64, group: usize, heard: Option<Indications>) {
         let Group { handset, doubt_at } = &mut self.groups[group];
         let Some(heard) = heard else {
-            KINDS.into_iter().filter(|&kind| !handset.is_awake(kind)).for_each(|kind| doubt_at[kind] = t);
+            Kind::ALL.into_iter().filter(|&kind| !handset.is_awake(kind)).for_each(|kind| doubt_at[kind] = t);
             return;
         };
         for indication in INDICATIONS.into_iter().filter(|&indication| heard.has(indication)) {
@@ -97,7 +97,9 @@ impl Survey {
         let scheduled = self.scheduled();
         for index in paged.unwrap_or_else(|| (0..self.groups.len()).collect()) {
             let Group { handset, doubt_at } = &mut self.groups[index];
-            for kind in KINDS.into_iter().filter(|&kind| broken || !prompt && handset.awaits_schedule(kind)) {
+            for kind in
+                Kind::ALL.into_iter().filter(|&kind| broken || !prompt && handset.awaits_schedule(kind))
+            {
                 doubt_at[kind] = t;
             }
             handset.schedule(scheduled);

@@ -3,6 +3,7 @@
 use super::handset::Profile::{Published, Ran2Draft};
 use super::*;
 use crate::audit::air::Indication;
+use crate::event::Kind;
 use crate::warning::HOUR_S;
 
 const ALL: PerKind<bool> = PerKind([true; 3]);
@@ -82,7 +83,7 @@ fn a_handset_that_enters_needs_no_paging() {
     for profile in Profile::ALL {
         let mut handset = Handset::new(profile, home());
         arrive(&mut handset, home());
-        assert_eq!(KINDS.map(|kind| handset.segment(0.0, single(kind, 1))), [true; 3]);
+        assert_eq!(Kind::ALL.map(|kind| handset.segment(0.0, single(kind, 1))), [true; 3]);
     }
 }
 
@@ -90,8 +91,8 @@ fn a_handset_that_enters_needs_no_paging() {
 fn etws_reception_stops_with_a_whole_notification_and_cmas_goes_on() {
     for profile in Profile::ALL {
         let mut handset = awake(profile);
-        assert_eq!(KINDS.map(|kind| handset.segment(0.0, single(kind, 1))), [true; 3]);
-        assert_eq!(KINDS.map(|kind| handset.segment(1.0, single(kind, 2))), [false, false, true]);
+        assert_eq!(Kind::ALL.map(|kind| handset.segment(0.0, single(kind, 1))), [true; 3]);
+        assert_eq!(Kind::ALL.map(|kind| handset.segment(1.0, single(kind, 2))), [false, false, true]);
     }
 }
 
@@ -139,8 +140,9 @@ fn a_cell_change_drops_segments_and_keeps_the_memory() {
 fn published_duplicates_go_by_scope_and_draft_ones_by_network() {
     let places = [home(), cell("00101", 1, 2), cell("00101", 2, 3), cell("99970", 1, 1)];
     for (serial, reach) in [(0x0010, 1), (0xc010, 1), (0x8010, 2), (NETWORK_WIDE, 3)] {
-        for ((profile, reach), kind) in
-            [(Published, reach), (Ran2Draft, 3)].into_iter().flat_map(|case| KINDS.map(|kind| (case, kind)))
+        for ((profile, reach), kind) in [(Published, reach), (Ran2Draft, 3)]
+            .into_iter()
+            .flat_map(|case| Kind::ALL.map(|kind| (case, kind)))
         {
             for (index, place) in places.iter().enumerate() {
                 let mut handset = awake(profile);
@@ -158,7 +160,7 @@ fn published_duplicates_go_by_scope_and_draft_ones_by_network() {
 
 #[test]
 fn published_memory_lasts_24_hours() {
-    for (period_s, kind) in PERIODS_S.into_iter().zip(KINDS.into_iter().cycle()) {
+    for (period_s, kind) in PERIODS_S.into_iter().zip(Kind::ALL.into_iter().cycle()) {
         assert_eq!(alert_hours(Published, kind, period_s), [0.0, 24.0, 48.0, 72.0]);
     }
 }
@@ -172,7 +174,7 @@ fn a_draft_cmas_pair_lasts_72_hours() {
 
 #[test]
 fn the_draft_etws_pair_lasts_three_hours() {
-    for (period_s, kind) in PERIODS_S.into_iter().zip(KINDS[..2].iter().cycle()) {
+    for (period_s, kind) in PERIODS_S.into_iter().zip(Kind::ALL[..2].iter().cycle()) {
         let step = (period_s / HOUR_S).max(3.0) as usize;
         let expected: Vec<f64> = (0..80).step_by(step).map(f64::from).collect();
         assert_eq!(alert_hours(Ran2Draft, *kind, period_s), expected);

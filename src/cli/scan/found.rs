@@ -6,7 +6,9 @@ use serde::Serialize;
 
 use crate::band::Band;
 use crate::event::{Body, Cell, CellRef, Event, Finding, Signal};
-use crate::sink::{Sink, plain};
+use crate::sink::Sink;
+use crate::text;
+use crate::units;
 
 /// One line of the result. What SIB1 says is null or empty if it was not decoded.
 #[derive(Clone, Debug, Serialize)]
@@ -71,9 +73,6 @@ impl Collector {
         let found = self.heard.into_iter().filter_map(|(name, Heard { cell, signal, too_narrow })| {
             let earfcn = band.earfcn_at(name.freq_hz? as f64)?;
             let sib1 = cell.sib1.as_ref();
-            let schedules = |numbers: &[u8]| {
-                sib1.map(|sib1| sib1.schedule.iter().flat_map(|it| &it.sibs).any(|sib| numbers.contains(sib)))
-            };
             Some(Found {
                 band: band.number,
                 earfcn,
@@ -87,8 +86,8 @@ impl Collector {
                 level_dbfs: signal.as_ref().map(|signal| signal.level_dbfs),
                 gain_db,
                 snr_db: signal.map(|signal| signal.snr_db),
-                etws_scheduled: schedules(&[10, 11]),
-                cmas_scheduled: schedules(&[12]),
+                etws_scheduled: sib1.map(|sib1| sib1.scheduled_systems().0),
+                cmas_scheduled: sib1.map(|sib1| sib1.scheduled_systems().1),
                 too_narrow,
                 duplex: cell.duplex,
             })
@@ -114,7 +113,7 @@ impl Found {
             format!("{:.1}", self.freq_hz as f64 / 1e6),
             self.pci.to_string(),
             or_dash(self.duplex.as_deref().map(str::to_uppercase)),
-            or_dash(self.prb.map(plain::bandwidth)),
+            or_dash(self.prb.map(units::bandwidth)),
             or_dash((!self.plmns.is_empty()).then(|| self.plmns.join(" "))),
             or_dash(self.level_dbfs.map(|db| format!("{db:.0} dBFS"))),
             or_dash(self.gain_db.map(|db| format!("{db:.0} dB"))),
@@ -143,7 +142,7 @@ pub fn table(cells: &[Found]) -> Vec<String> {
     let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
     let line = |row: &[String; 11]| {
         let padded = row.iter().enumerate().map(|(column, text)| format!("{text:<0$}", width(column)));
-        plain::join(padded, "  ").trim_end().to_owned()
+        text::join(padded, "  ").trim_end().to_owned()
     };
     rows.iter().map(line).collect()
 }

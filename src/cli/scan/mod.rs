@@ -10,14 +10,15 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::complain;
 use super::input::{parse_earfcn, parse_seconds};
-use super::output::stop_on_signals;
-use super::radio::{DivertedStdout, RadioArgs};
+use super::radio::RadioArgs;
+use super::signals::stop_on_signals;
+use super::stdio::DivertedStdout;
 use crate::band::{self, Band, RASTER_HZ};
 use crate::pipeline::{self, Carriers, Control, Input, Options};
 use crate::source::radio::{Radio, Settings, Tuning, describe_spans};
-use crate::source::units;
 use crate::ui::lines::Stdout;
 use crate::ui::progress::Progress;
+use crate::units;
 use found::{Collector, Found};
 
 /// The share of the sample rate that a radio's filters leave flat.

@@ -9,7 +9,7 @@ use cellwarn_dsp::{
     Report, Sib2Layout, Subframe,
 };
 
-use crate::audit::air::{Indication, KINDS};
+use crate::audit::air::Indication;
 use crate::event::Kind;
 use crate::rrc::{Paging, Primary, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
 use crate::warning::cb_data;
@@ -151,7 +151,7 @@ impl Station {
             if is_for_sib1 {
                 let is_scheduled =
                     |kind: &Kind| self.scheduled.iter().any(|(of, on)| of == kind && on.contains(&ms));
-                kinds = KINDS.into_iter().filter(is_scheduled).collect();
+                kinds = Kind::ALL.into_iter().filter(is_scheduled).collect();
             }
             if !schedules.contains_key(&kinds) {
                 let sib1 = self.sib1(&kinds);

@@ -17,7 +17,6 @@ fn describe_sib1(sib1: &Sib1) -> Value {
         "cell_id": sib1.cell_id,
         "barred": sib1.barred,
         "band": sib1.band,
-        "other_bands": sib1.other_bands,
         "window": sib1.si_window_ms,
         "schedule": list(&sib1.schedule),
         "late": list(&sib1.late_schedule),

@@ -91,11 +91,6 @@ def sib1(rng: random.Random) -> tuple[Any, dict[str, Any]]:
     v8h0 = below(value, following, "lateNonCriticalExtension")
     v9e0 = below(v8h0, following)
     v12j0 = below(v9e0, *[following] * 4)
-    bands = list(below(v8h0, "multiBandInfoList") or [])
-    for index, high in enumerate(
-        (below(v9e0, "multiBandInfoList-v9e0") or [])[: len(bands)]
-    ):
-        bands[index] = high.get("freqBandIndicator-v9e0", bands[index])
     schedule = [
         [number(it["si-Periodicity"]), sibs(it["sib-MappingInfo"])]
         for it in value["schedulingInfoList"]
@@ -113,7 +108,6 @@ def sib1(rng: random.Random) -> tuple[Any, dict[str, Any]]:
         "cell_id": access["cellIdentity"][0],
         "barred": access["cellBarred"] == "barred",
         "band": below(v9e0, "freqBandIndicator-v9e0") or value["freqBandIndicator"],
-        "other_bands": bands,
         "window": number(value["si-WindowLength"]),
         "schedule": schedule,
         "late": [

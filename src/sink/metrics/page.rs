@@ -9,10 +9,10 @@ use jiff::Timestamp;
 use crate::event::{Body, Event, Level, Severity};
 use crate::fleet::{Carried, HeardCell, Link, Probe, ProbeState};
 use crate::history::Writer;
-use crate::sink::plain::{join, level_name};
+use crate::plain::level_name;
+use crate::text::join;
 
 const LEVELS: [Level; 5] = [Level::Test, Level::Advisory, Level::Severe, Level::Extreme, Level::National];
-const SEVERITIES: [(Severity, &str); 2] = [(Severity::Error, "error"), (Severity::Notice, "notice")];
 /// The codes are the program's own, and fewer than this.
 const MAX_CODES: usize = 128;
 
@@ -103,7 +103,8 @@ impl Totals {
 
     fn write_findings(&self, page: &mut Page) {
         let (mut totals, mut latest) = (Vec::new(), Vec::new());
-        for (severity, name) in SEVERITIES {
+        for severity in [Severity::Error, Severity::Notice] {
+            let name = severity.name();
             let mut total = 0;
             for ((_, code), (count, last)) in
                 self.findings.iter().filter(|((error, _), _)| *error == (severity == Severity::Error))

@@ -13,7 +13,7 @@ use jiff::{Timestamp, civil, tz::Offset};
 use super::bytes::COMPRESSED;
 use super::description::Description;
 use crate::source::datatype::{Datatype, Scalar};
-use crate::source::units;
+use crate::units;
 
 /// A smaller number of hertz in a name is more likely a bandwidth or a sample rate.
 const LOWEST_NAMED_HZ: f64 = *units::RATES.end();

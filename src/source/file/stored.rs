@@ -11,7 +11,8 @@ use super::reader::{self, MAX_ANTENNAS, Reader};
 use super::{Given, name, plausible, wav};
 use crate::event::Finding;
 use crate::source::sigmf::{DATA_EXTENSION, META_EXTENSION, Meta};
-use crate::source::{Chunk, Datatype, StreamInfo, units};
+use crate::source::{Chunk, Datatype, StreamInfo};
+use crate::units;
 
 /// Compressed data has no known end, so its trailing bytes are held back in memory.
 const MAX_TRAILING_BYTES: u64 = 16 << 20;

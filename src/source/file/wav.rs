@@ -5,7 +5,7 @@ use anyhow::{Context, Result, bail, ensure};
 use super::bytes::Bytes;
 use super::description::Description;
 use crate::source::datatype::{Datatype, Scalar};
-use crate::source::units;
+use crate::units;
 
 /// Recorders write a handful of chunks before the samples.
 const MAX_CHUNKS: usize = 1000;

@@ -21,8 +21,9 @@ use jiff::Timestamp;
 pub use driver::{Capabilities, Gain, Listed, Settings, Span, Tuning};
 pub use soapy::{inspect, list, require};
 
-use super::{Chunk, IDLE_AFTER, Source, StreamInfo, units};
+use super::{Chunk, IDLE_AFTER, Source, StreamInfo};
 use crate::event::Finding;
+use crate::units;
 use gain::{Advice, LevelWatch};
 use queue::Delivery;
 use soapy::Device;

@@ -3,7 +3,7 @@
 use cellwarn_dsp::Bandwidth;
 
 use super::driver::{Capabilities, Span};
-use crate::source::units::RATES;
+use crate::units::RATES;
 
 /// A cell's own guard bands are a tenth of its width, which leaves a radio's filter room to roll off.
 const GUARD: f64 = 1.1;

@@ -9,12 +9,15 @@ use soapysdr::{Args, ErrorCode, Format, Range, RxStream, StreamSample};
 
 use super::BLOCK_S;
 use super::driver::{Capabilities, Gain, Listed, Read, Settings, Span, Started, Tuning};
-use crate::source::{IDLE_AFTER, units};
+use crate::source::IDLE_AFTER;
+use crate::units;
 
 const _: () = assert!(cfg!(target_endian = "little"), "a driver's samples go into blocks as they are");
 
 /// Keys that tell radios of one driver apart, and stay the same when one is plugged in again.
 const IDENTIFYING_KEYS: [&str; 2] = ["serial", "remote"];
+/// Time for a timed command to reach the radio.
+const TIMED_START_NS: i64 = 100_000_000;
 
 pub fn require() -> Result<()> {
     Ok(())
@@ -218,7 +221,15 @@ impl Device {
         let args = parse_args(&self.settings.stream_args, false)?;
         let mut stream =
             self.device.rx_stream_args::<T, _>(&self.settings.channels, args).map_err(message)?;
-        stream.activate(None).map_err(message)?;
+        match stream.activate(None) {
+            // UHD starts two channels together only at a stated time, which not all drivers can take.
+            Err(_) if self.settings.channels.len() > 1 => {
+                let now_ns = self.device.get_hardware_time(None).map_err(message)?;
+                stream.activate(Some(now_ns + TIMED_START_NS))
+            }
+            result => result,
+        }
+        .map_err(message)?;
         let buffers = vec![vec![T::zeroed(); (rate * BLOCK_S) as usize]; self.settings.channels.len()];
         Ok(Box::new(Typed { stream, buffers }))
     }

@@ -11,7 +11,7 @@ use super::driver::{Read, Settings, Started, Tuning};
 use super::queue::{Closed, Delivery, Outbox};
 use super::timestamps::{Step, Timestamps};
 use super::{BLOCK_S, Device};
-use crate::source::units;
+use crate::units;
 
 /// Fifteen times the longest buffer of any driver, an RTL-SDR's 68 ms.
 pub const STALLED_AFTER: Duration = Duration::from_secs(1);

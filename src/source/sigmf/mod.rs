@@ -85,7 +85,7 @@ struct Annotation {
 /// A number, which some recorders put in quotes.
 fn number<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
     lenient(deserializer, "a number", |text| {
-        super::units::parse_hertz(text).ok().map(|rounded| text.parse().unwrap_or(rounded))
+        crate::units::parse_hertz(text).ok().map(|rounded| text.parse().unwrap_or(rounded))
     })
 }
 

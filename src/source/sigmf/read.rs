@@ -8,8 +8,9 @@ use jiff::{SignedDuration, Timestamp, civil, tz::Offset};
 
 use super::{Capture, MAX_META_BYTES, Meta};
 use crate::event::Finding;
+use crate::source::Chunk;
 use crate::source::file::{Description, Mark, Marked, RecordedCarriers};
-use crate::source::{Chunk, units};
+use crate::units;
 use crate::user_file;
 
 /// More receive channels than any radio has.

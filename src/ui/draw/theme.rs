@@ -3,7 +3,7 @@
 use ratatui::prelude::*;
 
 use crate::event::Level;
-use crate::sink::plain::level_name;
+use crate::plain::level_name;
 use crate::ui::model::Tone;
 
 /// Greys from the middle of the range, which read on dark and light terminals alike.

@@ -13,12 +13,11 @@ use super::alerts::{Alert, Alerts};
 use super::fleet::{Fleet, Hearing, MAX_PROBES, Probe, network_of};
 use crate::event::Warning;
 use crate::fleet::Carried;
+use crate::history::DUPLICATE_WINDOW;
 
 /// The same words this long after they were last on air are another alert, as next month's test is.
 /// Operators are given minutes to start a broadcast.
 const SAME_OCCASION: SignedDuration = SignedDuration::from_mins(30);
-/// How long a probe takes a serial number for the same warning.
-const SAME_SERIAL: SignedDuration = SignedDuration::from_hours(72);
 /// The largest fleet with two networks a probe, or the planned one with eight.
 const MAX_POSTS: usize = 2 * MAX_PROBES;
 
@@ -260,7 +259,7 @@ fn find(alerts: &Alerts<Carriers>, name: &Arc<str>, carried: &Carried) -> Option
             .find(|(post, _)| plmn.is_empty() || *post.plmn == *plmn)
             .map(|(_, sight)| *sight)
     };
-    let is_same = |sight: &Sight| sight.serial_number == serial_number && is_near(sight, SAME_SERIAL);
+    let is_same = |sight: &Sight| sight.serial_number == serial_number && is_near(sight, DUPLICATE_WINDOW);
     let known = alike().rfind(|(_, alert)| own(alert).as_ref().is_some_and(is_same));
     let open = || alike().filter(|(_, alert)| own(alert).is_none());
     let by_serial = || {

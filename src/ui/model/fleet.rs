@@ -15,7 +15,7 @@ use crate::event::{Body, Severity};
 use crate::fleet::{
     Air, Carried, HeardCell, Incoming, Message, Numbered, Payload, ProbeState, ProbeStatus, STATUS_INTERVAL_S,
 };
-use crate::sink::plain;
+use crate::plain;
 use crate::text::escape;
 use crate::ui::lines::Format;
 

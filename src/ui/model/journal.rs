@@ -5,7 +5,8 @@ use std::collections::VecDeque;
 use super::alerts::Alerts;
 use super::{Stamp, Tone};
 use crate::event::{Body, Event, Finding, Severity};
-use crate::sink::plain;
+use crate::plain;
+use crate::text::excerpt;
 
 /// More than anyone pages through; the history has them all.
 pub const MAX_FINDINGS: usize = 500;
@@ -73,26 +74,20 @@ impl<T> Journal<T> {
         if self.log.len() == MAX_LOG_LINES {
             self.log.pop_front();
         }
-        let text = match text.char_indices().nth(MAX_LOG_CHARS) {
-            Some((end, _)) => format!("{}…", &text[..end]),
-            None => text.to_owned(),
-        };
+        let text = excerpt(text, MAX_LOG_CHARS);
         let words = format!("{place} {label} {text}").to_lowercase();
         self.log.push_back(LogLine { id, when, place: place.to_owned(), label, tone, text, words });
     }
 
     fn keep(&mut self, finding: &Finding, when: Stamp, place: &str) {
         let id = self.errors + self.notices;
-        let (total, severity) = match finding.severity {
-            Severity::Error => (&mut self.errors, "error"),
-            Severity::Notice => (&mut self.notices, "notice"),
-        };
-        *total += 1;
+        *(if finding.severity == Severity::Error { &mut self.errors } else { &mut self.notices }) += 1;
         if self.findings.len() == MAX_FINDINGS {
             let notice = self.findings.iter().position(|noted| noted.finding.severity == Severity::Notice);
             self.findings.remove(notice.unwrap_or(0));
         }
-        let words = format!("{place} {severity} {} {}", finding.code, finding.message).to_lowercase();
+        let words = format!("{place} {} {} {}", finding.severity.name(), finding.code, finding.message)
+            .to_lowercase();
         self.findings.push_back(Noted { id, when, place: place.to_owned(), finding: finding.clone(), words });
     }
 }

@@ -8,7 +8,7 @@ use super::health::{Deafness, Health, State};
 use super::journal::Journal;
 use super::warnings::{OnAir, Warnings};
 use crate::event::{Body, CellRef, Event, Start, Status, Summary};
-use crate::sink::plain;
+use crate::plain;
 use crate::ui::lines::Format;
 
 /// With their texts, about a screenful.

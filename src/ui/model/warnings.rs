@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use super::Stamp;
 use super::alerts::Alerts;
 use super::cells::MAX_CELLS;
-use crate::event::{Body, CellRef, Event, Handsets, Kind, Progress, WarningKey};
+use crate::event::{Body, CellRef, Event, Handsets, Progress, WarningKey};
+use crate::warning::assembly::ASSEMBLY_S;
+use crate::warning::message::Id;
 
 /// Twice what a handset must be able to assemble at once.
 pub const MAX_ASSEMBLIES: usize = 128;
-/// An unfinished assembly is dropped after three hours (TS 36.331 5.2.2.18).
-const ASSEMBLY_LIFE_S: f64 = 3.0 * 3600.0;
 
 #[derive(Default)]
 pub struct OnAir {
@@ -52,14 +52,9 @@ impl OnAir {
     /// What real handsets would have done on the cell where they fared worst.
     pub fn worst_handsets(&self) -> Option<&Handsets> {
         let harm = |handsets: &Handsets| [handsets.unreached, handsets.worst_s.unwrap_or(0.0)];
-        let published = self.cells.values().filter_map(|on| on.handsets.get("published"));
+        let published = self.cells.values().filter_map(|on| on.handsets.get(Handsets::PUBLISHED));
         published.reduce(|worst, next| if harm(next) > harm(worst) { next } else { worst })
     }
-}
-
-/// What a segment says of its warning.
-fn name(key: &WarningKey) -> (Kind, u16, u16) {
-    (key.kind, key.message_id, key.serial_number)
 }
 
 impl Warnings {
@@ -101,7 +96,7 @@ impl Warnings {
                     on.handsets.insert(handsets.profile.clone(), handsets.clone());
                 }
             }
-            Body::Status(_) => self.assemblies.retain(|held| event.t - held.last.t < ASSEMBLY_LIFE_S),
+            Body::Status(_) => self.assemblies.retain(|held| event.t - held.last.t < ASSEMBLY_S),
             _ => {}
         }
     }
@@ -109,7 +104,7 @@ impl Warnings {
     fn advance(&mut self, alerts: &Alerts<OnAir>, cell: CellRef, last: Stamp, progress: &Progress) {
         self.forget(cell, &progress.key);
         let is_repeat = alerts.list.iter().any(|alert| {
-            name(&alert.warning.key) == name(&progress.key)
+            Id::of(&alert.warning.key) == Id::of(&progress.key)
                 && alert.seen.cells.get(&cell).is_some_and(|on| !on.ended)
         });
         if !is_repeat {
@@ -121,7 +116,7 @@ impl Warnings {
     }
 
     fn forget(&mut self, cell: CellRef, key: &WarningKey) {
-        self.assemblies.retain(|held| held.cell != cell || name(&held.progress.key) != name(key));
+        self.assemblies.retain(|held| held.cell != cell || Id::of(&held.progress.key) != Id::of(key));
     }
 
     fn sent(&mut self, alerts: &mut Alerts<OnAir>, key: &WarningKey, cell: CellRef, when: Stamp, count: u32) {

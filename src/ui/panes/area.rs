@@ -6,6 +6,7 @@ use ratatui::widgets::canvas::{self, Canvas};
 use crate::event::Area;
 use crate::ui::draw::{pane, put, take_bottom, take_right, theme};
 use crate::ui::model::Tone;
+use crate::warning::area::RADIUS_STEP_KM;
 use crate::warning::geometry::{contains, longitude_near, outline};
 
 /// A degree of latitude on the mean sphere.
@@ -13,8 +14,6 @@ const KM_PER_DEGREE: f64 = 111.195;
 
 /// The probe is drawn while the area keeps a third of the map.
 const FURTHEST_PROBE: f64 = 3.0;
-/// The finest step of a radius, so the least that an area can span.
-const LEAST_KM: f64 = 1.0 / 64.0;
 
 /// Kilometres east and north of an origin.
 type Point = [f64; 2];
@@ -85,7 +84,7 @@ fn bounds(rings: &[Vec<Point>]) -> (Point, Point) {
         values
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
     });
-    (ends.map(|(low, high)| low.midpoint(high)), ends.map(|(low, high)| (high - low).max(LEAST_KM)))
+    (ends.map(|(low, high)| low.midpoint(high)), ends.map(|(low, high)| (high - low).max(RADIUS_STEP_KM)))
 }
 
 fn kilometres(km: f64) -> String {

@@ -5,9 +5,8 @@ use ratatui::prelude::*;
 use super::{id_of, signal, take_list};
 use crate::band;
 use crate::event::{CellRef, Sib1, Signal};
-use crate::sink::plain::{
-    bandwidth, cell_name, count, has_pci, join, megahertz, physical_facts, sib_names, span,
-};
+use crate::plain::{cell_name, physical_facts, sib_names};
+use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, position, table};
@@ -19,6 +18,7 @@ use crate::ui::model::health::{Deafness, State};
 use crate::ui::model::receiver::Receiver;
 use crate::ui::operators;
 use crate::ui::view::View;
+use crate::units::{bandwidth, megahertz, span};
 
 /// From where SIB1 stops decoding to as good as a real signal gets.
 const SNR_RANGE: std::ops::RangeInclusive<f32> = -10.0..=30.0;
@@ -84,7 +84,7 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
             at.freq_hz.map_or(format!("{:+} MHz", at.offset_hz as f64 / 1e6), |hz| megahertz(hz as f64));
         let rate = state.error_rate().filter(|_| is_current);
         [
-            if has_pci(at) { at.pci.to_string().into() } else { muted("?") },
+            at.known_pci().map_or(muted("?"), |pci| pci.to_string().into()),
             carrier.into(),
             state.plmn().map_or(muted("waiting for SIB1"), |plmn| operators::network(plmn).into()),
             state.cell.prb.map(bandwidth).unwrap_or_default().into(),
@@ -102,9 +102,7 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
 /// The kinds of warning that a cell has on its schedule.
 pub fn scheduled(sib1: Option<&Sib1>) -> Span<'static> {
     let Some(sib1) = sib1 else { return "".into() };
-    let has =
-        |sibs: &[u8]| sib1.schedule.iter().flat_map(|message| &message.sibs).any(|sib| sibs.contains(sib));
-    match (has(&[10, 11]), has(&[12])) {
+    match sib1.scheduled_systems() {
         (false, false) => muted("no warnings"),
         (true, false) => inked("ETWS", Tone::Doubtful),
         (false, true) => inked("CMAS", Tone::Doubtful),

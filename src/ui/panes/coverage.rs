@@ -7,7 +7,8 @@ use ratatui::prelude::*;
 
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, texts};
 use super::{area, take_list, time_width};
-use crate::sink::plain::{count, join, span, warning_content};
+use crate::plain::warning_content;
+use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};
@@ -19,6 +20,7 @@ use crate::ui::model::fleet::{Fleet, Hearing};
 use crate::ui::model::{Stamp, Tone};
 use crate::ui::operators;
 use crate::ui::view::View;
+use crate::units::span;
 
 const BAR_COLUMNS: usize = 10;
 const HISTOGRAM_COLUMNS: usize = 24;

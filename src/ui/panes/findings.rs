@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 use super::log::MAX_PLACE_WIDTH;
 use super::{filter_note, take_list, time_width};
 use crate::event::Severity;
-use crate::sink::plain::count;
+use crate::text::count;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};
 use crate::ui::draw::theme::{self, inked, muted};

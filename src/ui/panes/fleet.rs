@@ -3,7 +3,7 @@
 use ratatui::prelude::*;
 
 use super::{Subject, coverage, probes};
-use crate::sink::plain::count;
+use crate::text::count;
 use crate::ui::draw::theme::{badge, dotted, inked, muted};
 use crate::ui::model::Tone;
 use crate::ui::model::coverage::Carriers;

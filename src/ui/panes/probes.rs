@@ -8,7 +8,8 @@ use unicode_width::UnicodeWidthStr;
 use super::cells::scheduled;
 use super::coverage::{delay, verdict};
 use super::{filter_note, id_of, take_list};
-use crate::sink::plain::{cell_name, join, megahertz, span};
+use crate::plain::cell_name;
+use crate::text::join;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};
 use crate::ui::draw::theme::{self, inked, level_badge, muted};
@@ -18,6 +19,7 @@ use crate::ui::model::coverage::{Verdict, Witness, testify};
 use crate::ui::model::fleet::{Fleet, Hearing, Probe, network_of};
 use crate::ui::operators;
 use crate::ui::view::View;
+use crate::units::{megahertz, span};
 
 pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
     let matches = view.matcher();

@@ -3,7 +3,7 @@
 use ratatui::prelude::*;
 
 use super::{Subject, cells, overview, signal, warnings};
-use crate::sink::plain::{count, megahertz, span};
+use crate::text::count;
 use crate::ui::draw::theme::{self, badge, dotted, inked, muted};
 use crate::ui::model::Tone;
 use crate::ui::model::health::State;
@@ -11,6 +11,7 @@ use crate::ui::model::journal::Journal;
 use crate::ui::model::receiver::Receiver;
 use crate::ui::model::warnings::OnAir;
 use crate::ui::view::{Tab, View};
+use crate::units::{self, megahertz, span};
 
 const PROGRESS_COLUMNS: usize = 10;
 
@@ -33,8 +34,7 @@ impl Subject for Receiver {
     fn title(&self, view: &View) -> [Line<'static>; 2] {
         let (start, now) = (&self.start, self.journal.now);
         let name = start.source.rsplit('/').next().filter(|_| !start.live).unwrap_or(&start.source);
-        let facts =
-            [self.center_hz().map(megahertz), start.rate.map(|rate| format!("{} MS/s", rate.round() / 1e6))];
+        let facts = [self.center_hz().map(megahertz), start.rate.map(units::rate)];
         let left = dotted([name.to_owned().into()].into_iter().chain(facts.into_iter().flatten().map(muted)));
         let mut right = Vec::new();
         if let Some(replay) = &view.settings.replay {

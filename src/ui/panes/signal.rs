@@ -4,13 +4,14 @@ use ratatui::prelude::*;
 use ratatui::widgets::canvas::{self, Canvas, Points};
 
 use super::cells;
-use crate::sink::plain::{cell_name, megahertz, span};
+use crate::plain::cell_name;
 use crate::ui::draw::graph::{SCALE_WIDTH, bars, range_of};
 use crate::ui::draw::theme::{self, muted};
 use crate::ui::draw::{pane, placeholder, put, put_right, take_bottom, take_right, take_top};
 use crate::ui::model::cells::{CellState, Reading};
 use crate::ui::model::receiver::Receiver;
 use crate::ui::view::View;
+use crate::units::{megahertz, span};
 
 /// Deeper than this below the peak lies only the rounding of a noiseless file.
 const DYNAMIC_RANGE_DB: f32 = 70.0;

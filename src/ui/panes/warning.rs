@@ -3,7 +3,8 @@
 use ratatui::prelude::*;
 
 use crate::event::{Scope, Warning};
-use crate::sink::plain::{area_name, join, kind_name, warning_content};
+use crate::plain::{area_name, warning_content};
+use crate::text::join;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::position;
 use crate::ui::draw::theme::{self, muted};
@@ -49,7 +50,7 @@ pub fn texts<T>(sheet: &mut Sheet, alerts: &Alerts<T>, alert: &Alert<T>) {
     sheet.text(&warning_content(&alert.warning), Style::new().bold());
     for Alert { warning, .. } in alerts.relatives(alert) {
         let language = warning.language.as_ref().map(|language| format!(" [{language}]")).unwrap_or_default();
-        sheet.line(muted(format!("── {} {}{language}", kind_name(warning.key.kind), warning.key.message_id)));
+        sheet.line(muted(format!("── {} {}{language}", warning.key.kind.name(), warning.key.message_id)));
         sheet.text(&warning_content(warning), theme::PLAIN);
     }
     sheet.blank();
@@ -60,7 +61,7 @@ pub fn content_fields(sheet: &mut Sheet, warning: &Warning) {
     let meaning =
         [("severity", &warning.severity), ("urgency", &warning.urgency), ("certainty", &warning.certainty)];
     let meaning = meaning.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", value.as_ref()?)));
-    let identifier = format!("{} {}", kind_name(warning.key.kind), warning.key.message_id);
+    let identifier = format!("{} {}", warning.key.kind.name(), warning.key.message_id);
     sheet.field("Identifier", join(std::iter::once(identifier).chain(meaning), ", "));
     let coding = [
         warning.language.as_ref().map(|language| format!("language {language}")),

@@ -3,7 +3,9 @@
 use super::timing::Timing;
 use super::watch::{Doubt, Window};
 use super::{Carried, Instant, Judge};
-use crate::sink::plain::{count, join, key_name, span};
+use crate::plain::key_name;
+use crate::text::{count, join};
+use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Place};
 use crate::verify::record::Span;
 use crate::verify::verdict::{Check, Requirement, Status};

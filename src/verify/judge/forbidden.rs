@@ -2,7 +2,8 @@
 
 use super::watch::{Doubt, Window};
 use super::{Carried, Judge};
-use crate::sink::plain::{key_name, kind_name, span};
+use crate::plain::key_name;
+use crate::units::span;
 use crate::verify::plan::{Content, Forbidden, Moment, Place};
 use crate::verify::record::{Span, Track};
 use crate::verify::verdict::{Check, Requirement, Status};
@@ -114,11 +115,8 @@ impl Judge<'_> {
             {
                 if sent_in(Some(&stream.segments), stream.seen, ban.span(-1.0)) {
                     is_surely_in_time(stream.seen)?;
-                    let detail = format!(
-                        "{} sent segments of {} {id} serial {serial:#06x}",
-                        log.name(),
-                        kind_name(kind)
-                    );
+                    let detail =
+                        format!("{} sent segments of {} {id} serial {serial:#06x}", log.name(), kind.name());
                     return Ok(Check::new(ABSENT, Status::Fail, detail));
                 }
             }

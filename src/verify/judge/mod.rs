@@ -15,7 +15,8 @@ use super::plan::{Allowances, Moment, Place, Plan};
 use super::record::{Noted, Omitted, Record, Span};
 use super::verdict::{Check, Requirement, Status, Verdict};
 use crate::event::{Severity, Warning};
-use crate::sink::plain::{count, failure};
+use crate::plain::failure;
+use crate::text::count;
 
 /// The time that a network is given to start or stop a broadcast where the plan sets no deadline. No
 /// standard fixes it; it is generous, so that a slow path from the authority is not called a fault.

@@ -2,7 +2,8 @@
 
 use super::watch::{Doubt, LONGEST_HOLE, Window};
 use super::{Carried, Instant, Judge};
-use crate::sink::plain::{count, span};
+use crate::text::count;
+use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Validity};
 use crate::verify::record::Span;
 use crate::verify::verdict::{Check, Status};

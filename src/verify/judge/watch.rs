@@ -2,7 +2,7 @@
 
 use super::Judge;
 use crate::event::Kind;
-use crate::sink::plain::{kind_name, span};
+use crate::units::span;
 use crate::verify::plan::Content;
 use crate::verify::record::{CellLog, Span};
 
@@ -78,7 +78,7 @@ impl Judge<'_> {
                 log.streams.iter().filter(|(_, stream)| !stream.is_complete && stream.seen.overlaps(during));
             if let Some((&(kind, id, serial), stream)) = open.find(|(numbers, _)| content.allows(**numbers)) {
                 let total = stream.total.map_or("an unknown number of".to_owned(), |total| total.to_string());
-                let (kind, held, cell) = (kind_name(kind), stream.received.count_ones(), log.name());
+                let (kind, held, cell) = (kind.name(), stream.received.count_ones(), log.name());
                 return Err(format!(
                     "{kind} {id} serial {serial:#06x} was still in assembly on {cell}, with {held} of {total} segments"
                 ));

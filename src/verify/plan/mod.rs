@@ -1,16 +1,18 @@
 //! What should have gone out: read from a TOML plan or from CAP.
 
 mod cap;
-pub mod table;
+pub mod fields;
+mod table;
 #[cfg(test)]
 mod tests;
 pub mod values;
+mod withdrawal;
 mod xml;
 
 use std::fmt;
 use std::io::Read;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
 
 pub use cap::{CapOptions, CapPart};
@@ -224,7 +226,7 @@ impl Plan {
         if plan.alerts.is_empty() && *options != CapOptions::default() {
             bail!("the options for CAP do not apply to a TOML plan; state them in the plan");
         }
-        cap::withdraw(&mut plan, options)?;
+        withdrawal::withdraw(&mut plan, options)?;
         let entries = plan.expected.len() + plan.forbidden.len();
         ensure!(entries <= MAX_ENTRIES, "the plan has {entries} entries, and the limit is {MAX_ENTRIES}");
         ensure!(
@@ -233,14 +235,4 @@ impl Plan {
         );
         Ok(plan)
     }
-}
-
-/// The line that holds byte `offset` of `text`.
-fn line_of(text: &str, offset: usize) -> usize {
-    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
-}
-
-/// Puts the line of byte `offset` before an error.
-pub fn located<T>(result: Result<T>, text: &str, offset: usize) -> Result<T> {
-    result.with_context(|| format!("line {}", line_of(text, offset)))
 }

@@ -1,15 +1,13 @@
 //! Plans written in TOML.
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use serde::Deserialize;
-use toml::{Spanned, Value};
+use toml::Spanned;
 
-use super::{
-    Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, line_of, located, values,
-};
-use crate::event::{Area, Kind};
-use crate::sink::plain::kind_name;
-use crate::warning::message::WARNING_TYPES;
+use super::fields::{CellId, Number, Pci, Plmn, Seconds, ShapeTable, Time, shape, warning_type};
+use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, values};
+use crate::event::Kind;
+use crate::user_file::{located, read_toml};
 
 const VERSION: u32 = 1;
 
@@ -73,117 +71,8 @@ struct AbsentTable {
     until: Option<Time>,
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ShapeTable {
-    polygon: Option<Vec<Point>>,
-    center: Option<Point>,
-    radius_km: Option<f64>,
-}
-
-/// An array type would let a third number through unread.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "Vec<f64>")]
-struct Point([f64; 2]);
-
-impl TryFrom<Vec<f64>> for Point {
-    type Error = &'static str;
-
-    fn try_from(numbers: Vec<f64>) -> Result<Self, Self::Error> {
-        numbers.try_into().map(Self).map_err(|_| "a point is [latitude, longitude], with decimal points")
-    }
-}
-
-/// A whole number up to `MAX`, which may stand in quotes.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "Value")]
-struct Number<const MAX: u32>(u32);
-
-type Pci = Number<503>;
-type CellId = Number<0x0fff_ffff>;
-
-impl<const MAX: u32> TryFrom<Value> for Number<MAX> {
-    type Error = anyhow::Error;
-
-    fn try_from(value: Value) -> Result<Self> {
-        let number = match &value {
-            Value::Integer(number) => u32::try_from(*number).ok(),
-            Value::String(text) => match text.trim().to_ascii_lowercase().strip_prefix("0x") {
-                Some(digits) => u32::from_str_radix(digits, 16).ok(),
-                None => text.trim().parse().ok(),
-            },
-            _ => None,
-        };
-        number
-            .filter(|&number| number <= MAX)
-            .map(Self)
-            .ok_or_else(|| anyhow!("{value} is no whole number from 0 to {MAX}"))
-    }
-}
-
-#[derive(Clone, Deserialize)]
-#[serde(try_from = "Value")]
-struct Plmn(String);
-
-impl TryFrom<Value> for Plmn {
-    type Error = anyhow::Error;
-
-    fn try_from(value: Value) -> Result<Self> {
-        values::parse_plmn(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).map(Self)
-    }
-}
-
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "f64")]
-struct Seconds(f64);
-
-impl TryFrom<f64> for Seconds {
-    type Error = anyhow::Error;
-
-    fn try_from(seconds: f64) -> Result<Self> {
-        // A year, which also catches a Unix time given by mistake.
-        ensure!(
-            (0.0..=366.0 * 86_400.0).contains(&seconds),
-            "{seconds} is no number of seconds from 0 to a year"
-        );
-        Ok(Self(seconds))
-    }
-}
-
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "Value")]
-struct Time(Moment);
-
-impl TryFrom<Value> for Time {
-    type Error = anyhow::Error;
-
-    fn try_from(value: Value) -> Result<Self> {
-        Ok(Self(match value {
-            Value::Integer(seconds) => Moment::Offset(Seconds::try_from(seconds as f64)?.0),
-            Value::Float(seconds) => Moment::Offset(Seconds::try_from(seconds)?.0),
-            Value::Datetime(time) => Moment::Utc(values::parse_time(&time.to_string())?),
-            Value::String(text) => match text.trim().trim_end_matches('s').trim_end().parse::<f64>() {
-                Ok(seconds) => Moment::Offset(Seconds::try_from(seconds)?.0),
-                Err(_) => Moment::Utc(values::parse_time(&text)?),
-            },
-            other => bail!("{other} is neither a date and time nor a number of seconds"),
-        }))
-    }
-}
-
 pub fn parse(text: &str) -> Result<Plan> {
-    // A later version's keys would otherwise be reported as mistakes.
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: Option<u32>,
-    }
-    let version = read::<Versioned>(text)?.version.unwrap_or(VERSION);
-    ensure!(
-        version == VERSION,
-        "the plan is of version {version}, and this cellwarn reads version {VERSION}"
-    );
-
-    let file: File = read(text)?;
+    let file: File = read_toml(text, "plan", VERSION)?;
     let seconds = |value: Option<Seconds>| value.map(|Seconds(seconds)| seconds);
     let mut plan = Plan {
         title: file.title,
@@ -201,25 +90,6 @@ pub fn parse(text: &str) -> Result<Plan> {
     }
     plan.forbidden = file.absent.iter().map(|table| source.forbidden(table)).collect::<Result<_>>()?;
     Ok(plan)
-}
-
-/// Reads any TOML file, with errors that name and show their line.
-pub fn read<T: serde::de::DeserializeOwned>(text: &str) -> Result<T> {
-    toml::from_str(text).map_err(|error| {
-        let message =
-            error.message().replace("unknown field", "unknown key").replace("missing field", "missing key");
-        let Some(span) = error.span() else { return anyhow!(message) };
-        let line = line_of(text, span.start);
-        let shown: String = text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(100).collect();
-        let hint = match text.get(span.start..).and_then(|rest| rest.chars().next()) {
-            Some('“' | '”' | '„' | '‘') => "\nTOML needs straight quotes (\").",
-            _ if shown.contains('\u{a0}') => {
-                "\nThe line has a no-break space, which TOML does not take for a space."
-            }
-            _ => "",
-        };
-        anyhow!("line {line}: {message}\n    {shown}{hint}")
-    })
 }
 
 /// The plan's text, for finding lines.
@@ -343,20 +213,6 @@ fn notifications(content: Content) -> Result<Vec<Content>> {
     Ok(std::iter::once(primary).chain(secondary).collect())
 }
 
-pub fn warning_type(name: &str) -> Result<String> {
-    let known = name.trim().to_ascii_lowercase().replace([' ', '-'], "_");
-    ensure!(WARNING_TYPES.contains(&known.as_str()), "`{name}` is none of {}", WARNING_TYPES.join(", "));
-    Ok(known)
-}
-
-pub fn shape(table: &ShapeTable) -> Result<Area> {
-    match (&table.polygon, table.center, table.radius_km) {
-        (Some(points), None, None) => values::polygon(points.iter().map(|point| point.0).collect()),
-        (None, Some(center), Some(radius_km)) => values::circle(center.0, radius_km),
-        _ => bail!("a shape has either `polygon`, or `center` and `radius_km`"),
-    }
-}
-
 fn places(pcis: &[Pci], cell_ids: &[CellId], plmns: &[Plmn]) -> Vec<Place> {
     let pcis = pcis.iter().map(|pci| Place::Pci(pci.0 as u16));
     let cell_ids = cell_ids.iter().map(|id| Place::CellId(id.0));
@@ -365,7 +221,7 @@ fn places(pcis: &[Pci], cell_ids: &[CellId], plmns: &[Plmn]) -> Vec<Place> {
 
 fn title(name: Option<&str>, content: &Content) -> String {
     let kind = match content.kinds().as_slice() {
-        &[kind] => kind_name(kind),
+        &[kind] => kind.name(),
         _ => "Warning",
     };
     let parts = [

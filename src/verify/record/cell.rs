@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use super::track::{Span, Track};
 use crate::event::{Cell, CellRef, Kind, Sib1};
-use crate::packets::PCI_COUNT;
-use crate::sink::plain::cell_name;
+use crate::plain::cell_name;
 use crate::verify::plan::Place;
 
 /// A break every second for an hour. Later periods count as not observed.
@@ -83,7 +82,7 @@ impl CellLog {
     /// `None` while its SIB1 is unknown, or a packet capture does not tell its PCI.
     pub fn is_in(&self, place: &Place) -> Option<bool> {
         match place {
-            Place::Pci(pci) => (self.id.pci < PCI_COUNT).then_some(self.id.pci == *pci),
+            Place::Pci(pci) => self.id.known_pci().map(|own| own == *pci),
             Place::CellId(id) => self.cell.sib1.as_ref().map(|sib1| sib1.cell_id == *id),
             Place::Plmn(plmn) => self.cell.sib1.as_ref().map(|sib1| sib1.plmns.contains(plmn)),
         }
@@ -130,8 +129,8 @@ impl CellLog {
     }
 
     pub(super) fn read_schedule(&mut self, t: f64, sib1: &Sib1) {
-        for (kind, sib) in [(Kind::EtwsPrimary, 10), (Kind::EtwsSecondary, 11), (Kind::Cmas, 12)] {
-            let entry = sib1.schedule.iter().find(|message| message.sibs.contains(&sib));
+        for kind in Kind::ALL {
+            let entry = sib1.message_for(kind);
             let schedule = self.schedules.entry(kind).or_default();
             match (schedule.is_listed, entry) {
                 (true, _) => schedule.listed.extend(t),

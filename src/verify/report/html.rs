@@ -5,8 +5,9 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::timeline::timeline_legend;
 use super::{Report, TOOL, inert, map, time_to_alert};
 use crate::event::{Body, Evidence, Severity};
-use crate::sink::plain::{self, key_name, level_name, megahertz, physical_facts, span, warning_content};
-use crate::text::escaped_lines;
+use crate::plain::{self, key_name, level_name, physical_facts, warning_content};
+use crate::text::{self, escaped_lines};
+use crate::units::{self, megahertz, span};
 use crate::verify::diff::{Diff, Piece, reveal};
 use crate::verify::plan::Allowances;
 use crate::verify::record::{Noted, Seen, Span};
@@ -64,10 +65,7 @@ impl Report<'_> {
 
     fn provenance(&self) -> Markup {
         let start = &self.record.start;
-        let signal = [
-            start.center_hz.filter(|&hz| hz > 0.0).map(megahertz),
-            start.rate.map(|rate| format!("{} MS/s", rate.round() / 1e6)),
-        ];
+        let signal = [start.center_hz.filter(|&hz| hz > 0.0).map(megahertz), start.rate.map(units::rate)];
         let signal: Vec<_> = signal.into_iter().flatten().chain([self.extent()]).collect();
         let Allowances { repetition_period, grace, clock_tolerance } = self.verdict.allowances;
         let allowances = [
@@ -95,7 +93,7 @@ impl Report<'_> {
                     None => "time of day unknown",
                 } }
                 dt { "Observed" } dd { (signal.join(", ")) }
-                dt { "Allowances" } dd { (plain::join(allowances, ", ")) }
+                dt { "Allowances" } dd { (text::join(allowances, ", ")) }
             }
         }
     }
@@ -128,7 +126,7 @@ impl Report<'_> {
         ];
         html! {
             div.message {
-                p.small { b { "On air: " (inert(&warning.name)) } " · " (inert(&plain::join(facts.into_iter().flatten(), " · "))) }
+                p.small { b { "On air: " (inert(&warning.name)) } " · " (inert(&text::join(facts.into_iter().flatten(), " · "))) }
                 blockquote dir="auto" lang=(inert(warning.language.as_deref().unwrap_or_default())) { (lines(&warning_content(warning))) }
                 @if seen.cells.len() > LISTED { p.small { "On " (seen.cells.len()) " cells, among them:" } }
                 @for (&cell, carriage) in seen.cells.iter().take(LISTED) {
@@ -136,7 +134,7 @@ impl Report<'_> {
                     p.small {
                         (self.record.cells[cell].name())
                         (format!(": seen from {:.2} s to {:.2} s, first whole at {:.2} s, ", on_air.from, on_air.to, carriage.complete))
-                        "received whole " (plain::count(carriage.count.into(), "time"))
+                        "received whole " (text::count(carriage.count.into(), "time"))
                     }
                 }
             }
@@ -196,7 +194,7 @@ impl Report<'_> {
     fn finding(&self, noted: &Noted) -> Markup {
         let finding = &noted.finding;
         let frame = |evidence: &Evidence| {
-            plain::join(
+            text::join(
                 evidence.sfn.iter().map(u16::to_string).chain(evidence.subframe.map(|n| n.to_string())),
                 ".",
             )
@@ -262,7 +260,7 @@ impl Report<'_> {
                             Some(sib1) => (inert(&format!("PLMN {}, TAC {}, cell {}", sib1.plmns.join("+"), sib1.tac, sib1.cell_id))),
                             None => "SIB1 not read",
                         } }
-                        td { (inert(&plain::join(log.id.freq_hz.map(|hz| megahertz(hz as f64)).into_iter().chain(physical_facts(&log.cell)), ", "))) }
+                        td { (inert(&text::join(log.id.freq_hz.map(|hz| megahertz(hz as f64)).into_iter().chain(physical_facts(&log.cell)), ", "))) }
                         td { (log.mean_snr_db().map_or("–".to_owned(), |snr| format!("{snr:.0} dB"))) }
                         td { (self.coverage(log)) }
                     } }

@@ -19,8 +19,8 @@ use sha2::{Digest, Sha256};
 use super::plan::Plan;
 use super::record::{CellLog, Record, Seen};
 use super::verdict::Verdict;
-use crate::sink::plain::{count, span};
-use crate::text::escape;
+use crate::text::{count, escape};
+use crate::units::span;
 
 const TOOL: &str = concat!("cellwarn ", env!("CARGO_PKG_VERSION"));
 

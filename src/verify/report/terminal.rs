@@ -1,9 +1,9 @@
 //! The verdict as lines of text.
 
 use super::Report;
-use crate::event::Severity;
-use crate::sink::plain::{key_name, time_to_alert, warning_content};
-use crate::text::escape;
+use crate::event::{Handsets, Severity};
+use crate::plain::{key_name, time_to_alert, warning_content};
+use crate::text::{escape, excerpt};
 use crate::verify::diff::{Diff, Piece, reveal};
 use crate::verify::record::Carriage;
 use crate::verify::verdict::{Check, Requirement, Status};
@@ -51,7 +51,11 @@ impl Report<'_> {
             lines.extend(listed(self.alert_time_lines(requirement).into_iter()));
         }
         let unplanned = self.unplanned().map(|seen| {
-            format!("{}: {}", key_name(&seen.warning.key), excerpt(&warning_content(&seen.warning)))
+            format!(
+                "{}: {}",
+                key_name(&seen.warning.key),
+                excerpt(&warning_content(&seen.warning), EXCERPT_CHARS)
+            )
         });
         let notices = record.findings.iter().filter(|noted| noted.finding.severity == Severity::Notice);
         let notices = notices.map(|noted| format!("{}: {}", noted.finding.code, noted.finding.message));
@@ -72,7 +76,7 @@ impl Report<'_> {
     fn alert_time_lines(&self, requirement: &Requirement) -> Vec<String> {
         let carriages = requirement.warnings.iter().flat_map(|&index| &self.record.warnings[index].cells);
         let line = |(&cell, carriage): (&usize, &Carriage)| {
-            let handsets = carriage.handsets.get("published")?;
+            let handsets = carriage.handsets.get(Handsets::PUBLISHED)?;
             Some(format!(
                 "      time to alert on {}: {}",
                 self.record.cells[cell].name(),
@@ -90,13 +94,6 @@ fn listed(items: impl Iterator<Item = String>) -> Vec<String> {
         lines.push(format!("  and {rest} more"));
     }
     lines
-}
-
-fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(EXCERPT_CHARS) {
-        Some((end, _)) => format!("{}...", &text[..end]),
-        None => text.to_owned(),
-    }
 }
 
 pub fn check_lines(check: &Check, paint: Paint) -> Vec<String> {

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::plot::{AXIS_HEIGHT, Axis, LEFT, RIGHT, frame, legend, px, row_label};
 use super::{Report, inert};
-use crate::event::{Kind, Severity};
+use crate::event::Kind;
 use crate::verify::record::{Mark, Numbers, Span, Stream, Track};
 
 const ROW: f64 = 24.0;
@@ -40,11 +40,11 @@ impl Report<'_> {
                 let backdrop = html! { @for mark in listed(kind).iter().flat_map(|track| &track.marks) { (bar(axis, mark.span, "listed", 20.0)) } };
                 let before = sibs.len();
                 for &(&numbers, stream) in streams.iter().filter(|(numbers, _)| numbers.0 == *kind) {
-                    let label = format!("{} · {} · {:#06x}", sib_name(*kind), numbers.1, numbers.2);
+                    let label = format!("{} · {} · {:#06x}", kind.sib_name(), numbers.1, numbers.2);
                     sibs.push((label, html! { (backdrop) (self.stream_row(cell, numbers, stream, axis)) }));
                 }
                 if sibs.len() == before && listed(kind).is_some() {
-                    sibs.push((sib_name(*kind).to_owned(), backdrop));
+                    sibs.push((kind.sib_name(), backdrop));
                 }
             }
             if !sibs.is_empty() || !paging.marks.is_empty() {
@@ -56,7 +56,7 @@ impl Report<'_> {
         if !findings.is_empty() {
             rows.push(("Findings".to_owned(), html! {
                 @for noted in findings {
-                    @let class = if noted.finding.severity == Severity::Error { "error" } else { "notice" };
+                    @let class = noted.finding.severity.name();
                     path class=(class) d=(format!("M{} -7l7 7l-7 7l-7 -7z", px(axis.x(noted.t)))) { title { (inert(&noted.finding.code)) } }
                 }
             }));
@@ -155,12 +155,4 @@ fn tick(axis: Axis, mark: &Mark, segments: u32) -> Markup {
 fn bar(axis: Axis, span: Span, class: &str, height: f64) -> Markup {
     let (left, right) = (axis.x(span.from), axis.x(span.to));
     html! { rect class=(class) x=(px(left)) y=(px(-height / 2.0)) width=(px((right - left).max(if class == "segment" { 3.0 } else { 1.2 }))) height=(height) {} }
-}
-
-fn sib_name(kind: Kind) -> &'static str {
-    match kind {
-        Kind::EtwsPrimary => "SIB10",
-        Kind::EtwsSecondary => "SIB11",
-        Kind::Cmas => "SIB12",
-    }
 }

@@ -1,10 +1,14 @@
 //! Reads text as people save it, and keeps outputs from overwriting inputs.
 
+mod lines;
+
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+
+pub use lines::{line_of, located, pasting_hint, read_toml};
 
 /// Reads a text file of at most `limit` bytes. See [`decode`].
 pub fn read_text(path: &Path, limit: u64) -> Result<String> {

@@ -1,7 +1,9 @@
 //! `cellwarn verify`.
 
-use std::fs::{self, File, OpenOptions};
-use std::io::{self, IsTerminal, Write};
+mod console;
+mod files;
+
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::thread;
@@ -9,20 +11,18 @@ use std::thread;
 use anyhow::{Context, Result, anyhow, ensure};
 use jiff::Timestamp;
 
-use super::exports::ExportArgs;
-use super::input::{FileArgs, Opened, SignalArgs, parse_seconds};
-use super::output::stop_on_signals;
-use super::radio::{DivertedStdout, RadioArgs};
-use crate::event::{Body, Event, Finding};
+use super::signals::stop_on_signals;
+use crate::cli::exports::ExportArgs;
+use crate::cli::input::{FileArgs, Opened, SignalArgs, parse_seconds};
+use crate::cli::radio::RadioArgs;
 use crate::pipeline::{self, Control};
-use crate::sink::{Sink, json, plain};
-use crate::ui::lines::{Format, Stdout};
-use crate::ui::progress::Progress;
-use crate::user_file::refuse_overwrite;
+use crate::sink::Sink;
 use crate::verify::plan::values::{parse_plmn, parse_time};
 use crate::verify::plan::{Allowances, CapOptions, CapPart, Place};
 use crate::verify::report::{Fingerprint, Report};
 use crate::verify::{Circumstances, Plan, Record, judge};
+use console::Console;
+use files::ReportArgs;
 
 #[derive(clap::Args)]
 #[command(
@@ -82,23 +82,6 @@ struct CapArgs {
     /// Leave these parts of the alert unchecked; the report says so
     #[arg(long, value_name = "PART", value_delimiter = ',')]
     skip: Vec<CapPart>,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Reports")]
-struct ReportArgs {
-    /// Write the events and a `verdict` as JSON Lines, in place of the report for a terminal
-    #[arg(long)]
-    json: bool,
-    /// Also write a report as one HTML file
-    #[arg(long, value_name = "FILE")]
-    html: Option<PathBuf>,
-    /// Also write a report as JUnit XML
-    #[arg(long, value_name = "FILE")]
-    junit: Option<PathBuf>,
-    /// Also write a report as JSON
-    #[arg(long, value_name = "FILE")]
-    json_report: Option<PathBuf>,
 }
 
 fn parse_allowance(text: &str) -> Result<f64> {
@@ -178,135 +161,4 @@ fn fingerprints(files: &[PathBuf]) -> Result<Vec<Fingerprint>> {
     let of = |path: &PathBuf| Fingerprint::of(file_name(path), File::open(path)?);
     let regular = files.iter().filter(|path| path.is_file() && *path != Path::new("/dev/stdin"));
     regular.map(|path| of(path).with_context(|| format!("cannot read {}", path.display()))).collect()
-}
-
-type Render = fn(&Report) -> io::Result<Vec<u8>>;
-
-impl ReportArgs {
-    /// Opens the report files, none of which may be among `taken`, and adds them to it.
-    fn reserve(&self, taken: &mut Vec<PathBuf>) -> Result<Vec<ReportFile>> {
-        let formats: [(_, Render); 3] = [
-            (&self.html, |report| Ok(report.html().into_bytes())),
-            (&self.junit, |report| report.junit()),
-            (&self.json_report, |report| {
-                let mut line = Vec::new();
-                json::write_line(&mut line, &report.json()).map(|()| line)
-            }),
-        ];
-        let mut files: Vec<ReportFile> = Vec::new();
-        for (path, render) in formats.into_iter().filter_map(|(path, render)| Some((path.as_ref()?, render)))
-        {
-            refuse_overwrite(path, taken)?;
-            let is_shared =
-                files.iter().any(|other| same_file::is_same_file(&other.path, path).unwrap_or(false));
-            ensure!(!is_shared, "two reports cannot both be written to {}", path.display());
-            files.push(
-                ReportFile::reserve(path, render)
-                    .with_context(|| format!("cannot write {}", path.display()))?,
-            );
-        }
-        taken.extend(files.iter().map(|file| file.path.clone()));
-        Ok(files)
-    }
-}
-
-/// Opened before the run, so that a bad path costs no observation, but not changed until the end.
-struct ReportFile {
-    path: PathBuf,
-    file: File,
-    render: Render,
-    is_placeholder: bool,
-}
-
-impl ReportFile {
-    fn reserve(path: &Path, render: Render) -> io::Result<Self> {
-        let is_placeholder = path.symlink_metadata().is_err();
-        let file = OpenOptions::new().write(true).create(true).truncate(false).open(path)?;
-        Ok(Self { path: path.to_owned(), file, render, is_placeholder })
-    }
-
-    fn write(mut self, report: &Report) -> Result<()> {
-        let written = (self.render)(report).and_then(|bytes| {
-            if self.file.metadata()?.is_file() {
-                self.file.set_len(0)?;
-            }
-            self.file.write_all(&bytes)
-        });
-        self.is_placeholder &= written.is_err();
-        written.with_context(|| format!("cannot write {}", self.path.display()))
-    }
-}
-
-impl Drop for ReportFile {
-    fn drop(&mut self) {
-        if self.is_placeholder {
-            let _ = fs::remove_file(&self.path);
-        }
-    }
-}
-
-/// Standard output and standard error, during the run and after it.
-struct Console {
-    out: Stdout,
-    progress: Progress,
-    json: bool,
-    live: bool,
-    colour: bool,
-    /// Held back, because it is the last line and the verdict must come before it.
-    summary: Option<Event>,
-}
-
-impl Console {
-    fn open(json: bool, live: bool) -> Result<Self> {
-        let colour = io::stdout().is_terminal()
-            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-            && std::env::var_os("TERM").is_none_or(|name| name != "dumb");
-        let progress = Progress::default();
-        // A closed pipe does not stop the run: the exit status and the reports still count.
-        let out = Stdout::open(Control::default(), progress.clone())?;
-        if live {
-            // Some drivers print to standard output, which is for results only.
-            DivertedStdout::new()?.keep();
-        }
-        Ok(Self { out, progress, json, live, colour, summary: None })
-    }
-
-    fn close(mut self, report: &Report) -> Result<()> {
-        if self.json {
-            let mut verdict = report.json();
-            if let Some(time) = self.summary.as_ref().and_then(|summary| summary.time) {
-                verdict["time"] = serde_json::json!(time);
-            }
-            self.out.json(&verdict)?;
-            self.summary.iter().try_for_each(|summary| self.out.json(summary))?;
-        } else {
-            report.terminal(self.colour).iter().for_each(|line| self.out.line(line));
-        }
-        self.out.close()
-    }
-}
-
-impl Sink for Console {
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.progress.event(event)?;
-        match event.body {
-            Body::Summary(_) => self.summary = Some(event.clone()),
-            _ if !(Format { json: self.json, ..Format::default() }).shows(&event.body) => {}
-            _ if self.json => self.out.json(event)?,
-            _ if self.live => {
-                drop(self.progress.suspend(|| writeln!(io::stderr(), "{}", plain::line(event))))
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn poll(&mut self) -> Result<Vec<Finding>> {
-        self.out.flush();
-        Ok(Vec::new())
-    }
-
-    fn finish(&mut self) -> Result<()> {
-        self.progress.finish()
-    }
 }

@@ -6,7 +6,8 @@ use crate::event::{
     Area, Body, Cell, CellRef, Content, Event, Handsets, Kind, Level, Pdu, Severity, SiMessage, Start,
     Summary, Warning, WarningKey,
 };
-use crate::text::escape;
+use crate::text::{count, escape, join};
+use crate::units::{self, bandwidth, megahertz, span};
 
 /// One line, safe for a terminal: when, where, what.
 pub fn line(event: &Event) -> String {
@@ -94,14 +95,9 @@ pub fn failure(summary: &Summary) -> Vec<String> {
     stage.chain(summary.advice.clone()).map(|line| escape(&line)).collect()
 }
 
-/// Hex and some packet captures do not tell a cell's PCI.
-pub fn has_pci(cell: &CellRef) -> bool {
-    cell.pci < crate::packets::PCI_COUNT
-}
-
 /// `PCI 301`, or `cell 1` if it has none, with its carrier if that is not at the centre of the samples.
 pub fn cell_name(cell: &CellRef) -> String {
-    let name = if has_pci(cell) { format!("PCI {}", cell.pci) } else { format!("cell {}", !cell.pci + 1) };
+    let name = cell.known_pci().map_or_else(|| format!("cell {}", !cell.pci + 1), |pci| format!("PCI {pci}"));
     match (cell.offset_hz, cell.freq_hz) {
         (0, _) => name,
         (_, Some(hz)) => format!("{name} at {}", megahertz(hz as f64)),
@@ -115,15 +111,7 @@ pub fn key_name(key: &WarningKey) -> String {
 }
 
 fn numbered(kind: Kind, message_id: u16, serial_number: u16) -> String {
-    format!("{} {message_id} serial {serial_number:#06x}", kind_name(kind))
-}
-
-pub fn kind_name(kind: Kind) -> &'static str {
-    match kind {
-        Kind::EtwsPrimary => "ETWS primary",
-        Kind::EtwsSecondary => "ETWS secondary",
-        Kind::Cmas => "CMAS",
-    }
+    format!("{} {message_id} serial {serial_number:#06x}", kind.name())
 }
 
 pub fn level_name(level: Level) -> &'static str {
@@ -180,38 +168,6 @@ pub fn time_to_alert(handsets: &Handsets) -> String {
     if parts.is_empty() { "too little was observed to tell".to_owned() } else { parts.join("; ") }
 }
 
-/// `806 MHz`, to the nearest kilohertz.
-pub fn megahertz(hz: f64) -> String {
-    format!("{} MHz", (hz / 1e3).round() / 1e3)
-}
-
-/// The channel bandwidth of a cell (TS 36.101 table 5.6-1).
-pub fn bandwidth(prb: u8) -> String {
-    megahertz(if prb == 6 { 1.4e6 } else { f64::from(prb) * 200e3 })
-}
-
-/// A length of time in the unit that suits it.
-pub fn span(seconds: f64) -> String {
-    // Half a millisecond keeps "1000 ms" from being written.
-    let whole = (seconds + 5e-4) as u64;
-    match whole {
-        0 => format!("{:.0} ms", 1e3 * seconds.max(0.0)),
-        1..60 => format!("{seconds:.1} s"),
-        60..3600 => format!("{} min {} s", whole / 60, whole % 60),
-        3600..86_400 => format!("{} h {} min", whole / 3600, whole / 60 % 60),
-        _ => format!("{} d {} h", whole / 86_400, whole / 3600 % 24),
-    }
-}
-
-/// `1 cell`, `2 cells`.
-pub fn count(number: u64, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-pub fn join(items: impl IntoIterator<Item = impl ToString>, separator: &str) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
-}
-
 /// `SIB2+3`.
 pub fn sib_names(sibs: &[u8]) -> String {
     if sibs.is_empty() { "no known SIB".to_owned() } else { format!("SIB{}", join(sibs, "+")) }
@@ -220,7 +176,7 @@ pub fn sib_names(sibs: &[u8]) -> String {
 fn source(start: &Start) -> String {
     let facts = [
         Some(start.source.clone()),
-        start.rate.map(|rate| format!("{} MS/s", rate.round() / 1e6)),
+        start.rate.map(units::rate),
         start.center_hz.map(megahertz),
         start.duration_s.map(span),
     ];
@@ -323,11 +279,5 @@ mod tests {
             "    1.500 s  PCI 7    WARNING   [TEST] Monthly test (CMAS 4380 serial 0x3001, en): \
              a\\nb\\u{1b}[2J\\u{202e}"
         );
-    }
-
-    #[test]
-    fn spans_take_the_unit_that_suits_them() {
-        let spans = [0.0123, 1.26, 61.0, 7260.0, 90_000.0].map(span);
-        assert_eq!(spans, ["12 ms", "1.3 s", "1 min 1 s", "2 h 1 min", "1 d 1 h"]);
     }
 }

@@ -1,11 +1,11 @@
-//! Sample rates and frequencies, as people type and read them.
+//! Sample rates, frequencies and lengths of time, as people type and read them.
 
 use std::ops::RangeInclusive;
 
 use anyhow::{Result, bail};
 
 /// What the receiver takes, in samples a second.
-pub const RATES: RangeInclusive<f64> = 1e6..=250e6;
+pub const RATES: RangeInclusive<f64> = cellwarn_dsp::Config::RATES;
 /// Wide enough for any band behind any converter, and still exposes a forgotten `M`.
 pub const FREQUENCIES: RangeInclusive<f64> = 1e6..=100e9;
 
@@ -40,7 +40,7 @@ fn forgotten_prefix(value: f64, likely: RangeInclusive<f64>) -> String {
 }
 
 /// Reads a number with an optional SI prefix and unit.
-pub(super) fn parse_hertz(text: &str) -> Result<f64> {
+pub fn parse_hertz(text: &str) -> Result<f64> {
     let compact = text.to_lowercase().replace(|c: char| c.is_whitespace() || c == '_', "");
     if compact.contains(',') {
         bail!("a comma is ambiguous; write decimals with a point and no thousands separator, as in 1.92M");
@@ -75,6 +75,29 @@ fn with_prefix(value: f64, unit: &str) -> String {
     }
 }
 
+/// `806 MHz`, to the nearest kilohertz.
+pub fn megahertz(hz: f64) -> String {
+    format!("{} MHz", (hz / 1e3).round() / 1e3)
+}
+
+/// The channel bandwidth of a cell (TS 36.101 table 5.6-1).
+pub fn bandwidth(prb: u8) -> String {
+    megahertz(if prb == 6 { 1.4e6 } else { f64::from(prb) * 200e3 })
+}
+
+/// A length of time in the unit that suits it.
+pub fn span(seconds: f64) -> String {
+    // Half a millisecond keeps "1000 ms" from being written.
+    let whole = (seconds + 5e-4) as u64;
+    match whole {
+        0 => format!("{:.0} ms", 1e3 * seconds.max(0.0)),
+        1..60 => format!("{seconds:.1} s"),
+        60..3600 => format!("{} min {} s", whole / 60, whole % 60),
+        3600..86_400 => format!("{} h {} min", whole / 3600, whole / 60 % 60),
+        _ => format!("{} d {} h", whole / 86_400, whole / 3600 % 24),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -101,5 +124,11 @@ mod tests {
             assert!(parse_rate(text).is_err(), "{text}");
         }
         assert!(parse_rate("1M").is_ok() && parse_rate("250M").is_ok());
+    }
+
+    #[test]
+    fn spans_take_the_unit_that_suits_them() {
+        let spans = [0.0123, 1.26, 61.0, 7260.0, 90_000.0].map(span);
+        assert_eq!(spans, ["12 ms", "1.3 s", "1 min 1 s", "2 h 1 min", "1 d 1 h"]);
     }
 }

@@ -1,0 +1,121 @@
+//! The values of a TOML plan, each read in the forms in which people write it.
+
+use anyhow::{Result, anyhow, bail, ensure};
+use serde::Deserialize;
+use toml::Value;
+
+use super::{Moment, values};
+use crate::event::Area;
+use crate::warning::message::WARNING_TYPES;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ShapeTable {
+    polygon: Option<Vec<Point>>,
+    center: Option<Point>,
+    radius_km: Option<f64>,
+}
+
+/// An array type would let a third number through unread.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "Vec<f64>")]
+struct Point([f64; 2]);
+
+impl TryFrom<Vec<f64>> for Point {
+    type Error = &'static str;
+
+    fn try_from(numbers: Vec<f64>) -> Result<Self, Self::Error> {
+        numbers.try_into().map(Self).map_err(|_| "a point is [latitude, longitude], with decimal points")
+    }
+}
+
+/// A whole number up to `MAX`, which may stand in quotes.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "Value")]
+pub struct Number<const MAX: u32>(pub u32);
+
+pub type Pci = Number<503>;
+pub type CellId = Number<0x0fff_ffff>;
+
+impl<const MAX: u32> TryFrom<Value> for Number<MAX> {
+    type Error = anyhow::Error;
+
+    fn try_from(value: Value) -> Result<Self> {
+        let number = match &value {
+            Value::Integer(number) => u32::try_from(*number).ok(),
+            Value::String(text) => match text.trim().to_ascii_lowercase().strip_prefix("0x") {
+                Some(digits) => u32::from_str_radix(digits, 16).ok(),
+                None => text.trim().parse().ok(),
+            },
+            _ => None,
+        };
+        number
+            .filter(|&number| number <= MAX)
+            .map(Self)
+            .ok_or_else(|| anyhow!("{value} is no whole number from 0 to {MAX}"))
+    }
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(try_from = "Value")]
+pub struct Plmn(pub String);
+
+impl TryFrom<Value> for Plmn {
+    type Error = anyhow::Error;
+
+    fn try_from(value: Value) -> Result<Self> {
+        values::parse_plmn(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).map(Self)
+    }
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "f64")]
+pub struct Seconds(pub f64);
+
+impl TryFrom<f64> for Seconds {
+    type Error = anyhow::Error;
+
+    fn try_from(seconds: f64) -> Result<Self> {
+        // A year, which also catches a Unix time given by mistake.
+        ensure!(
+            (0.0..=366.0 * 86_400.0).contains(&seconds),
+            "{seconds} is no number of seconds from 0 to a year"
+        );
+        Ok(Self(seconds))
+    }
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "Value")]
+pub struct Time(pub Moment);
+
+impl TryFrom<Value> for Time {
+    type Error = anyhow::Error;
+
+    fn try_from(value: Value) -> Result<Self> {
+        Ok(Self(match value {
+            Value::Integer(seconds) => Moment::Offset(Seconds::try_from(seconds as f64)?.0),
+            Value::Float(seconds) => Moment::Offset(Seconds::try_from(seconds)?.0),
+            Value::Datetime(time) => Moment::Utc(values::parse_time(&time.to_string())?),
+            Value::String(text) => match text.trim().trim_end_matches('s').trim_end().parse::<f64>() {
+                Ok(seconds) => Moment::Offset(Seconds::try_from(seconds)?.0),
+                Err(_) => Moment::Utc(values::parse_time(&text)?),
+            },
+            other => bail!("{other} is neither a date and time nor a number of seconds"),
+        }))
+    }
+}
+
+pub fn warning_type(name: &str) -> Result<String> {
+    let known = name.trim().to_ascii_lowercase().replace([' ', '-'], "_");
+    ensure!(WARNING_TYPES.contains(&known.as_str()), "`{name}` is none of {}", WARNING_TYPES.join(", "));
+    Ok(known)
+}
+
+pub fn shape(table: &ShapeTable) -> Result<Area> {
+    match (&table.polygon, table.center, table.radius_km) {
+        (Some(points), None, None) => values::polygon(points.iter().map(|point| point.0).collect()),
+        (None, Some(center), Some(radius_km)) => values::circle(center.0, radius_km),
+        _ => bail!("a shape has either `polygon`, or `center` and `radius_km`"),
+    }
+}
