@@ -39,6 +39,15 @@ pub fn decibels(power_ratio: f32) -> f32 {
     10.0 * power_ratio.max(1e-20).log10()
 }
 
+#[inline(always)]
+pub fn largest_magnitude(values: &[f32]) -> f32 {
+    // Floats that are not negative sort as their bits do, and integers vectorise.
+    with_vectors(
+        #[inline(always)]
+        || f32::from_bits(values.iter().fold(0, |most, value| value.abs().to_bits().max(most))),
+    )
+}
+
 pub fn mean(values: &[Complex32]) -> Complex32 {
     values.iter().sum::<Complex32>() / values.len().max(1) as f32
 }

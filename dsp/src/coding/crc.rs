@@ -39,6 +39,7 @@ mod tests {
     fn known_check_values() {
         assert_eq!(crc24a(b"123456789"), 0xcd_e703);
         assert_eq!(crc16(1), 0x1021);
+        assert_eq!(crc16(u32::from(b'A')), 0x58e5);
         assert_eq!(crc16(u32::from_be_bytes(*b"1234")), 0xd789);
     }
 }

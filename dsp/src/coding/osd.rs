@@ -4,7 +4,7 @@
 //! broadcast grant. Searching only those gains about 4 dB.
 
 use super::convolutional::{MAX_LEN, Soft, encode, with_crc};
-use crate::vector::with_vectors;
+use crate::vector::{largest_magnitude, with_vectors};
 
 /// A codeword's three streams, and then its payload.
 type Row = [u64; 4];
@@ -58,11 +58,8 @@ struct Reliabilities {
 impl Reliabilities {
     #[inline(always)]
     fn of(soft: &Soft) -> Option<Self> {
-        // Floats that are not negative sort as their bits do.
-        let strongest =
-            f32::from_bits(soft.values.iter().fold(0, |most, value| value.abs().to_bits().max(most)));
         // The strongest still fits a byte when it has been rounded up to the planes' step of 16.
-        let scale = Some(247.0 / strongest).filter(|scale| scale.is_normal())?;
+        let scale = Some(247.0 / largest_magnitude(&soft.values)).filter(|scale| scale.is_normal())?;
         let mut all = Self { signs: [0; 4], planes: [[0; 3]; PLANES], order: [0; 3 * MAX_LEN] };
         let mut levels = [0u8; 3 * MAX_LEN];
         for (index, value) in soft.values.iter().enumerate() {

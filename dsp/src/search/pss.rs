@@ -10,7 +10,7 @@ use crate::fft::{self, Fft};
 use crate::frame::{SUBCARRIER_HZ, subcarrier_offset};
 use crate::front::Samples;
 use crate::front::narrow::{NARROW_RATE, Narrow};
-use crate::vector::{multiply, sum_of, turns, with_vectors};
+use crate::vector::{largest_magnitude, multiply, sum_of, turns, with_vectors};
 
 /// Half a subcarrier between trial frequencies loses at most 0.9 dB.
 pub const STEP_HZ: f64 = SUBCARRIER_HZ / 2.0;
@@ -109,7 +109,7 @@ impl Correlator {
             }
             let mean = sum_of(&sums, |sum| sum) / HALF_FRAME as f32;
             for _ in 0..PEAKS_PER_TRIAL {
-                let sum = highest(&sums);
+                let sum = largest_magnitude(&sums);
                 // Noise reaches this height in about every third trial.
                 let is_peak = sum / mean > gamma_quantile(3.8, half_frames);
                 let Some(at) = is_peak.then(|| sums.iter().position(|&other| other == sum)).flatten() else {
@@ -143,15 +143,6 @@ fn weights(narrow: &Narrow, blocks: usize) -> Option<Vec<f32>> {
     let weight = |cell: usize| 1.0 / (energies.iter().skip(cell).take(SYMBOL / CELL).sum::<f32>() + floor);
     let repeated = |cell| [weight(cell); CELL * OUT_HOP / HOP];
     floor.is_normal().then(|| (0..blocks * HOP / CELL).map(repeated).collect::<Vec<_>>().into_flattened())
-}
-
-/// The largest of some powers.
-fn highest(powers: &[f32]) -> f32 {
-    // Floats that are not negative sort as their bits do, and integers vectorise.
-    with_vectors(
-        #[inline(always)]
-        || f32::from_bits(powers.iter().fold(0, |most, power| power.to_bits().max(most))),
-    )
 }
 
 fn add_powers(sums: &mut [f32], values: &[Complex32], weights: &[f32]) {

@@ -78,13 +78,18 @@ fn every_carrier_is_found_on_its_raster_point_despite_the_crystal() {
     assert_eq!(cells, [(-2_400_000, 1), (1_600_000, 2), (3_900_000, 1)].into());
 }
 
-#[test]
-fn a_carrier_that_comes_on_air_later_is_found_out_of_turn() {
-    let mut station = Station { on_air: 250..usize::MAX, ..Station::new(cell(4, Bandwidth::Prb6)) };
+/// A search of all carriers, in which cell 4 comes on air off centre at `start_ms`.
+fn late_carrier(start_ms: usize, length_ms: usize) -> Heard {
+    let mut station = Station { on_air: start_ms..usize::MAX, ..Station::new(cell(4, Bandwidth::Prb6)) };
     station.radio.offset_hz = 1.5e6;
     let mut config = config(4.8e6);
     config.offset_hz = None;
-    assert_eq!(pcis(&Heard::of(config, &Air::new(4.8e6, vec![station], 1).samples(560))), [4].into());
+    Heard::of(config, &Air::new(4.8e6, vec![station], 1).samples(length_ms))
+}
+
+#[test]
+fn a_carrier_that_comes_on_air_later_is_found_out_of_turn() {
+    assert_eq!(pcis(&late_carrier(250, 560)), [4].into());
 }
 
 #[test]
@@ -104,9 +109,5 @@ fn a_seventeenth_carrier_is_left_out_and_told() {
 
 #[test]
 fn a_carrier_is_found_although_the_first_samples_are_spoilt() {
-    let mut station = Station { on_air: 25..usize::MAX, ..Station::new(cell(4, Bandwidth::Prb6)) };
-    station.radio.offset_hz = 1.5e6;
-    let mut config = config(4.8e6);
-    config.offset_hz = None;
-    assert_eq!(pcis(&Heard::of(config, &Air::new(4.8e6, vec![station], 1).samples(80))), [4].into());
+    assert_eq!(pcis(&late_carrier(25, 80)), [4].into());
 }
