@@ -11,6 +11,8 @@ pub const DATA_EXTENSION: &str = "sigmf-data";
 pub const META_EXTENSION: &str = "sigmf-meta";
 /// Room for 50,000 capture segments and annotations, or more.
 pub const MAX_META_BYTES: u64 = 16 << 20;
+/// The only SigMF extension that is understood.
+const NAMESPACE: &str = "cellwarn";
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Meta {
@@ -38,6 +40,9 @@ struct Global {
     dataset: Option<String>,
     #[serde(rename = "core:metadata_only", skip_serializing)]
     metadata_only: bool,
+    /// Left untyped, because it was an object before SigMF 1.0 and is now a list.
+    #[serde(rename = "core:extensions")]
+    extensions: serde_json::Value,
     #[serde(rename = "cellwarn:carrier_hz", skip_serializing_if = "Option::is_none")]
     carrier_hz: Option<f64>,
     #[serde(rename = "cellwarn:all_carriers", skip_serializing_if = "Option::is_none")]

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use jiff::{SignedDuration, Timestamp, civil, tz::Offset};
 
-use super::{Capture, MAX_META_BYTES, Meta};
+use super::{Capture, MAX_META_BYTES, Meta, NAMESPACE};
 use crate::event::Finding;
 use crate::source::Chunk;
 use crate::source::file::{Description, Mark, Marked, RecordedCarriers};
@@ -25,7 +25,11 @@ impl Meta {
         let text = user_file::read_text_from(reader, MAX_META_BYTES)?;
         ensure!(!text.trim().is_empty(), "it is empty");
         let meta: Self = serde_json::from_str(&text).context("it is not valid SigMF metadata")?;
-        ensure!(!meta.global.metadata_only, "it describes no samples (core:metadata_only is set)");
+        // SigMF has a named dataset overrule the flag.
+        ensure!(
+            !meta.global.metadata_only || meta.global.dataset.is_some(),
+            "it describes no samples (core:metadata_only is set)"
+        );
         Ok(meta)
     }
 
@@ -86,7 +90,21 @@ impl Meta {
                 format!("core:datetime {text:.40} is not like 2026-01-15T10:00:00Z, and is ignored.");
             Some(mark(0, "input-metadata", message))
         });
-        bad_time.into_iter().chain(recorded).collect()
+        let unknown = self.unknown_required_extension().map(|name| {
+            let message = format!(
+                "The metadata requires the SigMF extension {name:.40}, which cellwarn does not know. \
+                 The samples are read by the core fields alone, and may be misread."
+            );
+            mark(0, "input-metadata", message)
+        });
+        bad_time.into_iter().chain(unknown).chain(recorded).collect()
+    }
+
+    /// SigMF asks for an error here. Most extensions only describe the equipment, and a CRC guards
+    /// every block, so the recording is tried all the same.
+    fn unknown_required_extension(&self) -> Option<&str> {
+        let required = self.global.extensions.as_array()?.iter().filter(|entry| entry["optional"] == false);
+        required.filter_map(|entry| entry["name"].as_str()).find(|&name| name != NAMESPACE)
     }
 
     fn segment_marks(&self, origin: u64, rate: f64) -> Vec<Mark> {
@@ -206,6 +224,30 @@ mod tests {
             let text = format!(r#"{{"global": {{"core:dataset": "{name}"}}}}"#);
             assert!(Meta::parse(text.as_bytes()).unwrap().dataset().is_err(), "{name}");
         }
+    }
+
+    #[test]
+    fn a_named_dataset_overrules_metadata_only() {
+        assert!(describe(r#", "core:metadata_only": true"#, "").is_err());
+        assert!(describe(r#", "core:metadata_only": true, "core:dataset": "a.dat""#, "").is_ok());
+    }
+
+    #[test]
+    fn only_an_unknown_extension_that_is_required_gives_a_notice() {
+        let marks =
+            |extensions| describe(&format!(r#", "core:extensions": {extensions}"#), "").unwrap().marks;
+        for harmless in [
+            r#"[{"name": "antenna", "optional": true}, {"name": "cellwarn", "optional": false}, 7]"#,
+            r#"{"antenna": "optional"}"#,
+        ] {
+            assert!(marks(harmless).is_empty(), "{harmless}");
+        }
+        let [Mark { what: Marked::Chunk(Chunk::Notice(notice)), .. }] =
+            &marks(r#"[{"name": "packed", "optional": false}]"#)[..]
+        else {
+            panic!("no single notice")
+        };
+        assert!(notice.code == "input-metadata" && notice.message.contains("extension packed"));
     }
 
     #[test]

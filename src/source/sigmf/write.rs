@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use jiff::{SignedDuration, Timestamp};
 use serde_json::json;
 
-use super::{Annotation, Capture, Global, MAX_META_BYTES, Meta};
+use super::{Annotation, Capture, Global, MAX_META_BYTES, Meta, NAMESPACE};
 use crate::source::file::RecordedCarriers;
 use crate::source::{Chunk, Datatype, StreamInfo};
 
@@ -31,13 +31,10 @@ impl MetaWriter {
             ("core:version", json!(SIGMF_VERSION)),
             ("core:recorder", json!(concat!("cellwarn ", env!("CARGO_PKG_VERSION")))),
             ("core:hw", json!(info.name)),
-            (
-                "core:extensions",
-                json!([{"name": "cellwarn", "version": EXTENSION_VERSION, "optional": true}]),
-            ),
         ];
         let global = Global {
             sample_rate: Some(info.rate),
+            extensions: json!([{"name": NAMESPACE, "version": EXTENSION_VERSION, "optional": true}]),
             carrier_hz: carriers.carrier_hz,
             all_carriers: Some(carriers.all),
             labels: labels.into_iter().map(|(key, value)| (key.to_owned(), value)).collect(),
