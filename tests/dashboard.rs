@@ -1,6 +1,5 @@
 //! The dashboard of the real binary, in a real terminal.
 
-mod broker;
 mod common;
 #[cfg(feature = "soapy")]
 mod radio;
@@ -9,8 +8,7 @@ mod tmux;
 use std::fs::{self, File};
 use std::process::Command;
 
-use broker::wait_for;
-use common::{capture, cellwarn, events_of, named};
+use common::{capture, cellwarn, events_of, named, wait_for};
 use rustix::process::Signal;
 use tmux::Tmux;
 

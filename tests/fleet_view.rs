@@ -6,8 +6,8 @@ mod tmux;
 
 use std::process::Command;
 
-use broker::{Mosquitto, Running, json_lines, wait_for};
-use common::{capture, cellwarn, error_of, events_of, named};
+use broker::{Mosquitto, Running, json_lines};
+use common::{capture, cellwarn, error_of, events_of, named, wait_for};
 use serde_json::{Value, json};
 use tmux::Tmux;
 

@@ -8,8 +8,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use broker::wait_for;
-use common::{capture, cellwarn, error_of, events_of, named};
+use common::{capture, cellwarn, error_of, events_of, named, stdout_of, wait_for};
 use probe::{Probe, hex_of, texts};
 use rusqlite::Connection;
 use serde_json::{Value, json};
@@ -39,12 +38,6 @@ fn with_store(words: &str, store: &Path) -> Command {
 
 fn list(store: &Path, words: &str) -> Vec<Value> {
     events_of(&mut with_store(&format!("history {words}"), store))
-}
-
-fn stdout_of(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
 }
 
 #[test]

@@ -5,8 +5,8 @@
 mod common;
 mod radio;
 
-use common::{error_of, events_of, named};
-use radio::{Air, Running, wait_until};
+use common::{error_of, events_of, fields, named, wait_for};
+use radio::{Air, Running};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
@@ -24,10 +24,6 @@ fn listen(air: &Air, behaviour: &str, options: &[&str]) -> Vec<Value> {
     assert_eq!(fields(&events, "warning", "message_id"), [4370], "{behaviour}");
     assert!(!fields(&events, "finding", "severity").contains(&json!("error")), "{behaviour}");
     events
-}
-
-fn fields(events: &[Value], name: &str, field: &str) -> Vec<Value> {
-    named(events, name).into_iter().map(|event| event[field].clone()).collect()
 }
 
 fn blocks(events: &[Value]) -> Vec<[Value; 3]> {
@@ -130,7 +126,7 @@ fn a_decoder_that_falls_behind_gives_a_gap_of_known_length() {
     let running = Running::start(command.arg(&pipe));
     let mut pipe = std::fs::File::open(pipe).unwrap();
     // The queue holds 4 s.
-    wait_until(|| air.calls("fault").len() >= 5);
+    wait_for("five seconds", || (air.calls("fault").len() >= 5).then_some(()));
     std::thread::spawn(move || std::io::copy(&mut pipe, &mut std::io::sink()));
     let gap = running.wait_for("gap");
     assert_eq!(gap["cause"], "queue-full");
@@ -203,7 +199,7 @@ fn automatic_gain_cures_clipping_and_a_fixed_gain_is_warned_of() {
 
     let running = Running::start(&mut air.command("listen", "gain_at=-30,loop=1,speed=1"));
     running.wait_for("warning");
-    wait_until(|| air.calls("gain").last().unwrap().parse::<u32>().unwrap() <= 15);
+    wait_for("a low gain", || air.calls("gain").pop().filter(|gain| gain.parse::<u32>().unwrap() <= 15));
 }
 
 #[test]

@@ -9,8 +9,8 @@ use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
-use broker::{Mosquitto, wait_for};
-use common::{cellwarn, error_of};
+use broker::Mosquitto;
+use common::{cellwarn, error_of, wait_for};
 use probe::Probe;
 
 fn promtool(words: &str, input: &str) {

@@ -9,8 +9,8 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use broker::{Collector, Mosquitto, wait_for};
-use common::{capture, cellwarn, error_of, events_of, named};
+use broker::{Collector, Mosquitto};
+use common::{capture, cellwarn, error_of, events_of, named, stdout_of, wait_for};
 use probe::{Probe, hex_of, texts};
 use serde_json::Value;
 
@@ -125,8 +125,7 @@ fn events_that_can_be_neither_sent_nor_kept_fail_the_run() {
 
 fn run_in(folder: &Path, line: &str) {
     let (program, arguments) = line.split_once(' ').unwrap();
-    let output = Command::new(program).args(arguments.split(' ')).current_dir(folder).output().unwrap();
-    assert!(output.status.success(), "{output:?}");
+    stdout_of(Command::new(program).args(arguments.split(' ')).current_dir(folder));
 }
 
 /// Why the probe cannot connect, and all that it wrote.

@@ -8,8 +8,8 @@ use std::io::{self, Read, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
 
-use broker::{Running, json_lines, wait_for};
-use common::{capture, cellwarn, error_of, events_of, named};
+use broker::{Running, json_lines};
+use common::{capture, cellwarn, error_of, events_of, named, wait_for};
 use rustix::process::{Pid, Signal, kill_process};
 
 fn replay() -> Command {

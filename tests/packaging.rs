@@ -4,13 +4,7 @@ mod common;
 
 use std::process::Command;
 
-use common::cellwarn;
-
-fn stdout_of(command: &mut Command) -> String {
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{output:?}");
-    String::from_utf8(output.stdout).unwrap()
-}
+use common::{cellwarn, stdout_of};
 
 #[test]
 fn each_command_has_a_man_page_with_its_options() {

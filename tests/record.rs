@@ -10,7 +10,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use common::{error_of, events_of, named};
+use common::{error_of, events_of, named, stdout_of};
 use radio::{Air, Running};
 use rustix::process::Signal;
 use serde_json::Value;
@@ -20,9 +20,7 @@ fn validated(stem: &Path) -> Value {
     let script = "import sigmf, sys; recording = sigmf.fromfile(sys.argv[1]); recording.validate(); \
                   assert len(recording.read_samples(0, 10)) == 10";
     let meta = PathBuf::from(format!("{}.sigmf-meta", stem.display()));
-    let output =
-        Command::new("python3").args(["-W", "error::UserWarning", "-c", script]).arg(&meta).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    stdout_of(Command::new("python3").args(["-W", "error::UserWarning", "-c", script]).arg(&meta));
     serde_json::from_slice(&fs::read(meta).unwrap()).unwrap()
 }
 

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::LazyLock;
 
-use common::{capture, cellwarn, error_of, events_of, named, parse_events};
+use common::{Folder, capture, cellwarn, codes, error_of, events_of, named, parse_events};
 use serde_json::{Value, json};
 
 const RATE: u32 = 3_840_000;
@@ -72,22 +72,10 @@ fn wav(coding: u16, channels: u16, bits: u16, data: &[u8]) -> Vec<u8> {
     .concat()
 }
 
-struct Folder(tempfile::TempDir);
-
 impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn file(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
-        let path = self.0.path().join(name);
-        fs::write(&path, content).unwrap();
-        path
-    }
-
     fn sigmf(&self, stem: &str, meta: &Value, data: &[u8]) -> PathBuf {
-        self.file(&format!("{stem}.sigmf-meta"), meta.to_string());
-        self.file(&format!("{stem}.sigmf-data"), data)
+        self.write(&format!("{stem}.sigmf-meta"), meta.to_string());
+        self.write(&format!("{stem}.sigmf-data"), data)
     }
 }
 
@@ -105,10 +93,6 @@ fn decoded(command: &mut Command) -> Vec<Value> {
     events
 }
 
-fn codes(events: &[Value]) -> Vec<&str> {
-    named(events, "finding").iter().map(|finding| finding["code"].as_str().unwrap()).collect()
-}
-
 #[test]
 fn every_complex_sigmf_datatype_is_decoded() {
     let folder = Folder::new();
@@ -123,8 +107,8 @@ fn every_complex_sigmf_datatype_is_decoded() {
 #[test]
 fn a_pair_is_named_by_either_file_or_their_stem_and_may_be_compressed() {
     let folder = Folder::new();
-    folder.file("a.b.sigmf-meta", meta("ci16_le").to_string());
-    let data = folder.file("a.b.sigmf-data.zst", zstd::encode_all(&samples("ci16")[..], 1).unwrap());
+    folder.write("a.b.sigmf-meta", meta("ci16_le").to_string());
+    let data = folder.write("a.b.sigmf-data.zst", zstd::encode_all(&samples("ci16")[..], 1).unwrap());
     for name in ["a.b.sigmf-meta", "a.b.sigmf-data.zst", "a.b", "a.b.sigmf-"] {
         decoded(&mut replay(&data.with_file_name(name), ""));
     }
@@ -135,7 +119,9 @@ fn archives_of_the_sigmf_package_are_read() {
     let folder = Folder::new();
     let data = folder.sigmf("a", &meta("ci16_le"), &samples("ci16"));
     let script = "import sigmf\nfor end in ['', '.gz', '.zip']: sigmf.fromfile('a.sigmf-meta').tofile('b.sigmf' + end)";
-    assert!(Command::new("python3").args(["-c", script]).current_dir(&folder.0).status().unwrap().success());
+    assert!(
+        Command::new("python3").args(["-c", script]).current_dir(folder.path("")).status().unwrap().success()
+    );
     for name in ["b.sigmf", "b.sigmf.gz", "b.sigmf.zip"] {
         let archive = data.with_file_name(name);
         decoded(&mut replay(&archive, ""));
@@ -151,9 +137,12 @@ fn raw_samples_take_their_format_from_the_extension_or_the_option() {
     {
         let content = samples(datatype);
         for extension in extensions.split(' ') {
-            decoded(&mut replay(&folder.file(&format!("a.{extension}"), &content), "--rate 3.84M"));
+            decoded(&mut replay(&folder.write(&format!("a.{extension}"), &content), "--rate 3.84M"));
         }
-        decoded(&mut replay(&folder.file("a.bin", &content), &format!("--rate 3840000 --format {datatype}")));
+        decoded(&mut replay(
+            &folder.write("a.bin", &content),
+            &format!("--rate 3840000 --format {datatype}"),
+        ));
     }
 }
 
@@ -167,7 +156,7 @@ fn recorders_names_and_wav_headers_give_rate_and_frequency() {
         ("SDRSharp_20260115_100000Z_2680000000Hz_IQ.wav", wav(3, 2, 32, &samples("cf32"))),
         ("HDSDR_20260115_100000Z_2680000kHz_RF.wav", wav(1, 2, 24, &samples("ci24"))),
     ] {
-        let events = decoded(&mut replay(&folder.file(name, content), "--earfcn 3350"));
+        let events = decoded(&mut replay(&folder.write(name, content), "--earfcn 3350"));
         assert_eq!((&events[0]["rate"], &events[0]["center_hz"]), (&json!(3.84e6), &json!(2.68e9)), "{name}");
     }
 }
@@ -196,9 +185,9 @@ fn a_second_segment_skips_the_clock_and_moves_the_frequency() {
 #[test]
 fn a_packet_capture_may_be_compressed_and_narrowed() {
     let folder = Folder::new();
-    let pcap = folder.0.path().join("a.pcapng");
+    let pcap = folder.path("a.pcapng");
     decoded(replay(&folder.sigmf("a", &meta("ci16_le"), &samples("ci16")), "--pcap").arg(&pcap));
-    let packed = folder.file("a.zst", zstd::encode_all(fs::File::open(pcap).unwrap(), 1).unwrap());
+    let packed = folder.write("a.zst", zstd::encode_all(fs::File::open(pcap).unwrap(), 1).unwrap());
     decoded(&mut replay(&packed, "--pci 42 --earfcn 3350"));
     for elsewhere in ["--pci 43", "--earfcn 3351"] {
         assert_eq!(named(&events_of(&mut replay(&packed, elsewhere)), "cell").len(), 0, "{elsewhere}");
@@ -214,7 +203,7 @@ fn metadata_reads_alike_however_it_was_saved() {
     let text = format!("{:#}", meta("CI16_LE")).replace('\n', "\r\n").replace("3840000", "\"3.84e6\"");
     let utf16 = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     for saved in [format!("\u{feff}{text}").into_bytes(), utf16] {
-        folder.file("a.sigmf-meta", saved);
+        folder.write("a.sigmf-meta", saved);
         assert_eq!(decoded(&mut replay(&data, "")), wanted);
     }
 }
@@ -226,7 +215,7 @@ fn what_is_skipped_or_overruled_is_said() {
     floats[..4000].fill(0xff);
     floats[400_000..404_000].copy_from_slice(&f32::INFINITY.to_le_bytes().repeat(1000));
     floats.pop();
-    let events = decoded(&mut replay(&folder.file("a.cf32", floats), "--rate 3.84M"));
+    let events = decoded(&mut replay(&folder.write("a.cf32", floats), "--rate 3.84M"));
     assert_eq!(codes(&events), ["input-not-finite", "input-cut"]);
 
     let mislabelled = folder.sigmf("a", &meta("ci8"), &samples("ci16"));
@@ -258,33 +247,33 @@ fn every_bad_file_is_refused_with_its_cause() {
         folder.sigmf(stem, &meta, &good)
     };
     let broken = |stem: &str, text: String| {
-        folder.file(&format!("{stem}.sigmf-data"), &good);
-        folder.file(&format!("{stem}.sigmf-meta"), text)
+        folder.write(&format!("{stem}.sigmf-data"), &good);
+        folder.write(&format!("{stem}.sigmf-meta"), text)
     };
     for (path, options, wanted) in [
-        (folder.0.path().join("absent.cs16"), raw, "No such file"),
-        (folder.0.path().to_owned(), raw, "directory"),
-        (folder.file("empty.cs16", ""), raw, "empty"),
-        (folder.file("short.cs16", "a"), raw, "no samples"),
-        (folder.file("notes.txt", "I,Q\n0.1,0.2\n"), raw, "text"),
-        (folder.file("a.cs16", &good), "", "give --rate"),
-        (folder.file("a.bin", &good), "--rate 3.84M", "--format"),
-        (folder.file("a.cs16", &good), "--rate 3.84", "did you mean 3.84M?"),
-        (folder.file("a.cs16", &good), "--rate 251M", "1 to 250 MS/s"),
-        (folder.file("a.cs16", &good), "--rate 3.84M --earfcn 3350", "--freq"),
-        (folder.file("a.cs16", &good), "--rate 3.84M --freq 806M --earfcn 3350", "outside the samples"),
-        (folder.file("a.cf32", &good), "--rate 3.84M", "try --format cs16"),
-        (folder.file("a.cs8", samples("cu8")), "--rate 3.84M", "try --format cu8"),
-        (folder.file("floats.cs16", samples("cf32")), "--rate 3.84M", "try --format cf32"),
-        (folder.file("mono.wav", wav(1, 1, 16, &good)), "", "real-valued"),
-        (folder.file("cut.wav", &wav(1, 2, 16, &good)[..30]), "", "cut short"),
+        (folder.path("absent.cs16"), raw, "No such file"),
+        (folder.path(""), raw, "directory"),
+        (folder.write("empty.cs16", ""), raw, "empty"),
+        (folder.write("short.cs16", "a"), raw, "no samples"),
+        (folder.write("notes.txt", "I,Q\n0.1,0.2\n"), raw, "text"),
+        (folder.write("a.cs16", &good), "", "give --rate"),
+        (folder.write("a.bin", &good), "--rate 3.84M", "--format"),
+        (folder.write("a.cs16", &good), "--rate 3.84", "did you mean 3.84M?"),
+        (folder.write("a.cs16", &good), "--rate 251M", "1 to 250 MS/s"),
+        (folder.write("a.cs16", &good), "--rate 3.84M --earfcn 3350", "--freq"),
+        (folder.write("a.cs16", &good), "--rate 3.84M --freq 806M --earfcn 3350", "outside the samples"),
+        (folder.write("a.cf32", &good), "--rate 3.84M", "try --format cs16"),
+        (folder.write("a.cs8", samples("cu8")), "--rate 3.84M", "try --format cu8"),
+        (folder.write("floats.cs16", samples("cf32")), "--rate 3.84M", "try --format cf32"),
+        (folder.write("mono.wav", wav(1, 1, 16, &good)), "", "real-valued"),
+        (folder.write("cut.wav", &wav(1, 2, 16, &good)[..30]), "", "cut short"),
         (
-            folder.file("cut.sigmf.xz", &fs::read(capture("enb-cmas.sigmf.xz")).unwrap()[..40]),
+            folder.write("cut.sigmf.xz", &fs::read(capture("enb-cmas.sigmf.xz")).unwrap()[..40]),
             "",
             "cut short",
         ),
-        (folder.file("alone.sigmf-data", &good), "", "alone.sigmf-meta, is missing"),
-        (folder.file("lonely.sigmf-meta", meta("ci8").to_string()), "", "lonely.sigmf-data, are missing"),
+        (folder.write("alone.sigmf-data", &good), "", "alone.sigmf-meta, is missing"),
+        (folder.write("lonely.sigmf-meta", meta("ci8").to_string()), "", "lonely.sigmf-data, are missing"),
         (folder.sigmf("hollow", &meta("ci8"), &[]), "", "no samples"),
         (with("real", "core:datatype", json!("rf32_le")), "", "real-valued"),
         (with("slow", "core:sample_rate", json!(3.84)), "", "did you mean 3.84M?"),

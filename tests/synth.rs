@@ -7,7 +7,7 @@ use std::io::Read;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use common::{cellwarn, error_of, events_of, named, parse_events};
+use common::{bytes_of, cellwarn, error_of, events_of, fields, named, parse_events, stdout_of};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -20,15 +20,9 @@ fn synth(folder: &TempDir, scenario: &str) -> Command {
     command
 }
 
-fn stdout_of(command: &mut Command) -> Vec<u8> {
-    let output = command.output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    output.stdout
-}
-
 fn replayed(scenario: &str) -> Vec<Value> {
     let folder = TempDir::new().unwrap();
-    stdout_of(synth(&folder, scenario).arg("out"));
+    bytes_of(synth(&folder, scenario).arg("out"));
     events_of(cellwarn().current_dir(&folder).args(["replay", "out"]))
 }
 
@@ -44,22 +38,18 @@ fn errors(events: &[Value]) -> Vec<&str> {
     findings.map(|finding| finding["code"].as_str().unwrap()).collect()
 }
 
-fn field(events: &[Value], event: &str, name: &str) -> Vec<Value> {
-    named(events, event).iter().map(|event| event[name].clone()).collect()
-}
-
 #[test]
 fn the_demo_needs_no_file_and_is_healthy() {
     let folder = TempDir::new().unwrap();
-    stdout_of(cellwarn().current_dir(&folder).args(["synth", "demo"]));
+    bytes_of(cellwarn().current_dir(&folder).args(["synth", "demo"]));
     let events = events_of(cellwarn().current_dir(&folder).args(["replay", "demo"]));
-    assert_eq!(field(&events, "warning", "kind"), ["etws_primary", "etws_secondary", "cmas", "cmas"]);
+    assert_eq!(fields(&events, "warning", "kind"), ["etws_primary", "etws_secondary", "cmas", "cmas"]);
     assert_eq!(
         named(&events, "warning")[3]["text"],
         "TEST. Crue éclair dans la vallée. Gagnez les hauteurs."
     );
     assert_eq!(named(&events, "finding"), [] as [&Value; 0]);
-    stdout_of(
+    bytes_of(
         Command::new("python3").args(["-m", "sigmf.validate"]).arg(folder.path().join("demo.sigmf-meta")),
     );
 }
@@ -117,7 +107,7 @@ fn every_kind_of_cell_delivers_its_warning() {
         let warning = format!("message_id = 4370\ntext = {TEXT:?}\nstart_s = 0");
         let events =
             replayed(&format!("duration_s = 0.8\n{recording}\n[[cell]]\n{cell}\n[[warning]]\n{warning}"));
-        assert_eq!(field(&events, "warning", "text"), [TEXT], "{cell}");
+        assert_eq!(fields(&events, "warning", "text"), [TEXT], "{cell}");
         assert!(errors(&events).is_empty(), "{cell}");
     }
 }
@@ -137,11 +127,11 @@ fn the_example_of_faults_blames_the_right_cells() {
 fn the_example_of_areas_has_its_update_trigger_time_and_carriers() {
     let events = example("geo-fenced.toml");
     let warnings = named(&events, "warning");
-    assert_eq!(field(&events, "warning", "message_id"), [4373, 4373, 4400]);
+    assert_eq!(fields(&events, "warning", "message_id"), [4373, 4373, 4400]);
     assert_eq!(warnings[0]["areas"][1]["radius_km"], 4.5);
     assert_eq!(warnings[2]["references"], json!([{"message_id": 4373, "serial_number": 0x4201}]));
     assert_eq!(named(&events, "update").len(), 1);
-    assert!(field(&events, "cell", "other_carriers").contains(&json!([1300, 66786])));
+    assert!(fields(&events, "cell", "other_carriers").contains(&json!([1300, 66786])));
     assert!(named(&events, "network_time")[0]["utc"].as_str().unwrap().starts_with("2026-03-01T12:00:00"));
     assert!(errors(&events).is_empty());
 }
@@ -149,7 +139,7 @@ fn the_example_of_areas_has_its_update_trigger_time_and_carriers() {
 #[test]
 fn the_example_of_a_weak_cell_is_decoded() {
     let events = example("weak-tdd.toml");
-    assert_eq!(field(&events, "warning", "language"), [json!(null), json!("ja")]);
+    assert_eq!(fields(&events, "warning", "language"), [json!(null), json!("ja")]);
     assert!(errors(&events).is_empty());
 }
 
@@ -158,7 +148,7 @@ fn samples_follow_the_seed_and_can_be_piped() {
     let folder = TempDir::new().unwrap();
     let scenario = format!("duration_s = 0.5\n[[warning]]\nmessage_id = 4370\ntext = {TEXT:?}\nstart_s = 0");
     let [first, again, other] =
-        ["1", "1", "2"].map(|seed| stdout_of(synth(&folder, &scenario).args(["-", "--seed", seed])));
+        ["1", "1", "2"].map(|seed| bytes_of(synth(&folder, &scenario).args(["-", "--seed", seed])));
     assert_eq!(first.len(), 960_000 * 4);
     assert!(first == again && first != other);
 
@@ -167,7 +157,7 @@ fn samples_follow_the_seed_and_can_be_piped() {
     replay
         .args(["replay", "-", "--rate", "1.92M", "--format", "cs16", "--json"])
         .stdin(writer.stdout.take().unwrap());
-    assert_eq!(field(&parse_events(&stdout_of(&mut replay)), "warning", "text"), [TEXT]);
+    assert_eq!(fields(&parse_events(&bytes_of(&mut replay)), "warning", "text"), [TEXT]);
     assert!(writer.wait().unwrap().success());
 }
 
@@ -224,26 +214,22 @@ fn a_block_that_cannot_fit_is_an_error() {
 fn a_recording_is_replaced_only_when_asked() {
     let folder = TempDir::new().unwrap();
     let noise = "duration_s = 0.01\ncell = []";
-    stdout_of(synth(&folder, noise).arg("out"));
+    bytes_of(synth(&folder, noise).arg("out"));
     assert!(error_of(synth(&folder, noise).arg("out")).contains("--force"));
-    stdout_of(synth(&folder, noise).args(["out", "--force"]));
+    bytes_of(synth(&folder, noise).args(["out", "--force"]));
 }
 
 #[test]
 fn the_printed_example_saved_on_windows_is_the_demo() {
     let folder = TempDir::new().unwrap();
-    let example = String::from_utf8(stdout_of(cellwarn().args(["synth", "--example"]))).unwrap();
+    let example = stdout_of(cellwarn().args(["synth", "--example"]));
     let saved: Vec<u8> = format!("\u{feff}{}", example.replace('\n', "\r\n"))
         .encode_utf16()
         .flat_map(u16::to_le_bytes)
         .collect();
     fs::write(folder.path().join("saved.toml"), saved).unwrap();
     let samples = |scenario: &[&str]| {
-        stdout_of(cellwarn().current_dir(&folder).arg("synth").args(scenario).args([
-            "-",
-            "--duration",
-            "0.1",
-        ]))
+        bytes_of(cellwarn().current_dir(&folder).arg("synth").args(scenario).args(["-", "--duration", "0.1"]))
     };
     assert!(samples(&["saved.toml"]) == samples(&[]));
 }

@@ -9,8 +9,8 @@ mod radio;
 
 use std::process::Command;
 
-use broker::{Mosquitto, wait_for};
-use common::{events_of, named};
+use broker::Mosquitto;
+use common::{events_of, named, wait_for};
 use probe::Probe;
 use radio::Air;
 use serde_json::Value;

@@ -8,28 +8,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use common::{capture, cellwarn, error_of, named, parse_events};
+use common::{Folder, capture, cellwarn, error_of, named, parse_events};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
-use tempfile::TempDir;
-
-struct Folder(TempDir);
 
 impl Folder {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
-    }
-
-    fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
-        fs::write(self.path(name), content).unwrap();
-        self.path(name)
-    }
-
     /// A bundled plan with one change.
     fn altered(&self, name: &str, old: &str, new: &str) -> PathBuf {
         let text = fs::read_to_string(capture(name)).unwrap();

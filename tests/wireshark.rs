@@ -10,22 +10,16 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use common::{capture, cellwarn, error_of, events_of, named};
+use common::{capture, cellwarn, codes, error_of, events_of, named, stdout_of};
 use messages::{PAGING, SIB1, SIB12, TEXT, assert_no_identity};
 use serde_json::Value;
 use tempfile::TempDir;
 
 /// Runs one of Wireshark's programs with no settings.
 fn wireshark(program: &str, folder: &TempDir, arguments: &[&str]) -> String {
-    let mut command = Command::new(program);
-    let output = command
-        .current_dir(folder)
-        .env("WIRESHARK_CONFIG_DIR", folder.path())
-        .args(arguments)
-        .output()
-        .unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
+    stdout_of(
+        Command::new(program).current_dir(folder).env("WIRESHARK_CONFIG_DIR", folder.path()).args(arguments),
+    )
 }
 
 /// Has `text2pcap` make a capture of these packets. `options` choose its format and headers.
@@ -50,10 +44,6 @@ fn replay(path: &Path) -> Vec<Value> {
 
 fn texts(events: &[Value]) -> Vec<&Value> {
     named(events, "warning").iter().map(|warning| &warning["text"]).collect()
-}
-
-fn codes(events: &[Value]) -> Vec<&Value> {
-    named(events, "finding").iter().map(|finding| &finding["code"]).collect()
 }
 
 #[test]

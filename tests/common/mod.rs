@@ -5,8 +5,12 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
+
+/// How long a test waits for what must come, on the slowest machine.
+pub const PATIENCE: Duration = Duration::from_secs(120);
 
 /// The real binary, kept away from the user's own history and configuration.
 pub fn cellwarn() -> Command {
@@ -28,11 +32,24 @@ pub fn parse_events(output: &[u8]) -> Vec<Value> {
     str::from_utf8(output).unwrap().lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
-/// Runs a command that must succeed, with `--json`, and gives its events.
+/// Runs a command that must succeed, and gives its standard output.
+#[track_caller]
+pub fn bytes_of(command: &mut Command) -> Vec<u8> {
+    let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    assert!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    output.stdout
+}
+
+/// The same, as text.
+#[track_caller]
+pub fn stdout_of(command: &mut Command) -> String {
+    String::from_utf8(bytes_of(command)).unwrap()
+}
+
+/// The same with `--json`, as events.
+#[track_caller]
 pub fn events_of(command: &mut Command) -> Vec<Value> {
-    let output = command.arg("--json").output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    parse_events(&output.stdout)
+    parse_events(&bytes_of(command.arg("--json")))
 }
 
 /// Runs a command that must end with exit status 2, and gives its message.
@@ -46,4 +63,45 @@ pub fn error_of(command: &mut Command) -> String {
 /// The events with this name.
 pub fn named<'a>(events: &'a [Value], name: &str) -> Vec<&'a Value> {
     events.iter().filter(|event| event["event"] == name).collect()
+}
+
+/// One field of each event with this name.
+pub fn fields(events: &[Value], name: &str, field: &str) -> Vec<Value> {
+    named(events, name).into_iter().map(|event| event[field].clone()).collect()
+}
+
+/// The codes of the findings.
+pub fn codes(events: &[Value]) -> Vec<&str> {
+    named(events, "finding").iter().map(|finding| finding["code"].as_str().unwrap()).collect()
+}
+
+/// Waits until `check` gives something.
+#[track_caller]
+pub fn wait_for<T>(what: &str, mut check: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        if let Some(found) = check() {
+            return found;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(50));
+    }
+}
+
+/// A temporary folder.
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> PathBuf {
+        std::fs::write(self.path(name), content).unwrap();
+        self.path(name)
+    }
 }

@@ -9,7 +9,8 @@ use std::process::{Command, ExitStatus, Stdio};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
-use crate::broker::{Running, json_lines, wait_for};
+use crate::broker::{Running, json_lines};
+use crate::common::wait_for;
 
 /// One-segment warnings in SIB12, encoded by pycrate: the text, and the message's first and last octets.
 const MESSAGES: [(&str, &str, &str); 3] = [

@@ -9,15 +9,13 @@ use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::OnceLock;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use crossbeam_channel::Receiver;
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-use crate::common;
-
-const PATIENCE: Duration = Duration::from_secs(120);
+use crate::common::{self, PATIENCE};
 
 /// The module, built once for each version of its source.
 fn module() -> &'static Path {
@@ -108,15 +106,6 @@ impl Air {
     pub fn calls(&self, prefix: &str) -> Vec<String> {
         let log = fs::read_to_string(self.path("driver.log")).unwrap_or_default();
         log.lines().filter_map(|line| Some(line.strip_prefix(prefix)?.trim().to_owned())).collect()
-    }
-}
-
-/// Waits until the condition holds.
-pub fn wait_until(condition: impl Fn() -> bool) {
-    let began = Instant::now();
-    while !condition() {
-        assert!(began.elapsed() < PATIENCE, "waited in vain");
-        std::thread::sleep(Duration::from_millis(50));
     }
 }
 

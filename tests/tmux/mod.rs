@@ -10,6 +10,8 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 
+use crate::common::{PATIENCE, stdout_of};
+
 /// Runs its arguments with the file `input` as standard input, and reports on their end.
 const SCRIPT: &str = r#"
 modes=$(stty -g)
@@ -45,9 +47,7 @@ impl Tmux {
 
     /// Runs a tmux command and gives what it prints.
     pub fn ask(&self, arguments: &[&str]) -> String {
-        let output = self.client(arguments).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap().trim_end().to_owned()
+        stdout_of(&mut self.client(arguments)).trim_end().to_owned()
     }
 
     pub fn press(&self, key: &str) {
@@ -59,10 +59,10 @@ impl Tmux {
         kill_process(Pid::from_raw(pid).unwrap(), signal).unwrap();
     }
 
-    /// Waits, for up to two minutes, until the screen has all of `texts`.
+    /// Waits until the screen has all of `texts`.
     #[track_caller]
     pub fn wait_for(&self, texts: &[&str]) -> String {
-        let deadline = Instant::now() + Duration::from_secs(120);
+        let deadline = Instant::now() + PATIENCE;
         loop {
             let screen = self.ask(&["capture-pane", "-p", "-J"]);
             if texts.iter().all(|text| screen.contains(text)) {
