@@ -5,14 +5,15 @@ use std::hint::black_box;
 use num_complex::Complex32;
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use crate::channels::crs::{Pattern, Pilots};
 use crate::coding::convolutional::RateMatcher;
 use crate::coding::{osd::Subcode, turbo, viterbi, with_sign};
-use crate::estimation::Estimator;
-use crate::front::{convert::convert, history::History};
-use crate::ofdm::clock::{Oscillator, Position};
-use crate::ofdm::demodulator::{Demodulator, Feed};
-use crate::search::{Clock, Scanner, plan};
+use crate::lte::channels::crs::{Pattern, Pilots};
+use crate::lte::estimator::Estimator;
+use crate::lte::search::{Clock, Scanner, plan};
+use crate::signal::front::convert::convert;
+use crate::signal::front::history::History;
+use crate::signal::ofdm::clock::{Oscillator, Position};
+use crate::signal::ofdm::demodulator::{Demodulator, Feed};
 use crate::{Block, CyclicPrefix, Ports, SampleFormat};
 
 type Call = Box<dyn FnMut()>;
@@ -60,7 +61,7 @@ fn conversion() -> Call {
 fn symbol(rate: f64) -> Call {
     let (history, carrier) = (history(rate, 4096), Oscillator::new(900.0, rate, 0));
     let (mut demodulator, mut out) =
-        (Demodulator::new(rate, CyclicPrefix::Normal, 1200), vec![Complex32::ZERO; 1200]);
+        (Demodulator::new(rate, CyclicPrefix::Normal.length_s(), 1200), vec![Complex32::ZERO; 1200]);
     Box::new(move || {
         let feed = Feed { samples: &history.until(4096), antenna: 0, dc: Complex32::ZERO };
         demodulator.symbol(feed, Position::new(500, 0.3), &carrier, black_box(&mut out));

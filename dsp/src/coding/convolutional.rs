@@ -4,7 +4,7 @@
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 
 use super::{Agreement, crc::crc16, sub_block_order};
-use crate::vector::{correlation_z, vectorised};
+use crate::signal::vector::{correlation_z, vectorised};
 
 /// The longest word: DCI 1A of a 20 MHz TDD cell with its CRC is 47 bits.
 pub const MAX_LEN: usize = 48;

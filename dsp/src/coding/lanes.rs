@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x16, i16x16, i32x16, prelude::*};
 
-use crate::vector::vectorised;
+use crate::signal::vector::vectorised;
 
 pub const LANES: usize = 16;
 

@@ -64,7 +64,7 @@ pub fn with_sign(soft: f32, bit: u8) -> f32 {
 
 /// Removes a scrambling sequence from soft bits.
 pub fn descramble(soft: &mut [f32], sequence: &[u8]) {
-    crate::vector::with_vectors(
+    crate::signal::vector::with_vectors(
         #[inline(always)]
         || {
             for (value, &bit) in soft.iter_mut().zip(sequence) {

@@ -4,7 +4,7 @@
 //! broadcast grant. Searching only those gains about 4 dB.
 
 use super::convolutional::{MAX_LEN, Soft, encode, with_crc};
-use crate::vector::{largest_magnitude, with_vectors};
+use crate::signal::vector::{largest_magnitude, with_vectors};
 
 /// A codeword's three streams, and then its payload.
 type Row = [u64; 4];

@@ -4,7 +4,7 @@ use fearless_simd::{i16x16, prelude::*};
 
 use super::convolutional::{GENERATORS, MAX_LEN, Soft};
 use super::lanes::{LANES, Metrics, quantise};
-use crate::vector::vectorised;
+use crate::signal::vector::vectorised;
 
 /// The trellis runs round the word for four constraint lengths before it, to settle on the start
 /// state, and three after it, so that the survivors have merged.

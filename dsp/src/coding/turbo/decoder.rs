@@ -5,7 +5,7 @@ use fearless_simd::{i16x16, prelude::*};
 use super::{Code, step, tail_positions};
 use crate::coding::crc::crc24a;
 use crate::coding::lanes::{LANES, Metrics, quantise};
-use crate::vector::vectorised;
+use crate::signal::vector::vectorised;
 
 /// Steps run on each side of a window, eight times the encoder's memory, so that its edges lose nothing.
 const OVERLAP: usize = 24;

@@ -1,0 +1,206 @@
+//! The cells of one carrier: finds them, notices when they jump or go, and looks for more.
+
+use crate::lte::follow::{Brief, Follower, Knowledge};
+use crate::lte::search::plan::{self, Hunt, LONG_TICKS, Lock, SHORT_TICKS, TICK_S};
+use crate::lte::search::{Acquired, Probe, Scanner};
+use crate::signal::front::Samples;
+use crate::signal::front::history::View;
+use crate::{Config, Report, Stage};
+
+/// Further cells of a carrier are too weak beside the first eight to be of use.
+const MOST_CELLS: usize = 8;
+/// A cell unheard for this long is given up. Fades are shorter, even at walking pace.
+const LOST_AFTER_S: f64 = 0.5;
+/// A neighbour's pilots are cancelled if it is no more than 3 dB weaker; the strongest two at most.
+const CANCELLED_LEVEL: f32 = 0.5;
+const MOST_CANCELLED: usize = 2;
+
+/// What a search at one tick works with.
+#[derive(Clone, Copy)]
+pub struct Tick<'a> {
+    pub number: i64,
+    pub view: View<'a>,
+    /// The oldest sample that may be read.
+    pub earliest: i64,
+    /// Whether no more samples will come.
+    pub is_last: bool,
+    pub scanner: &'a Scanner,
+    pub config: &'a Config,
+}
+
+pub struct Carrier {
+    pub offset_hz: i64,
+    pub followers: Vec<Follower>,
+    pub stage: Stage,
+    /// Whether a cell has been left out.
+    pub is_crowded: bool,
+    /// Reports of cells that have ended, for the receiver to collect.
+    pub ended: Vec<Report>,
+    hunt: Hunt,
+    lock: Option<Lock>,
+    /// Cells that were lost: their identity, what was known, and the sample up to which they were reported.
+    former: Vec<(u16, Option<Knowledge>, i64)>,
+    /// The ticks of the next planned search, and of the next one for a cell that has gone quiet.
+    next_search: i64,
+    next_recovery: i64,
+    /// The number of searches for further cells so far.
+    rounds: u32,
+}
+
+impl Carrier {
+    pub fn new(offset_hz: i64, center_hz: Option<f64>, tick: i64) -> Self {
+        Self {
+            offset_hz,
+            followers: Vec::new(),
+            stage: Stage::default(),
+            is_crowded: false,
+            ended: Vec::new(),
+            hunt: Hunt::new(offset_hz as f64, center_hz.map(|center| center + offset_hz as f64)),
+            lock: None,
+            former: Vec::new(),
+            next_search: tick + SHORT_TICKS,
+            next_recovery: 0,
+            rounds: 0,
+        }
+    }
+
+    pub fn lock(&self) -> Option<Lock> {
+        self.lock
+    }
+
+    /// The ticks for which the quietest cell has not been heard.
+    fn quiet_ticks(&self) -> i64 {
+        self.followers.iter().map(|follower| (follower.silence_s() / TICK_S) as i64).max().unwrap_or(0)
+    }
+
+    pub fn has_search(&self, tick: &Tick) -> bool {
+        tick.number >= self.next_search
+            || tick.is_last
+            || self.quiet_ticks() >= SHORT_TICKS && tick.number >= self.next_recovery
+    }
+
+    /// The part of a tick that is too quick to be worth another core.
+    pub fn review(&mut self) {
+        while let Some(place) = self.followers.iter().position(|follower| follower.silence_s() > LOST_AFTER_S)
+        {
+            self.end(place);
+        }
+        let heard = self.followers.iter().filter(|follower| is_heard(follower));
+        self.lock = heard.max_by(|a, b| a.level().total_cmp(&b.level())).map(Follower::lock).or(self.lock);
+        self.introduce_neighbours();
+    }
+
+    pub fn search(&mut self, tick: &Tick) {
+        let quiet = self.quiet_ticks();
+        if self.followers.is_empty() {
+            let (probes, wait) = self.hunt.next(self.lock);
+            self.next_search = tick.number + wait;
+            for probe in probes {
+                self.probe(tick, probe);
+                if !self.followers.is_empty() {
+                    self.hunt.restart();
+                    break;
+                }
+            }
+        } else if let Some(lock) = self.lock {
+            let antenna = self.rounds as usize + self.rounds as usize / 8;
+            if quiet >= SHORT_TICKS {
+                // The window holds only samples from after the cell went quiet, and doubles each time.
+                let ticks = quiet.min(LONG_TICKS);
+                self.next_recovery = tick.number + ticks;
+                self.next_search = self.next_search.max(self.next_recovery);
+                self.probe(tick, Probe { antenna: antenna + ticks as usize / 4, ..lock.probe(ticks) });
+            } else {
+                let (ticks, wait) = plan::neighbour_round(self.rounds, tick.view.rate());
+                (self.next_search, self.rounds) = (tick.number + wait, self.rounds.wrapping_add(1));
+                self.probe(tick, Probe { antenna, ..lock.probe(ticks) });
+            }
+        }
+    }
+
+    fn probe(&mut self, tick: &Tick, probe: Probe) {
+        let known: Vec<_> =
+            self.followers.iter().filter(|follower| is_heard(follower)).map(Follower::located).collect();
+        let findings = tick.scanner.scan(tick.view, tick.earliest, probe, &known);
+        self.stage = self.stage.max(findings.stage);
+        self.hunt.hint =
+            findings.hint_hz.map(|hz| (hz, probe.mirrored)).or(self.hunt.hint.filter(|_| probe.steps > 0));
+        findings.cells.iter().for_each(|found| self.adopt(tick, found));
+    }
+
+    pub fn adopt(&mut self, tick: &Tick, found: &Acquired) {
+        let pci = found.at.cell.pci;
+        if let Some(place) = self.followers.iter().position(|follower| follower.id.pci == pci) {
+            if self.followers[place].accept_confirmation(found) {
+                return;
+            }
+            self.end(place);
+        }
+        if self.followers.len() == MOST_CELLS {
+            self.is_crowded = true;
+            return;
+        }
+        let former =
+            self.former.iter().position(|former| former.0 == pci).map(|place| self.former.remove(place));
+        let (knowledge, from) =
+            former.map_or((None, tick.earliest), |(_, knowledge, from)| (knowledge, from.max(tick.earliest)));
+        let is_wanted = tick.config.pcis.is_empty() || tick.config.pcis.contains(&pci);
+        let brief = Brief {
+            offset_hz: self.offset_hz,
+            interpreter: tick.config.interpreter,
+            from,
+            knowledge,
+            is_wanted,
+        };
+        let follower = Follower::new(tick.view, found, brief);
+        if self.followers.is_empty() {
+            self.lock = Some(follower.lock());
+            self.next_search = tick.number + LONG_TICKS - SHORT_TICKS;
+        }
+        self.followers.push(follower);
+        self.introduce_neighbours();
+    }
+
+    fn end(&mut self, place: usize) {
+        let follower = self.followers.remove(place);
+        let (pci, reported_to) = (follower.id.pci, follower.unreported_from());
+        let (reports, knowledge) = follower.end();
+        self.ended.extend(reports);
+        if self.former.len() == 4 * MOST_CELLS {
+            self.former.remove(0);
+        }
+        self.former.push((pci, knowledge, reported_to));
+        if self.followers.is_empty() {
+            self.next_search = 0;
+        }
+    }
+
+    /// Gives up every cell, and searches again once there are new samples after `tick`.
+    pub fn interrupt(&mut self, tick: i64) {
+        while !self.followers.is_empty() {
+            self.end(0);
+        }
+        self.hunt.restart();
+        self.next_search = tick + 1 + SHORT_TICKS;
+    }
+
+    fn introduce_neighbours(&mut self) {
+        for place in 0..self.followers.len() {
+            let victim = &self.followers[place];
+            let is_strong =
+                |other: &&Follower| other.id != victim.id && other.level() > CANCELLED_LEVEL * victim.level();
+            let mut others: Vec<_> = self.followers.iter().filter(is_strong).collect();
+            others.sort_by(|a, b| b.level().total_cmp(&a.level()));
+            let neighbours: Vec<_> = others
+                .iter()
+                .filter_map(|other| other.as_neighbour_of(victim))
+                .take(MOST_CANCELLED)
+                .collect();
+            self.followers[place].set_neighbours(&neighbours);
+        }
+    }
+}
+
+fn is_heard(follower: &Follower) -> bool {
+    follower.silence_s() < SHORT_TICKS as f64 * TICK_S
+}

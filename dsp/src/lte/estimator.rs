@@ -1,0 +1,234 @@
+//! Channel estimation: Wiener filters across frequency and then time, designed from the measured
+//! delay profile and Doppler spread.
+
+use std::collections::VecDeque;
+
+use num_complex::Complex32;
+
+use crate::lte::channels::crs::Pilots;
+use crate::signal::estimation::delay::DelayProfile;
+use crate::signal::estimation::doppler::{self, Doppler};
+use crate::signal::estimation::frequency::Filter;
+use crate::signal::estimation::response::Response;
+use crate::signal::estimation::solve::Cholesky;
+
+/// Pilot symbols remembered for each port: 4 ms of them, which gains up to 12 dB.
+const DEPTH: usize = 16;
+/// A strong signal needs no more than these, and no older than this.
+const SHALLOW: (usize, f64) = (5, 2.1e-3);
+/// The ages, in pilot symbols, that each new one is compared with.
+const LAGS: [usize; 5] = [1, 2, 4, 8, 15];
+/// The error, relative to the signal, that any one estimate is assumed to have: phase noise and the like.
+const ERROR_FLOOR: f32 = 0.005;
+/// The long-term averages follow with this many pilot symbols' delay.
+const SETTLING: f32 = 64.0;
+/// Noise that changes by 12 dB is a burst or a change of gain, not chance: the averages start afresh.
+const JUMP: f32 = 16.0;
+/// The long-term noise counts for this many pilots beside a subframe's own.
+const NOISE_PRIOR: f32 = 24.0;
+
+/// The channel as one symbol's pilots show it.
+struct Snapshot {
+    t: f64,
+    response: Response,
+    energy: f32,
+    noise: f32,
+}
+
+/// What the pilots of the current subframe have shown so far.
+#[derive(Clone, Copy, Default)]
+pub struct Reception {
+    /// The number of pilot symbols, each port's counted separately.
+    pub count: f32,
+    power: f32,
+    noise: f32,
+    /// The evidence that the cell is there: a sum of `count` terms, each of unit variance if it is not.
+    pub presence: f32,
+}
+
+impl Reception {
+    pub fn snr(&self) -> f32 {
+        if self.noise > 0.0 { (self.power / self.noise - 1.0).max(0.0) } else { 0.0 }
+    }
+}
+
+/// What the synchronisation should correct.
+#[derive(Default)]
+pub struct Errors {
+    /// How much later than assumed the signal arrives, if it stood out.
+    pub delay_s: Option<f64>,
+    pub frequency_hz: f64,
+}
+
+/// The channel from each port of one cell to one antenna.
+pub struct Estimator {
+    filter: Filter,
+    delay: DelayProfile,
+    doppler: Doppler,
+    /// Newest first.
+    memory: [VecDeque<Snapshot>; 4],
+    spare: Vec<Response>,
+    raw: Vec<Complex32>,
+    solver: Cholesky,
+    pub reception: Reception,
+    power: f32,
+    noise: f32,
+    symbols_learned: f32,
+    updates: u32,
+    /// Whether to average as far back in time as the Doppler spread allows.
+    pub deep: bool,
+}
+
+impl Estimator {
+    pub fn new(prb: usize) -> Self {
+        let delay = DelayProfile::new(2 * prb);
+        Self {
+            filter: Filter::new(2 * prb, &delay.correlation(), 10.0),
+            delay,
+            doppler: Doppler::new(),
+            memory: Default::default(),
+            spare: Vec::new(),
+            raw: vec![Complex32::ZERO; 2 * prb],
+            solver: Cholesky::default(),
+            reception: Reception::default(),
+            power: 0.0,
+            noise: 0.0,
+            symbols_learned: 0.0,
+            updates: 0,
+            deep: true,
+        }
+    }
+
+    /// The long-term power of a pilot, without the noise.
+    pub fn signal(&self) -> f32 {
+        // A difference of two powers is exact when the signal is strong, and useless when it is weak.
+        let difference = self.power - self.noise;
+        if difference > self.noise {
+            difference
+        } else {
+            self.power * self.delay.signal_share().clamp(0.01, 0.5)
+        }
+    }
+
+    pub fn snr(&self) -> f32 {
+        if self.noise > 0.0 { self.signal() / self.noise } else { 0.0 }
+    }
+
+    /// The noise and interference in the current subframe.
+    pub fn noise(&self) -> f32 {
+        let per_symbol = self.raw.len() as f32;
+        (self.reception.noise * per_symbol + self.noise * NOISE_PRIOR)
+            / (self.reception.count * per_symbol + NOISE_PRIOR)
+    }
+
+    /// Takes in the pilots of one symbol, received at time `t`.
+    pub fn observe(&mut self, pilots: &Pilots, row: &[Complex32], subframe: u8, symbol: usize, t: f64) {
+        for port in pilots.pattern.ports_in(symbol) {
+            let first = pilots.pattern.first_subcarrier(port, symbol);
+            for ((raw, received), sent) in
+                self.raw.iter_mut().zip(row[first..].iter().step_by(6)).zip(pilots.values(subframe, symbol))
+            {
+                *raw = received * sent.conj();
+            }
+            let memory = &mut self.memory[port];
+            while memory.len() >= DEPTH
+                || memory.back().is_some_and(|old| (t - old.t).abs() > doppler::LONGEST_LAG_S)
+            {
+                self.spare.extend(memory.pop_back().map(|old| old.response));
+            }
+            let mut response = self.spare.pop().unwrap_or_else(|| Response::new(self.raw.len() / 2));
+            let fit = self.filter.apply(&self.raw, first / 3, &mut response);
+            let snapshot = Snapshot { t, energy: response.energy(), response, noise: fit.noise };
+            // Ports 2 and 3 may not exist while the MIB is unknown, and add little to the statistics.
+            if port < 2 && fit.power.is_normal() {
+                if self.deep || port == symbol % 2 {
+                    for old in LAGS.iter().filter_map(|lag| memory.get(lag - 1)) {
+                        let norm = snapshot.energy.sqrt() * old.energy.sqrt();
+                        self.doppler
+                            .add(t - old.t, snapshot.response.correlation(&old.response) * (1.0 / norm));
+                    }
+                }
+                if self.deep || symbol == 0 {
+                    self.delay.add(&self.raw, fit.power);
+                }
+                let has_jumped = !(1.0 / JUMP..JUMP).contains(&(fit.noise / self.noise));
+                self.symbols_learned =
+                    if has_jumped { 1.0 } else { (self.symbols_learned + 1.0).min(SETTLING) };
+                self.power += (fit.power - self.power) / self.symbols_learned;
+                self.noise += (fit.noise - self.noise) / self.symbols_learned;
+                let now = &mut self.reception;
+                (now.count, now.power, now.noise) =
+                    (now.count + 1.0, now.power + fit.power, now.noise + fit.noise);
+                now.presence += fit.presence;
+            }
+            memory.push_front(snapshot);
+        }
+    }
+
+    /// Removes from `row` the pilots that were just observed in it.
+    pub fn cancel(&self, pilots: &Pilots, row: &mut [Complex32], subframe: u8, symbol: usize) {
+        for port in pilots.pattern.ports_in(symbol) {
+            let Some(Snapshot { response, .. }) = self.memory[port].front() else { continue };
+            let first = pilots.pattern.first_subcarrier(port, symbol);
+            for (k, sent) in (first..).step_by(6).zip(pilots.values(subframe, symbol)) {
+                row[k] -= response.at(k / 3) * sent;
+            }
+        }
+    }
+
+    /// Estimates the channel of each port at time `t`, for the blocks of a [`Response`] in the mask.
+    pub fn estimate(&mut self, t: f64, blocks: u32, ports: &mut [Response]) {
+        let (depth, age) = if self.deep { (DEPTH, doppler::LONGEST_LAG_S) } else { SHALLOW };
+        let noise_scale = self.filter.noise_gain / self.signal().max(f32::MIN_POSITIVE);
+        // The two ports of a pair have their pilots in the same symbols, so they share their weights.
+        for (pair, responses) in self.memory.chunks(2).zip(ports.chunks_mut(2)) {
+            let used = pair[0].iter().take(depth).take_while(|old| (t - old.t).abs() < age).count();
+            let correlation = |lag| Complex32::from(self.doppler.correlation(lag));
+            self.solver.factor(used, |i, j| match i == j {
+                // A symbol of zeros is missing, not free of noise.
+                true if pair[0][i].noise == 0.0 => Complex32::from(1.0 / ERROR_FLOOR),
+                true => {
+                    Complex32::from(1.0 + ERROR_FLOOR + pair[0][i].noise.max(self.noise / 2.0) * noise_scale)
+                }
+                false => correlation(pair[0][i].t - pair[0][j].t),
+            });
+            let mut weights = [Complex32::ZERO; DEPTH];
+            (0..used).for_each(|i| weights[i] = correlation(t - pair[0][i].t));
+            self.solver.solve(&mut weights[..used]);
+            for (response, memory) in responses.iter_mut().zip(pair) {
+                let mut terms = [(&[][..], 0.0); DEPTH];
+                for (term, (old, weight)) in terms.iter_mut().zip(memory.iter().zip(weights)) {
+                    *term = (&old.response.blocks, weight.re);
+                }
+                response.combine(blocks, &terms[..used]);
+            }
+        }
+    }
+
+    /// Closes a period of measurement, and from time to time designs the filter afresh: every 160 ms for a
+    /// weak signal, and seldom for a strong one, whose filter is wide enough for new echoes.
+    pub fn update(&mut self) -> Errors {
+        let errors = Errors { delay_s: self.delay.update(), frequency_hz: self.doppler.update() };
+        self.updates = self.updates.wrapping_add(1);
+        if self.updates.is_power_of_two() || self.updates.is_multiple_of(if self.deep { 8 } else { 32 }) {
+            // The time filter will remove noise too, so this one should shrink the signal that much less.
+            let time_gain =
+                if self.deep { self.doppler.coherent_symbols().min(DEPTH as f32 / 2.0) } else { 1.0 };
+            self.filter = Filter::new(self.raw.len(), &self.delay.correlation(), self.snr() * time_gain);
+        }
+        errors
+    }
+
+    /// Keeps the memory true when the timing moves later by `seconds`.
+    pub fn retime(&mut self, seconds: f64) {
+        let prb = self.raw.len() / 2;
+        let mut ramp = self.spare.pop().unwrap_or_else(|| Response::new(prb));
+        ramp.set_delay(prb, -seconds);
+        self.memory.iter_mut().flatten().for_each(|old| old.response.multiply(&ramp));
+        self.spare.push(ramp);
+    }
+
+    pub fn forget(&mut self) {
+        self.spare.extend(self.memory.iter_mut().flat_map(|memory| memory.drain(..)).map(|old| old.response));
+    }
+}
