@@ -1,7 +1,7 @@
 //! The cells of one carrier: finds them, notices when they jump or go, and looks for more.
 
-use crate::lte::follow::{Brief, Follower, Knowledge};
-use crate::lte::search::plan::{self, Hunt, LONG_TICKS, Lock, SHORT_TICKS, TICK_S};
+use crate::lte::follow::{CellLayout, Follower, FollowerSetup};
+use crate::lte::search::plan::{self, InitialSearch, LONG_TICKS, Lock, SHORT_TICKS, TICK_S};
 use crate::lte::search::{Acquired, Probe, Scanner};
 use crate::signal::front::Samples;
 use crate::signal::front::history::View;
@@ -36,10 +36,10 @@ pub struct Carrier {
     pub is_crowded: bool,
     /// Reports of cells that have ended, for the receiver to collect.
     pub ended: Vec<Report>,
-    hunt: Hunt,
+    hunt: InitialSearch,
     lock: Option<Lock>,
     /// Cells that were lost: their identity, what was known, and the sample up to which they were reported.
-    former: Vec<(u16, Option<Knowledge>, i64)>,
+    former: Vec<(u16, Option<CellLayout>, i64)>,
     /// The ticks of the next planned search, and of the next one for a cell that has gone quiet.
     next_search: i64,
     next_recovery: i64,
@@ -55,7 +55,7 @@ impl Carrier {
             stage: Stage::default(),
             is_crowded: false,
             ended: Vec::new(),
-            hunt: Hunt::new(offset_hz as f64, center_hz.map(|center| center + offset_hz as f64)),
+            hunt: InitialSearch::new(offset_hz as f64, center_hz.map(|center| center + offset_hz as f64)),
             lock: None,
             former: Vec::new(),
             next_search: tick + SHORT_TICKS,
@@ -142,14 +142,14 @@ impl Carrier {
         }
         let former =
             self.former.iter().position(|former| former.0 == pci).map(|place| self.former.remove(place));
-        let (knowledge, from) =
-            former.map_or((None, tick.earliest), |(_, knowledge, from)| (knowledge, from.max(tick.earliest)));
+        let (cell_layout, from) = former
+            .map_or((None, tick.earliest), |(_, cell_layout, from)| (cell_layout, from.max(tick.earliest)));
         let is_wanted = tick.config.pcis.is_empty() || tick.config.pcis.contains(&pci);
-        let brief = Brief {
+        let brief = FollowerSetup {
             offset_hz: self.offset_hz,
             interpreter: tick.config.interpreter,
             from,
-            knowledge,
+            cell_layout,
             is_wanted,
         };
         let follower = Follower::new(tick.view, found, brief);
@@ -164,12 +164,12 @@ impl Carrier {
     fn end(&mut self, place: usize) {
         let follower = self.followers.remove(place);
         let (pci, reported_to) = (follower.id.pci, follower.unreported_from());
-        let (reports, knowledge) = follower.end();
+        let (reports, cell_layout) = follower.end();
         self.ended.extend(reports);
         if self.former.len() == 4 * MOST_CELLS {
             self.former.remove(0);
         }
-        self.former.push((pci, knowledge, reported_to));
+        self.former.push((pci, cell_layout, reported_to));
         if self.followers.is_empty() {
             self.next_search = 0;
         }

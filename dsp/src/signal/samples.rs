@@ -35,7 +35,7 @@ pub trait Store: Send + Sync {
 }
 
 #[derive(Clone)]
-enum Content {
+enum Storage {
     Held(Vec<u8>),
     Stored { store: Arc<dyn Store>, offset: u64 },
 }
@@ -46,14 +46,14 @@ pub struct Block {
     format: SampleFormat,
     antennas: usize,
     len: usize,
-    content: Content,
+    content: Storage,
 }
 
 impl Block {
     /// Takes `bytes` with one sample of each antenna in turn. A trailing part of a sample is ignored.
     pub fn new(format: SampleFormat, antennas: usize, bytes: Vec<u8>) -> Self {
         let antennas = antennas.max(1);
-        Self { format, antennas, len: bytes.len() / format.size() / antennas, content: Content::Held(bytes) }
+        Self { format, antennas, len: bytes.len() / format.size() / antennas, content: Storage::Held(bytes) }
     }
 
     /// `len` samples of each antenna that lie in `store` from `offset` on. Only those needed are read.
@@ -64,7 +64,7 @@ impl Block {
         store: Arc<dyn Store>,
         offset: u64,
     ) -> Self {
-        Self { format, antennas: antennas.max(1), len, content: Content::Stored { store, offset } }
+        Self { format, antennas: antennas.max(1), len, content: Storage::Stored { store, offset } }
     }
 
     /// The format of the samples.
@@ -95,8 +95,8 @@ impl Block {
     /// All the samples' bytes.
     pub fn bytes(&self) -> Cow<'_, [u8]> {
         match &self.content {
-            Content::Held(bytes) => Cow::Borrowed(&bytes[..self.len * self.antennas * self.format.size()]),
-            Content::Stored { .. } => Cow::Owned(self.part(0..self.len, &mut Vec::new()).to_vec()),
+            Storage::Held(bytes) => Cow::Borrowed(&bytes[..self.len * self.antennas * self.format.size()]),
+            Storage::Stored { .. } => Cow::Owned(self.part(0..self.len, &mut Vec::new()).to_vec()),
         }
     }
 
@@ -105,8 +105,8 @@ impl Block {
         let size = self.antennas * self.format.size();
         let (start, len) = (samples.start * size, samples.len() * size);
         match &self.content {
-            Content::Held(bytes) => &bytes[start..][..len],
-            Content::Stored { store, offset } => {
+            Storage::Held(bytes) => &bytes[start..][..len],
+            Storage::Stored { store, offset } => {
                 buffer.resize(buffer.len().max(len), 0);
                 store.read(offset + start as u64, &mut buffer[..len]);
                 &buffer[..len]

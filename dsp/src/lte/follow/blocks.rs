@@ -5,7 +5,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use super::knowledge::Window;
+use super::layout::Window;
 use crate::coding::Agreement;
 use crate::coding::turbo::{self, Code, Decoder};
 use crate::signal::vector::{add_scaled, correlation_z, sum_of};
@@ -22,7 +22,7 @@ const MOST_UNSOLVED: usize = 96;
 
 /// The soft bits of one transmission.
 #[derive(Clone, Copy)]
-pub enum Received<'a> {
+pub enum SoftBits<'a> {
     /// Of its first symbols. A failure leaves no trace, so that the whole can follow.
     Start(&'a [f32]),
     Whole(&'a [f32]),
@@ -67,18 +67,18 @@ impl Blocks {
     /// Decodes a block of `bytes` bytes from the soft bits of a transmission and, given its window, of others.
     pub fn decode(
         &mut self,
-        received: Received,
+        received: SoftBits,
         bytes: usize,
         rv: u8,
         window: Option<Window>,
     ) -> Option<Vec<u8>> {
         window.inspect(|&window| self.close_before(window));
         let code = self.codes.entry(bytes).or_insert_with(|| Code::new(bytes)).as_ref()?;
-        let (Received::Start(soft) | Received::Whole(soft)) = received;
+        let (SoftBits::Start(soft) | SoftBits::Whole(soft)) = received;
         code.collect(soft, rv, &mut self.present);
         let Some(window) = window else { return self.attempt.decode(code, &self.present, None) };
         let (sum, is_first) = Sum::open(&mut self.open, &mut self.spare, window, code);
-        let block = if matches!(received, Received::Start(_)) {
+        let block = if matches!(received, SoftBits::Start(_)) {
             self.total.clone_from(&sum.soft);
             add_scaled(&mut self.total, &self.present, 1.0);
             let block = self.attempt.decode(code, &self.total, (!is_first).then_some(&self.present))?;

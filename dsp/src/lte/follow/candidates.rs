@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::knowledge::Plan;
+use super::layout::Plan;
 use crate::Cell;
 use crate::coding::convolutional::{RateMatcher, Soft};
 use crate::coding::{Agreement, agreement, descramble, viterbi};
@@ -24,13 +24,13 @@ const GROUP: usize = 4;
 const QUARTER_BITS: usize = 4 * control::CCE_BITS;
 
 /// Four control channel elements: the smallest candidate.
-struct Quarter {
+struct CceGroup {
     elements: Vec<Element>,
     /// Those that lie in the first symbol, which is transformed anyway.
     first: Vec<Element>,
 }
 
-impl Quarter {
+impl CceGroup {
     fn all(cell: &Cell, shape: Shape) -> Vec<Self> {
         let quarter = |elements: &[Element]| Self {
             elements: elements.to_vec(),
@@ -48,7 +48,7 @@ impl Quarter {
 }
 
 /// What a quarter holds, as far as can be told without a search.
-enum Content {
+enum Occupancy {
     NoGrant,
     /// The start of a word in this format.
     Word(usize, u64),
@@ -72,7 +72,7 @@ pub struct Candidates {
     /// By subframe: each size of control region with its PCFICH bits, and the PDCCH's scrambling.
     sizes: [Vec<(usize, Vec<u8>)>; 10],
     scrambling: [Vec<u8>; 10],
-    search_spaces: BTreeMap<Shape, Vec<Quarter>>,
+    search_spaces: BTreeMap<Shape, Vec<CceGroup>>,
     viterbi: viterbi::Decoder,
     received: Vec<f32>,
     space: [f32; 4 * QUARTER_BITS],
@@ -158,7 +158,7 @@ impl Candidates {
         subframe: u8,
         shape: Shape,
     ) -> [bool; 4] {
-        let quarters = self.search_spaces.entry(shape).or_insert_with(|| Quarter::all(&self.cell, shape));
+        let quarters = self.search_spaces.entry(shape).or_insert_with(|| CceGroup::all(&self.cell, shape));
         std::array::from_fn(|index| {
             let Some(quarter) = quarters.get(index).filter(|quarter| !quarter.is_silent(link, samples))
             else {
@@ -179,14 +179,14 @@ impl Candidates {
         for index in (0..4).filter(|&index| is_sent[index]) {
             let is_second_half = index % 2 == 1 && is_sent[index - 1];
             match self.inspect(index, is_second_half, previous.take().filter(|_| is_second_half)) {
-                Content::NoGrant => {}
-                Content::Word(format, word) => {
+                Occupancy::NoGrant => {}
+                Occupancy::Word(format, word) => {
                     previous = Some((format, word));
                     self.softs.push(self.matchers[format].collect(self.quarters(index, 1), 0));
                     self.origins.push(Origin { format, ..origin });
                     self.words.push(word);
                 }
-                Content::Unknown => {
+                Occupancy::Unknown => {
                     self.softs.truncate(before);
                     self.origins.truncate(before);
                     self.words.truncate(before);
@@ -202,7 +202,7 @@ impl Candidates {
     }
 
     /// `first_half` is the format and word of the quarter before, if the two can be one candidate.
-    fn inspect(&self, index: usize, is_second_half: bool, first_half: Option<(usize, u64)>) -> Content {
+    fn inspect(&self, index: usize, is_second_half: bool, first_half: Option<(usize, u64)>) -> Occupancy {
         let bits = self.quarters(index, 1);
         let repeats = |format: usize| {
             let repeats = |bits| self.matchers[format].repetition_z(bits) > REPEATING_Z;
@@ -212,16 +212,16 @@ impl Candidates {
         let continues =
             |(format, word): (usize, u64)| self.matchers[format].exact_word(bits, QUARTER_BITS) == Some(word);
         if formats.peek().is_none() || first_half.is_some_and(continues) {
-            return Content::NoGrant;
+            return Occupancy::NoGrant;
         }
         // Handsets' own grants mostly take two elements. One in either half leaves no room for another word.
         let (front, back) = bits.split_at(QUARTER_BITS / 2);
         let content = |format: usize| {
             let exact = |bits| self.matchers[format].exact_word(bits, 0);
             let word = exact(front).or_else(|| exact(bits));
-            word.map(|word| Content::Word(format, word)).or_else(|| exact(back).map(|_| Content::NoGrant))
+            word.map(|word| Occupancy::Word(format, word)).or_else(|| exact(back).map(|_| Occupancy::NoGrant))
         };
-        formats.find_map(content).unwrap_or(Content::Unknown)
+        formats.find_map(content).unwrap_or(Occupancy::Unknown)
     }
 
     /// Queues every candidate, in both formats, for Viterbi's algorithm.

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::candidates::{Candidates, Origin};
-use super::knowledge::Plan;
+use super::layout::Plan;
 use crate::coding::convolutional::{crc_mask, encode, with_crc};
 use crate::coding::osd::Subcode;
 use crate::lte::channels::dci::{Dci, Grant};
@@ -26,7 +26,7 @@ const FAMILIAR_GRANTS: usize = 16;
 const DOUBTFUL_GRANTS: usize = 64;
 
 /// A grant that may have been sent.
-pub struct Sighted {
+pub struct FoundGrant {
     pub rnti: Rnti,
     pub grant: Grant,
     pub control_symbols: usize,
@@ -76,11 +76,11 @@ impl Grants {
         samples: &dyn Samples,
         subframe: u8,
         plan: &Plan,
-    ) -> (Vec<Sighted>, bool) {
+    ) -> (Vec<FoundGrant>, bool) {
         let pcfich = self.candidates.read(link, samples, subframe, plan);
         let is_clear = link.present_snr() > CLEAR_SNR && pcfich.share() > CLEAR_PCFICH_SHARE;
 
-        let mut sighted: Vec<Sighted> = Vec::new();
+        let mut sighted: Vec<FoundGrant> = Vec::new();
         for (soft, origin, word) in self.candidates.iter() {
             let mask = crc_mask(word);
             let Some(rnti) =
@@ -112,9 +112,9 @@ impl Grants {
         self.candidates.symbols_read
     }
 
-    fn sighted(&self, origin: Origin, rnti: Rnti, payload: u64, is_certain: bool) -> Option<Sighted> {
+    fn sighted(&self, origin: Origin, rnti: Rnti, payload: u64, is_certain: bool) -> Option<FoundGrant> {
         let grant = self.formats[origin.format].dci.parse(payload)?;
-        Some(Sighted {
+        Some(FoundGrant {
             rnti,
             grant,
             control_symbols: origin.control_symbols,
@@ -126,7 +126,7 @@ impl Grants {
 
     /// The likeliest grant in a control region too weak for Viterbi's algorithm. The block's own CRC
     /// is the judge of it.
-    fn guess(&mut self, rnti: Rnti) -> Option<Sighted> {
+    fn guess(&mut self, rnti: Rnti) -> Option<FoundGrant> {
         let mut best: Option<(f32, Origin, u64)> = None;
         for (index, format) in self.formats.iter().enumerate() {
             let Format { dci, subcode, .. } = format;
@@ -166,7 +166,7 @@ impl Grants {
     }
 
     /// Notes that a grant's block passed its CRC.
-    pub fn confirm(&mut self, sighted: &Sighted) {
+    pub fn confirm(&mut self, sighted: &FoundGrant) {
         let (format, rnti) = (&mut self.formats[sighted.format], sighted.rnti.index());
         format.fixed_bits[rnti] = sighted.payload;
         if let Some(key) = format.dci.retransmissions(sighted.payload).next() {

@@ -3,7 +3,7 @@
 mod blocks;
 mod candidates;
 mod grants;
-mod knowledge;
+mod layout;
 mod presence;
 mod reader;
 
@@ -18,9 +18,9 @@ use crate::signal::ofdm::demodulator::Demodulator;
 use crate::signal::tracking::Tracking;
 use crate::signal::vector::decibels;
 use crate::{Cell, CellId, Interpreter, Observation, Outcome, Report, Signal, Subframe};
-pub use knowledge::Knowledge;
+pub use layout::CellLayout;
 use presence::Presence;
-use reader::{Effort, Reader};
+use reader::{Effort, SubframeReader};
 
 /// Subframes between measurements.
 const SIGNAL_PERIOD: i64 = 200;
@@ -32,13 +32,13 @@ const SAME_TIMING_S: f64 = 2.3e-6;
 const UNUSED_END_S: f64 = 1.5e-6;
 
 /// What a follower needs beside its cell.
-pub struct Brief {
+pub struct FollowerSetup {
     pub offset_hz: i64,
     pub interpreter: Interpreter,
     /// The first sample to decode.
     pub from: i64,
     /// What was known of the cell before it was lost.
-    pub knowledge: Option<Knowledge>,
+    pub cell_layout: Option<CellLayout>,
     /// A cell that the user did not ask for is only tracked, so that it can be cancelled.
     pub is_wanted: bool,
 }
@@ -51,7 +51,7 @@ pub struct Follower {
     link: Link,
     presence: Presence,
     /// Absent if nothing past the MIB is to be decoded.
-    reader: Option<Reader>,
+    reader: Option<SubframeReader>,
     is_wanted: bool,
     first_level: f32,
     next: i64,
@@ -68,7 +68,7 @@ pub struct Follower {
 }
 
 impl Follower {
-    pub fn new(view: View, found: &Acquired, brief: Brief) -> Self {
+    pub fn new(view: View, found: &Acquired, brief: FollowerSetup) -> Self {
         let (Located { cell, timeline, hz }, view) = (found.at, view.mirrored(found.mirrored));
         let (rate, subcarriers) = (view.rate(), 12 * cell.bandwidth.prb());
         let is_whole = Demodulator::visible(rate, hz, subcarriers).len() == subcarriers;
@@ -83,9 +83,9 @@ impl Follower {
             rate,
             link: Link::new(&view, cell.pilot_pattern(), prb, tracking),
             presence: Presence::new(found, prb, first, timeline.first_from(view.end)),
-            scouting_from: (decodes && brief.knowledge.is_none()).then_some(first),
+            scouting_from: (decodes && brief.cell_layout.is_none()).then_some(first),
             reader: decodes
-                .then(|| Reader::new(cell, brief.interpreter, brief.knowledge.unwrap_or_default())),
+                .then(|| SubframeReader::new(cell, brief.interpreter, brief.cell_layout.unwrap_or_default())),
             is_wanted: brief.is_wanted,
             first_level: found.level,
             next: first,
@@ -129,7 +129,7 @@ impl Follower {
             let end = self.link.tracking.timeline.position(self.next, SUBFRAME_S - UNUSED_END_S).sample;
             let is_there = end <= view.end;
             if let Some((from, reader)) = self.scouting_from.zip(self.reader.as_mut())
-                && (reader.knowledge.has_sib1() || self.next - from >= SCOUTING || is_last && !is_there)
+                && (reader.cell_layout.has_sib1() || self.next - from >= SCOUTING || is_last && !is_there)
             {
                 reader.forget_soft_bits();
                 (self.next, self.scouting_from) = (from, None);
@@ -183,7 +183,7 @@ impl Follower {
             snr_db: decibels(self.link.snr()),
             frequency_error_hz: (hz - self.id.offset_hz as f64) as f32,
             clock_error_ppm: (clock_error * 1e6) as f32,
-            constellation: self.reader.as_mut().map(Reader::take_constellation).unwrap_or_default(),
+            constellation: self.reader.as_mut().map(SubframeReader::take_constellation).unwrap_or_default(),
         }
     }
 
@@ -241,10 +241,10 @@ impl Follower {
     }
 
     /// Gives up the cell: what is still to be reported, and what is known of it.
-    pub fn end(mut self) -> (Vec<Report>, Option<Knowledge>) {
+    pub fn end(mut self) -> (Vec<Report>, Option<CellLayout>) {
         let lost = self.is_announced.then(|| self.report(self.presence.unheard_from(), Observation::Lost));
         let reports = self.released.drain(..).map(|(_, report)| report).chain(lost).collect();
-        (reports, self.reader.map(|reader| reader.knowledge).filter(Knowledge::has_sib1))
+        (reports, self.reader.map(|reader| reader.cell_layout).filter(CellLayout::has_sib1))
     }
 }
 

@@ -2,9 +2,9 @@
 
 use num_complex::Complex32;
 
-use super::blocks::{Blocks, Received};
-use super::grants::{Grants, Sighted};
-use super::knowledge::{Knowledge, Plan};
+use super::blocks::{Blocks, SoftBits};
+use super::grants::{FoundGrant, Grants};
+use super::layout::{CellLayout, Plan};
 use crate::coding::{descramble, gold};
 use crate::lte::channels::{Element, pdsch};
 use crate::lte::frame::{carries_sib1, numbers};
@@ -29,10 +29,10 @@ pub enum Effort {
     All,
 }
 
-pub struct Reader {
+pub struct SubframeReader {
     cell: Cell,
     interpreter: Interpreter,
-    pub knowledge: Knowledge,
+    pub cell_layout: CellLayout,
     grants: Grants,
     blocks: Blocks,
     /// By RNTI and subframe, as long as has been needed.
@@ -44,12 +44,12 @@ pub struct Reader {
     constellation: Vec<Complex32>,
 }
 
-impl Reader {
-    pub fn new(cell: Cell, interpreter: Interpreter, knowledge: Knowledge) -> Self {
+impl SubframeReader {
+    pub fn new(cell: Cell, interpreter: Interpreter, cell_layout: CellLayout) -> Self {
         Self {
             cell,
             interpreter,
-            knowledge: knowledge.stale(),
+            cell_layout: cell_layout.stale(),
             grants: Grants::new(cell),
             blocks: Blocks::new(),
             scrambling: Default::default(),
@@ -77,7 +77,7 @@ impl Reader {
         effort: Effort,
     ) -> [Outcome; 2] {
         let (sfn, subframe) = numbers(index);
-        let mut plan = self.knowledge.plan(&self.cell, index);
+        let mut plan = self.cell_layout.plan(&self.cell, index);
         if effort == Effort::Sib1 {
             plan.expected = [carries_sib1(sfn, subframe), false];
             plan.possible = plan.expected;
@@ -123,7 +123,7 @@ impl Reader {
         samples: &dyn Samples,
         subframe: u8,
         plan: &Plan,
-        sighted: &Sighted,
+        sighted: &FoundGrant,
     ) -> Option<Vec<u8>> {
         let (cell, rnti, grant) = (&self.cell, sighted.rnti, &sighted.grant);
         pdsch::elements(
@@ -146,17 +146,17 @@ impl Reader {
             rv.zip(enough.filter(|&symbols| symbols + 2 < plan.symbols && link.present_snr() > EARLY_SNR))
         {
             self.demodulate(link, samples, subframe, rnti, symbols);
-            if let Some(block) = self.blocks.decode(Received::Start(&self.soft), grant.bytes, rv, window) {
+            if let Some(block) = self.blocks.decode(SoftBits::Start(&self.soft), grant.bytes, rv, window) {
                 return Some(block);
             }
         }
         self.demodulate(link, samples, subframe, rnti, plan.symbols);
         let block =
-            rv.and_then(|rv| self.blocks.decode(Received::Whole(&self.soft), grant.bytes, rv, window));
+            rv.and_then(|rv| self.blocks.decode(SoftBits::Whole(&self.soft), grant.bytes, rv, window));
         // Without the schedule, or with one that has just changed, format 1C's version is not known.
         let mut others = (0..4).filter(|&rv| grant.rv.is_none() && rnti == Rnti::Si && Some(rv) != implied);
         block.or_else(|| {
-            others.find_map(|rv| self.blocks.decode(Received::Whole(&self.soft), grant.bytes, rv, None))
+            others.find_map(|rv| self.blocks.decode(SoftBits::Whole(&self.soft), grant.bytes, rv, None))
         })
     }
 
@@ -194,7 +194,7 @@ impl Reader {
             }
         }
         if let Some(layout) = &self.interpreted[0].1 {
-            self.knowledge.learn(layout.clone(), index);
+            self.cell_layout.learn(layout.clone(), index);
         }
     }
 }

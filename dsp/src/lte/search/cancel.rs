@@ -4,7 +4,7 @@ use num_complex::Complex32;
 
 use super::Located;
 use super::pss::SYMBOL;
-use super::sss::{Reader, place_s, smoothed};
+use super::sss::{SyncReader, place_s, smoothed};
 use crate::lte::channels::sync::{self, LEN};
 use crate::signal::fft;
 use crate::signal::front::Samples;
@@ -15,7 +15,7 @@ use crate::signal::vector::turns;
 
 pub fn remove_sync(narrow: &mut Narrow, known: &Located) {
     let (cell, timeline) = (known.cell, known.timeline.to_narrow(narrow));
-    let mut reader = Reader::new(narrow, known.hz - narrow.center_hz, LEN);
+    let mut reader = SyncReader::new(narrow, known.hz - narrow.center_hz, LEN);
     let mut symbols = Vec::new();
     for index in (timeline.first_from(0) - 1..timeline.first_from(narrow.samples.len() as i64))
         .filter(|index| index % 5 == 0)

@@ -36,7 +36,7 @@ impl Lock {
 }
 
 /// The search of a carrier on which no cell is followed.
-pub struct Hunt {
+pub struct InitialSearch {
     offset_hz: f64,
     clock: Clock,
     /// The middles of the slices that the crystal's error may put the carrier in, nearest first.
@@ -46,7 +46,7 @@ pub struct Hunt {
     pub hint: Option<(f64, bool)>,
 }
 
-impl Hunt {
+impl InitialSearch {
     pub fn new(offset_hz: f64, carrier_hz: Option<f64>) -> Self {
         let carrier_hz = carrier_hz.filter(|&hz| hz > 0.0);
         let reach =

@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::Clock;
-use super::sss::{Guess, Reader, place_s};
+use super::sss::{Guess, SyncReader, place_s};
 use crate::lte::channels::crs::{Pattern, Pilots};
 use crate::lte::channels::sync::{self, LEN};
 use crate::lte::frame::numbers;
@@ -34,7 +34,7 @@ const LEAST_Z: f32 = 3.5;
 /// The tunings to try the MIB with, likeliest first; none if the cell is not there.
 pub fn refine(narrow: &Narrow, guess: &Guess, clock: Clock) -> Vec<Tracking> {
     let pilots = Pilots::new(Pattern { ports: Ports::Two, ..guess.pattern }, 6);
-    let coarse = Turning::measure(narrow, guess, &pilots, guess.timeline, guess.hz);
+    let coarse = PhaseDrift::measure(narrow, guess, &pilots, guess.timeline, guess.hz);
     let mut peaks = coarse.peaks(FREQUENCY_SPAN_HZ);
     if peaks.first().is_none_or(|&(_, power)| power < LEAST_Z * coarse.sigma) {
         return Vec::new();
@@ -45,7 +45,7 @@ pub fn refine(narrow: &Narrow, guess: &Guess, clock: Clock) -> Vec<Tracking> {
     // one, no power leaks between the subcarriers.
     peaks.truncate(3);
     let retuned = |&(error, _): &(f64, f32)| {
-        let fine = Turning::measure(narrow, guess, &pilots, timeline, guess.hz + error);
+        let fine = PhaseDrift::measure(narrow, guess, &pilots, timeline, guess.hz + error);
         fine.peaks(500.0).first().map(|&(rest, power)| (guess.hz + error + rest, power))
     };
     let mut tunings: Vec<_> = peaks.iter().filter_map(retuned).collect();
@@ -64,7 +64,7 @@ pub fn subframes(narrow: &Narrow, timeline: &Timeline) -> std::ops::Range<i64> {
 /// The line through time along which the synchronisation signals are strongest.
 fn timing(narrow: &Narrow, guess: &Guess, hz: f64, clock: Clock) -> Timeline {
     let (Pattern { pci, cp, .. }, timeline) = (guess.pattern, guess.timeline);
-    let mut reader = Reader::new(narrow, hz, LEN);
+    let mut reader = SyncReader::new(narrow, hz, LEN);
     let steps: Vec<_> = (-DELAY_STEPS..=DELAY_STEPS)
         .map(|delay| turns(-f64::from(delay) * DELAY_STEP_S * SUBCARRIER_HZ))
         .collect();
@@ -119,19 +119,19 @@ fn stronger(a: (f32, f64, f64), b: (f32, f64, f64)) -> (f32, f64, f64) {
 }
 
 /// How the pilots' phase turns between the symbols of a subframe.
-struct Turning {
+struct PhaseDrift {
     /// For each two of the four pilot symbols, the time between them and their summed product.
     products: Vec<(f64, Complex32)>,
     /// The standard deviation of a peak's power if there are no pilots.
     sigma: f32,
 }
 
-impl Turning {
+impl PhaseDrift {
     fn measure(narrow: &Narrow, guess: &Guess, pilots: &Pilots, timeline: Timeline, hz: f64) -> Self {
         const PAIRS: [(usize, usize); 6] = [(1, 0), (2, 0), (3, 0), (2, 1), (3, 1), (3, 2)];
         let (cp, slot) = (pilots.pattern.cp, pilots.pattern.cp.slot_symbols());
         let symbols = [0, slot - 3, slot, 2 * slot - 3];
-        let mut reader = Reader::new(narrow, hz, 72);
+        let mut reader = SyncReader::new(narrow, hz, 72);
         let (mut sums, mut variance) = ([Complex32::ZERO; 6], 0.0);
         for index in
             subframes(narrow, &timeline).filter(|index| guess.duplex == Duplex::Fdd || index % 5 == 0)

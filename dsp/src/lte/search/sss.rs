@@ -41,13 +41,13 @@ impl Guess {
 }
 
 /// Reads the synchronisation signals' subcarriers out of narrow samples.
-pub struct Reader<'a> {
+pub struct SyncReader<'a> {
     narrow: &'a Narrow,
     demodulator: Demodulator,
     pub carrier: Oscillator,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> SyncReader<'a> {
     pub fn new(narrow: &'a Narrow, hz: f64, subcarriers: usize) -> Self {
         let demodulator = Demodulator::new(narrow.rate(), CyclicPrefix::Normal.length_s(), subcarriers);
         Self { narrow, demodulator, carrier: Oscillator::new(hz, narrow.rate(), 0) }
@@ -109,7 +109,7 @@ fn correlate(values: &[Complex32], sector: u16) -> Groups {
 }
 
 pub fn identify(narrow: &Narrow, peak: &Peak) -> Vec<Guess> {
-    let mut reader = Reader::new(narrow, peak.hz, LEN);
+    let mut reader = SyncReader::new(narrow, peak.hz, LEN);
     let spacing = HALF_FRAME_S * peak.rate;
     let position = |n: i64| Position::new(0, peak.position + n as f64 * spacing);
     let instances = (-peak.position / spacing).ceil() as i64

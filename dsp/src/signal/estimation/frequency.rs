@@ -3,7 +3,7 @@
 use fearless_simd::{f32x16, prelude::*};
 use num_complex::Complex32;
 
-use super::response::{BLOCK, Block, Response};
+use super::response::{BLOCK, Points, Response};
 use super::solve::Cholesky;
 use crate::signal::vector::vectorised;
 
@@ -31,7 +31,7 @@ struct Step {
 pub struct Filter {
     taps: usize,
     /// Each matrix is `taps` columns of one block.
-    matrices: Vec<Block>,
+    matrices: Vec<Points>,
     /// By comb.
     steps: [Vec<Step>; 2],
     /// Of white noise at the pilots: the share that passes into a point, on average ...
@@ -80,7 +80,7 @@ impl Filter {
                     offsets.iter().position(|&known| known == (offset, lanes.len())).unwrap_or_else(|| {
                         offsets.push((offset, lanes.len()));
                         matrices.extend((0..taps).map(|tap| {
-                            let mut column = Block::default();
+                            let mut column = Points::default();
                             lanes
                                 .iter()
                                 .enumerate()
@@ -119,7 +119,7 @@ fn run<S: Simd>(
     filter: &Filter,
     pilots: &[Complex32],
     comb: usize,
-    blocks: &mut [Block],
+    blocks: &mut [Points],
 ) -> [f32; 3] {
     let zero = f32x16::splat(simd, 0.0);
     let (mut power, mut passed, mut residue) = (zero, zero, zero);
@@ -137,7 +137,7 @@ fn run<S: Simd>(
             ];
         }
         let (re, im) = (sums[0] - sums[1], sums[2] + sums[3]);
-        *block = Block::of(re, im);
+        *block = Points::of(re, im);
 
         // The block's own pilots, and its values at their points, both as I and Q in turn.
         let (even, odd) = re.deinterleave(im);

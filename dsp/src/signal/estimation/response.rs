@@ -13,12 +13,12 @@ pub const POINT_HZ: f64 = 3.0 * SUBCARRIER_HZ;
 
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-pub struct Block {
+pub struct Points {
     pub re: [f32; BLOCK],
     pub im: [f32; BLOCK],
 }
 
-impl Block {
+impl Points {
     #[inline(always)]
     pub fn load<S: Simd>(&self, simd: S) -> (f32x16<S>, f32x16<S>) {
         (f32x16::load_array_ref(simd, &self.re), f32x16::load_array_ref(simd, &self.im))
@@ -42,13 +42,13 @@ impl Block {
 
 #[derive(Clone)]
 pub struct Response {
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<Points>,
 }
 
 impl Response {
     pub fn new(prb: usize) -> Self {
         // One more point than the pilots span, since the last subcarrier may be nearest to it.
-        Self { blocks: vec![Block::default(); (4 * prb + 1).div_ceil(BLOCK)] }
+        Self { blocks: vec![Points::default(); (4 * prb + 1).div_ceil(BLOCK)] }
     }
 
     /// Makes this the response of a pure delay.
@@ -85,14 +85,14 @@ impl Response {
     }
 
     /// Sets the blocks in the mask to a weighted sum.
-    pub fn combine(&mut self, blocks: u32, terms: &[(&[Block], f32)]) {
+    pub fn combine(&mut self, blocks: u32, terms: &[(&[Points], f32)]) {
         vectorised!(simd => combine(simd, &mut self.blocks, blocks, terms));
     }
 }
 
 #[inline(always)]
-fn correlation<S: Simd>(simd: S, a: &[Block], b: &[Block]) -> Complex32 {
-    let (mut re, mut im) = Block::default().load(simd);
+fn correlation<S: Simd>(simd: S, a: &[Points], b: &[Points]) -> Complex32 {
+    let (mut re, mut im) = Points::default().load(simd);
     for (a, b) in a.iter().zip(b) {
         let (a, b) = (a.load(simd), b.load(simd));
         (re, im) = (re + a.0.mul_add(b.0, a.1 * b.1), im + a.1.mul_sub(b.0, a.0 * b.1));
@@ -101,23 +101,23 @@ fn correlation<S: Simd>(simd: S, a: &[Block], b: &[Block]) -> Complex32 {
 }
 
 #[inline(always)]
-fn multiply<S: Simd>(simd: S, values: &mut [Block], factors: &[Block]) {
+fn multiply<S: Simd>(simd: S, values: &mut [Points], factors: &[Points]) {
     for (value, factor) in values.iter_mut().zip(factors) {
         let (a, b) = (value.load(simd), factor.load(simd));
-        *value = Block::of(a.0.mul_sub(b.0, a.1 * b.1), a.0.mul_add(b.1, a.1 * b.0));
+        *value = Points::of(a.0.mul_sub(b.0, a.1 * b.1), a.0.mul_add(b.1, a.1 * b.0));
     }
 }
 
 #[inline(always)]
-fn combine<S: Simd>(simd: S, sums: &mut [Block], mut wanted: u32, terms: &[(&[Block], f32)]) {
+fn combine<S: Simd>(simd: S, sums: &mut [Points], mut wanted: u32, terms: &[(&[Points], f32)]) {
     while wanted != 0 {
         let block = wanted.trailing_zeros() as usize;
-        let (mut re, mut im) = Block::default().load(simd);
+        let (mut re, mut im) = Points::default().load(simd);
         for &(term, weight) in terms {
             let term = term[block].load(simd);
             (re, im) = (term.0.mul_add(weight, re), term.1.mul_add(weight, im));
         }
-        sums[block] = Block::of(re, im);
+        sums[block] = Points::of(re, im);
         wanted &= wanted - 1;
     }
 }

@@ -31,14 +31,14 @@ pub struct Plan {
 }
 
 #[derive(Clone, Default)]
-pub struct Knowledge {
+pub struct CellLayout {
     sib1: Option<Sib1Layout>,
     /// The period in which SIB1 was last decoded.
     sib1_period: Option<i64>,
     sib2: Option<Sib2Layout>,
 }
 
-impl Knowledge {
+impl CellLayout {
     pub fn has_sib1(&self) -> bool {
         self.sib1.is_some()
     }
