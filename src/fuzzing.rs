@@ -5,14 +5,15 @@
 
 use std::io::Cursor;
 
+use crate::event::plain;
 use crate::event::{Event, WarningKey};
-use crate::fleet;
-use crate::packets::{self, Channel};
-use crate::pipeline::{self, Control, Decoded, Input, Options};
-use crate::plain;
-use crate::sink::Sink;
-use crate::source::file::{self, Given};
-use crate::source::{self};
+use crate::input;
+use crate::input::Control;
+use crate::input::file::{self, Given};
+use crate::input::packets::{self, Channel};
+use crate::output::Sink;
+use crate::output::fleet;
+use crate::pipeline::{self, Decoded, Input, Options};
 use crate::synth;
 use crate::text;
 use crate::verify::Plan;
@@ -77,7 +78,7 @@ pub fn areas(data: &[u8]) {
 
 /// Metadata, and an archive in any container.
 pub fn sigmf(data: &[u8]) {
-    let _ = source::sigmf::Meta::parse(data).and_then(|meta| meta.describe(None));
+    let _ = input::sigmf::Meta::parse(data).and_then(|meta| meta.describe(None));
     wav(data);
 }
 
@@ -110,7 +111,7 @@ pub fn fleet(data: &[u8]) {
 }
 
 pub fn scenario(data: &[u8]) {
-    if let Ok(mut air) = crate::user_file::decode(data)
+    if let Ok(mut air) = crate::input::user_file::decode(data)
         .and_then(|text| synth::Scenario::parse(&text))
         .and_then(synth::Air::new)
     {

@@ -8,24 +8,17 @@ pub mod event;
 pub mod fuzzing;
 
 mod audit;
-mod band;
 mod cli;
-mod fleet;
-mod history;
-mod json;
+mod input;
 mod library;
-mod monitor;
-mod packets;
+mod lte;
+mod nr;
+mod output;
 mod pipeline;
-mod plain;
-mod rrc;
-mod sink;
-mod source;
 mod synth;
 mod text;
 mod ui;
 mod units;
-mod user_file;
 mod verify;
 mod warning;
 

@@ -5,8 +5,9 @@ use std::path::Path;
 
 use crate::cli::input::{FileArgs, SignalArgs};
 use crate::event::{Event, Summary};
-use crate::pipeline::{self, Control};
-use crate::sink::Sink;
+use crate::input::Control;
+use crate::output::Sink;
+use crate::pipeline;
 
 /// Why a recording could not be read. The message names the cause, and may quote the file:
 /// [`escape`](crate::escape) it before showing it on a terminal.

@@ -11,7 +11,7 @@ use clap::{Arg, ArgAction, ArgMatches, Command};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::user_file::{line_of, pasting_hint, read_text, refuse_overwrite};
+use crate::input::user_file::{line_of, pasting_hint, read_text, refuse_overwrite};
 
 /// The name of the option that names the file.
 pub const OPTION: &str = "config";

@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 
 use super::output::LineArgs;
 use crate::event::Finding;
-use crate::packets::{Channel, hex};
+use crate::input::packets::{Channel, hex};
 use crate::pipeline::{Decoded, DecodedItem, Input, Options};
 
 #[derive(clap::Args)]

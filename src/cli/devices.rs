@@ -7,12 +7,12 @@ use serde::Serialize;
 
 use super::complain;
 use super::stdio::DivertedStdout;
-use crate::band::Band;
-use crate::pipeline::Control;
-use crate::source::radio::{self, Capabilities, Listed, describe_spans};
+use crate::input::Control;
+use crate::input::radio::{self, Capabilities, Listed, describe_spans};
+use crate::lte::band::Band;
+use crate::output::lines::Stdout;
+use crate::output::progress::Progress;
 use crate::text;
-use crate::ui::lines::Stdout;
-use crate::ui::progress::Progress;
 use crate::units;
 
 #[derive(clap::Args)]

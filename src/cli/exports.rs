@@ -7,17 +7,17 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use crate::fleet::{BrokerArgs, Outbox, Probe, Publisher, Topic, probe_name};
-use crate::history::query::{self, Recalled};
-use crate::history::{self, Letter, Run, Writer};
-use crate::monitor::Remembered;
-use crate::sink::Sink;
-use crate::sink::gsmtap::Gsmtap;
-use crate::sink::metrics::{self, Metrics};
-use crate::sink::mqtt::Mqtt;
-use crate::sink::pcap::Pcap;
-use crate::sink::store::Store;
-use crate::user_file::refuse_overwrite;
+use crate::input::user_file::refuse_overwrite;
+use crate::lte::monitor::Remembered;
+use crate::output::Sink;
+use crate::output::fleet::{BrokerArgs, Outbox, Probe, Publisher, Topic, probe_name};
+use crate::output::gsmtap::Gsmtap;
+use crate::output::history::query::{self, Recalled};
+use crate::output::history::{self, Letter, Run, Writer};
+use crate::output::metrics::{self, Metrics};
+use crate::output::mqtt::Mqtt;
+use crate::output::pcap::Pcap;
+use crate::output::store::Store;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Exports")]

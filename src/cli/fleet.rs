@@ -10,12 +10,12 @@ use jiff::Timestamp;
 use super::input::parse_seconds;
 use super::output::{DashboardArgs, FormatArgs, open_dashboard};
 use super::signals::stop_on_signals;
-use crate::fleet::{BrokerArgs, Incoming, Subscriber};
-use crate::pipeline::Control;
+use crate::input::Control;
+use crate::output::fleet::{BrokerArgs, Incoming, Subscriber};
+use crate::output::lines::Stdout;
+use crate::output::progress::Progress;
 use crate::ui::fleet_lines::FleetLines;
-use crate::ui::lines::Stdout;
 use crate::ui::model::fleet::{Fleet, Link};
-use crate::ui::progress::Progress;
 
 /// How soon a stop, or a probe's silence, is noticed.
 const TICK: Duration = Duration::from_millis(100);

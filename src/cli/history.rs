@@ -11,10 +11,10 @@ use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 use rusqlite::Connection;
 
-use crate::history::export::{Layout, Listed, Listing};
-use crate::history::query::{self, Filter};
-use crate::history::{self, cap};
-use crate::user_file::refuse_overwrite;
+use crate::input::user_file::refuse_overwrite;
+use crate::output::history::export::{Layout, Listed, Listing};
+use crate::output::history::query::{self, Filter};
+use crate::output::history::{self, cap};
 use crate::verify::plan::values::parse_plmn;
 
 #[derive(clap::Args)]
@@ -226,7 +226,7 @@ fn parse_number<T: TryFrom<u64>>(text: &str) -> Result<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::history::examples::at;
+    use crate::output::history::examples::at;
 
     #[test]
     fn times_are_read_as_people_write_them() {

@@ -6,11 +6,11 @@ use anyhow::{Context, Result, bail, ensure};
 use cellwarn_dsp::CellId;
 use jiff::SignedDuration;
 
-use crate::band;
-use crate::packets;
+use crate::input::Datatype;
+use crate::input::file::{Given, Recording, Unpacked};
+use crate::input::packets;
+use crate::lte::band;
 use crate::pipeline::{Carriers, DecodedItem, Input, Options};
-use crate::source::Datatype;
-use crate::source::file::{Given, Recording, Unpacked};
 use crate::units;
 
 /// An input, ready for the pipeline.

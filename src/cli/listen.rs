@@ -8,10 +8,10 @@ use anyhow::{Context, Result};
 use super::input::{SignalArgs, parse_seconds};
 use super::output::OutputArgs;
 use super::radio::{RadioArgs, recorded_carriers};
+use crate::input::Source;
+use crate::output::Sink;
+use crate::output::evidence::{self, Evidence};
 use crate::pipeline::Input;
-use crate::sink::Sink;
-use crate::sink::evidence::{self, Evidence};
-use crate::source::Source;
 
 #[derive(clap::Args)]
 pub struct Args {

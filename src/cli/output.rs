@@ -10,10 +10,11 @@ use super::exports::ExportArgs;
 use super::signals::{stop_on_signals, stop_on_signals_or_hangup};
 use super::stdio::{self, DivertedStdout};
 use crate::event::Summary;
-use crate::pipeline::{self, Control, Input, Options};
-use crate::sink::Sink;
+use crate::input::Control;
+use crate::output::Sink;
+use crate::output::lines::{Format, Lines};
+use crate::pipeline::{self, Input, Options};
 use crate::ui::dashboard::{Dashboard, Settings, Subject};
-use crate::ui::lines::{Format, Lines};
 use crate::ui::model::receiver::Receiver;
 
 /// How events are written as lines.

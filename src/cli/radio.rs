@@ -6,11 +6,12 @@ use cellwarn_dsp::Bandwidth;
 use super::input::{Opened, SignalArgs};
 use super::stdio::DivertedStdout;
 use crate::event::{Body, Event};
-use crate::pipeline::{self, Carriers, Control, Input, Options};
-use crate::sink::Sink;
-use crate::source::Source;
-use crate::source::file::RecordedCarriers;
-use crate::source::radio::{self, Gain, Radio, Settings, Tuning};
+use crate::input::Control;
+use crate::input::Source;
+use crate::input::file::RecordedCarriers;
+use crate::input::radio::{self, Gain, Radio, Settings, Tuning};
+use crate::output::Sink;
+use crate::pipeline::{self, Carriers, Input, Options};
 
 /// Time for the gain to settle and a weak cell's MIB to be combined. A good cell takes 50 ms.
 const PROBE_S: f64 = 1.0;

@@ -12,12 +12,13 @@ use super::output::FormatArgs;
 use super::radio::{RadioArgs, recorded_carriers};
 use super::signals::stop_on_signals;
 use super::stdio::DivertedStdout;
-use crate::pipeline::{self, Control, Input};
-use crate::sink::Sink;
-use crate::sink::recorder::{Destination, Recorder};
-use crate::source::radio::Radio;
-use crate::source::{Chunk, Source};
-use crate::ui::lines::Lines;
+use crate::input::Control;
+use crate::input::radio::Radio;
+use crate::input::{Chunk, Source};
+use crate::output::Sink;
+use crate::output::lines::Lines;
+use crate::output::recorder::{Destination, Recorder};
+use crate::pipeline::{self, Input};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use crate::pipeline::Control;
+use crate::input::Control;
 use crate::ui::screen;
 
 /// `timeout` signals its child and then its whole group; nobody presses Ctrl-C twice this fast.

@@ -9,17 +9,17 @@ use anyhow::{Context, Result, ensure};
 use super::input::parse_seconds;
 use super::signals::stop_on_signals;
 use crate::event::{Body, Event, Start, Status};
-use crate::pipeline::Control;
-use crate::sink::Sink;
-use crate::sink::recorder::{Destination, Recorder};
-use crate::source::Chunk;
-use crate::source::file::RecordedCarriers;
-use crate::source::sigmf::{DATA_EXTENSION, META_EXTENSION};
+use crate::input::Chunk;
+use crate::input::Control;
+use crate::input::file::RecordedCarriers;
+use crate::input::sigmf::{DATA_EXTENSION, META_EXTENSION};
+use crate::input::user_file;
+use crate::output::Sink;
+use crate::output::progress::Progress;
+use crate::output::recorder::{Destination, Recorder};
 use crate::synth::{Air, DEMO, MAX_SCENARIO_BYTES, MAX_SNR_DB, Scenario};
 use crate::text;
-use crate::ui::progress::Progress;
 use crate::units;
-use crate::user_file;
 
 #[derive(clap::Args)]
 #[command(

@@ -3,6 +3,7 @@
 mod cell;
 mod finding;
 mod handsets;
+pub(crate) mod plain;
 mod run;
 mod warning;
 

@@ -3,7 +3,6 @@
 //! One thread reads the input into a bounded channel. The calling thread runs the receiver, the
 //! monitor and the sinks, and shares the receiver's cells and carriers out over a pool.
 
-mod control;
 mod diagnosis;
 mod outlet;
 mod pace;
@@ -15,12 +14,11 @@ use anyhow::Result;
 use cellwarn_dsp::Report;
 use jiff::Timestamp;
 
-pub use control::Control;
-
 use crate::event::{Finding, Start, Summary};
-use crate::monitor::{Monitor, Remembered};
-use crate::sink::Sink;
-use crate::source::Source;
+use crate::input::Control;
+use crate::input::Source;
+use crate::lte::monitor::{Monitor, Remembered};
+use crate::output::Sink;
 use outlet::Outlet;
 use reader::{Next, Reader};
 use wall_clock::WallClock;

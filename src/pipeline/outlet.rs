@@ -8,9 +8,9 @@ use cellwarn_dsp::{CellId, Observation, Outcome, Report};
 use super::diagnosis::Diagnosis;
 use super::wall_clock::WallClock;
 use crate::event::{Body, Event, Finding, Severity, Start, Summary};
-use crate::monitor::Monitor;
-use crate::sink::Sink;
-use crate::source::Chunk;
+use crate::input::Chunk;
+use crate::lte::monitor::Monitor;
+use crate::output::Sink;
 
 /// What the reports have shown beyond the summary's totals.
 #[derive(Default)]

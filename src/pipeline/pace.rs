@@ -3,7 +3,7 @@
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use super::Control;
+use crate::input::Control;
 
 /// How soon a change of speed, a pause's end or a stop takes effect.
 const NAP: Duration = Duration::from_millis(20);

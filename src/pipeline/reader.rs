@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 
-use super::Control;
+use crate::input::Control;
 
 /// Batches in the channel. Two let reading and decoding overlap.
 const QUEUED: usize = 2;

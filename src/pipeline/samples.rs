@@ -13,11 +13,12 @@ use super::outlet::Outlet;
 use super::pace::Pace;
 use super::reader::{Next, Reader};
 use super::wall_clock::WallClock;
-use super::{Carriers, Control, Options};
+use super::{Carriers, Options};
 use crate::event::{Body, Finding, Gap, Start, Status, Summary};
-use crate::monitor::{self, Monitor};
-use crate::sink::Sink;
-use crate::source::{Chunk, Source, StreamInfo};
+use crate::input::Control;
+use crate::input::{Chunk, Source, StreamInfo};
+use crate::lte::monitor::{self, Monitor};
+use crate::output::Sink;
 use crate::units;
 
 /// A file's chunks cross to the decoding thread this many at a time. A pipe's and a radio's go singly,

@@ -13,7 +13,7 @@ use super::alert::Alert;
 use super::broadcast::{Blocks, Broadcast};
 use super::cell::Station;
 use super::filter::Decimator;
-use crate::source::StreamInfo;
+use crate::input::StreamInfo;
 use crate::units;
 
 /// The RMS level with every cell fully loaded: 18 dB of room for OFDM's peaks and for fading.

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::cell::Station;
 use super::scenario::{Seconds, Span};
-use crate::rrc::{Primary, Segment};
+use crate::lte::rrc::{Primary, Segment};
 use crate::verify::plan::fields::{self, ShapeTable, shape};
 use crate::verify::plan::values::language;
 use crate::warning::message::WARNING_TYPES;

@@ -11,7 +11,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::alert::{Alert, Fault};
 use super::cell::Station;
-use crate::rrc::{Paging, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
+use crate::lte::rrc::{Paging, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
 
 const FRAMES_PER_S: f64 = 100.0;
 /// SIB1 is sent four times alike, and can change only after these frames (TS 36.331 5.2.1.2).

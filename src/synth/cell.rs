@@ -8,9 +8,9 @@ use cellwarn_dsp::{
 use serde::Deserialize;
 
 use super::scenario::{Seconds, Span, Within};
-use crate::band::{self, Band};
 use crate::event::PCI_COUNT;
-use crate::rrc::Sib1;
+use crate::lte::band::{self, Band};
+use crate::lte::rrc::Sib1;
 
 /// The country code that ITU-T E.212 sets aside for test networks.
 const TEST_MCC: &str = "001";

@@ -8,8 +8,8 @@ use toml::{Spanned, Value};
 
 use super::alert::{Alert, WarningTable};
 use super::cell::{CellTable, Station};
+use crate::input::user_file::{located, read_toml};
 use crate::units;
-use crate::user_file::{located, read_toml};
 use crate::verify::plan::values;
 
 const VERSION: u32 = 1;

@@ -20,8 +20,8 @@ use super::screen::{self, Terminal};
 pub use super::view::Settings;
 use super::view::{Action, View};
 use crate::event::{Event, Level};
-use crate::pipeline::Control;
-use crate::sink::Sink;
+use crate::input::Control;
+use crate::output::Sink;
 
 /// Measurements come five times a second; more frames would show nothing new.
 const FRAME: Duration = Duration::from_millis(200);

@@ -8,13 +8,13 @@ use anyhow::Result;
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::lines::Stdout;
 use super::model::alerts::Alert;
 use super::model::coverage::{Carriers, Tally, Verdict, Witness};
 use super::model::fleet::{Fleet, Hearing, Link, News};
 use super::operators;
+use crate::event::plain::{cell_name, level_name, warning_content};
 use crate::event::{Kind, Level};
-use crate::plain::{cell_name, level_name, warning_content};
+use crate::output::lines::Stdout;
 use crate::text::{count, escape, join};
 use crate::units::span;
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
-use crate::pipeline::Control;
+use crate::input::Control;
 
 /// Multiples of real time; the last is as fast as possible.
 const SPEEDS: [Option<f64>; 8] =

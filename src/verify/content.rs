@@ -6,8 +6,8 @@ use super::area;
 use super::diff::{Diff, similarity};
 use super::plan::{Content, TextRule, Wording};
 use super::verdict::{Check, Status};
+use crate::event::plain::area_name;
 use crate::event::{Area, Kind, Level, Warning};
-use crate::plain::area_name;
 use crate::text::{count, join};
 use crate::warning::identifier::is_etws;
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::band::Band;
 use crate::event::{Body, Cell, CellRef, Event, Finding, Signal};
-use crate::sink::Sink;
+use crate::lte::band::Band;
+use crate::output::Sink;
 use crate::text;
 use crate::units;
 
@@ -76,7 +76,7 @@ impl Collector {
             Some(Found {
                 band: band.number,
                 earfcn,
-                freq_hz: crate::band::frequency_hz(earfcn)? as u64,
+                freq_hz: crate::lte::band::frequency_hz(earfcn)? as u64,
                 pci: name.pci,
                 prb: cell.prb,
                 ports: cell.ports,

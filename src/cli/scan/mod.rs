@@ -13,11 +13,12 @@ use super::input::{parse_earfcn, parse_seconds};
 use super::radio::RadioArgs;
 use super::signals::stop_on_signals;
 use super::stdio::DivertedStdout;
-use crate::band::{self, Band, RASTER_HZ};
-use crate::pipeline::{self, Carriers, Control, Input, Options};
-use crate::source::radio::{Radio, Settings, Tuning, describe_spans};
-use crate::ui::lines::Stdout;
-use crate::ui::progress::Progress;
+use crate::input::Control;
+use crate::input::radio::{Radio, Settings, Tuning, describe_spans};
+use crate::lte::band::{self, Band, RASTER_HZ};
+use crate::output::lines::Stdout;
+use crate::output::progress::Progress;
+use crate::pipeline::{self, Carriers, Input, Options};
 use crate::units;
 use found::{Collector, Found};
 

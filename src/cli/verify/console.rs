@@ -5,12 +5,12 @@ use std::io::{self, Write};
 use anyhow::Result;
 
 use crate::cli::stdio::{self, DivertedStdout};
+use crate::event::plain;
 use crate::event::{Body, Event, Finding};
-use crate::pipeline::Control;
-use crate::plain;
-use crate::sink::Sink;
-use crate::ui::lines::{Format, Stdout};
-use crate::ui::progress::Progress;
+use crate::input::Control;
+use crate::output::Sink;
+use crate::output::lines::{Format, Stdout};
+use crate::output::progress::Progress;
 use crate::verify::report::Report;
 
 /// Standard output and standard error, during the run and after it.

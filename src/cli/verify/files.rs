@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::json;
-use crate::user_file::refuse_overwrite;
+use crate::input::user_file::refuse_overwrite;
+use crate::output::json;
 use crate::verify::report::Report;
 
 #[derive(clap::Args)]

@@ -3,7 +3,7 @@
 use ratatui::prelude::*;
 
 use crate::event::Level;
-use crate::plain::level_name;
+use crate::event::plain::level_name;
 use crate::ui::model::Tone;
 
 /// Greys from the middle of the range, which read on dark and light terminals alike.

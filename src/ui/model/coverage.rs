@@ -12,8 +12,8 @@ use super::Stamp;
 use super::alerts::{Alert, Alerts};
 use super::fleet::{Fleet, Hearing, MAX_PROBES, Probe, network_of};
 use crate::event::Warning;
-use crate::fleet::Carried;
-use crate::history::DUPLICATE_WINDOW;
+use crate::output::fleet::Carried;
+use crate::output::history::DUPLICATE_WINDOW;
 
 /// The same words this long after they were last on air are another alert, as next month's test is.
 /// Operators are given minutes to start a broadcast.

@@ -11,13 +11,13 @@ use serde::Serialize;
 use super::coverage::{self, Carriers};
 use super::journal::Journal;
 use super::{Stamp, Tone};
+use crate::event::plain;
 use crate::event::{Body, Severity};
-use crate::fleet::{
+use crate::output::fleet::{
     Air, Carried, HeardCell, Incoming, Message, Numbered, Payload, ProbeState, ProbeStatus, STATUS_INTERVAL_S,
 };
-use crate::plain;
+use crate::output::lines::Format;
 use crate::text::escape;
-use crate::ui::lines::Format;
 
 /// Four times the largest fleet planned for.
 pub const MAX_PROBES: usize = 2000;

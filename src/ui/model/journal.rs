@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use super::alerts::Alerts;
 use super::{Stamp, Tone};
+use crate::event::plain;
 use crate::event::{Body, Event, Finding, Severity};
-use crate::plain;
 use crate::text::excerpt;
 
 /// More than anyone pages through; the history has them all.

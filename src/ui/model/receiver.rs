@@ -7,9 +7,9 @@ use super::cells::{self, Cells};
 use super::health::{Deafness, Health, State};
 use super::journal::Journal;
 use super::warnings::{OnAir, Warnings};
+use crate::event::plain;
 use crate::event::{Body, CellRef, Event, Start, Status, Summary};
-use crate::plain;
-use crate::ui::lines::Format;
+use crate::output::lines::Format;
 
 /// With their texts, about a screenful.
 const RECAPPED_WARNINGS: usize = 8;

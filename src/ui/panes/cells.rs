@@ -3,9 +3,9 @@
 use ratatui::prelude::*;
 
 use super::{id_of, signal, take_list};
-use crate::band;
+use crate::event::plain::{cell_name, physical_facts, sib_names};
 use crate::event::{CellRef, Sib1, Signal};
-use crate::plain::{cell_name, physical_facts, sib_names};
+use crate::lte::band;
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;

@@ -4,7 +4,7 @@ use ratatui::prelude::*;
 
 use super::Subject;
 use crate::event::Level;
-use crate::plain::{level_name, warning_content};
+use crate::event::plain::{level_name, warning_content};
 use crate::ui::draw::theme::{self, inked, muted};
 use crate::ui::draw::{put, put_right, take_top};
 use crate::ui::model::Tone;

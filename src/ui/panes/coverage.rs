@@ -7,7 +7,7 @@ use ratatui::prelude::*;
 
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, texts};
 use super::{area, take_list, time_width};
-use crate::plain::warning_content;
+use crate::event::plain::warning_content;
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;

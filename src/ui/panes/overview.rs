@@ -4,7 +4,7 @@ use ratatui::prelude::*;
 
 use super::warning::{list_note, listed, name_in_list};
 use super::{area, cells, log, signal, warnings};
-use crate::plain::{cell_name, failure, warning_content};
+use crate::event::plain::{cell_name, failure, warning_content};
 use crate::ui::draw::sheet::{paragraphs, wrap};
 use crate::ui::draw::theme::{self, dotted, level_badge, muted};
 use crate::ui::draw::{pane, put, put_right, take_bottom, take_right, take_top};

@@ -8,7 +8,7 @@ use unicode_width::UnicodeWidthStr;
 use super::cells::scheduled;
 use super::coverage::{delay, verdict};
 use super::{filter_note, id_of, take_list};
-use crate::plain::cell_name;
+use crate::event::plain::cell_name;
 use crate::text::join;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};

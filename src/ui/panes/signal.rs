@@ -4,7 +4,7 @@ use ratatui::prelude::*;
 use ratatui::widgets::canvas::{self, Canvas, Points};
 
 use super::cells;
-use crate::plain::cell_name;
+use crate::event::plain::cell_name;
 use crate::ui::draw::graph::{SCALE_WIDTH, bars, range_of};
 use crate::ui::draw::theme::{self, muted};
 use crate::ui::draw::{pane, placeholder, put, put_right, take_bottom, take_right, take_top};

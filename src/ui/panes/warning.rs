@@ -2,8 +2,8 @@
 
 use ratatui::prelude::*;
 
+use crate::event::plain::{area_name, warning_content};
 use crate::event::{Scope, Warning};
-use crate::plain::{area_name, warning_content};
 use crate::text::join;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::position;

@@ -4,7 +4,7 @@ use ratatui::prelude::*;
 
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, serial, texts};
 use super::{area, take_list, time_width};
-use crate::plain::{cell_name, key_name, time_to_alert, warning_content};
+use crate::event::plain::{cell_name, key_name, time_to_alert, warning_content};
 use crate::text::count;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};

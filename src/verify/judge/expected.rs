@@ -3,7 +3,7 @@
 use super::timing::Timing;
 use super::watch::{Doubt, Window};
 use super::{Carried, Instant, Judge};
-use crate::plain::key_name;
+use crate::event::plain::key_name;
 use crate::text::{count, join};
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Place};

@@ -2,7 +2,7 @@
 
 use super::watch::{Doubt, Window};
 use super::{Carried, Judge};
-use crate::plain::key_name;
+use crate::event::plain::key_name;
 use crate::units::span;
 use crate::verify::plan::{Content, Forbidden, Moment, Place};
 use crate::verify::record::{Span, Track};

@@ -14,8 +14,8 @@ use self::watch::Doubt;
 use super::plan::{Allowances, Moment, Place, Plan};
 use super::record::{Noted, Omitted, Record, Span};
 use super::verdict::{Check, Requirement, Status, Verdict};
+use crate::event::plain::failure;
 use crate::event::{Severity, Warning};
-use crate::plain::failure;
 use crate::text::count;
 
 /// The time that a network is given to start or stop a broadcast where the plan sets no deadline. No

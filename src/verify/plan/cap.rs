@@ -7,7 +7,7 @@ use roxmltree::Node;
 use super::xml::{self, children, text_of};
 use super::{Content, Expected, Forbidden, MAX_ENTRIES, Place, Plan, TextRule, Validity, Wording, values};
 use crate::event::Area;
-use crate::user_file::located;
+use crate::input::user_file::located;
 use crate::warning::identifier::first_language;
 
 const NAMESPACE: &str = "urn:oasis:names:tc:emergency:cap:";

@@ -18,7 +18,7 @@ use jiff::{SignedDuration, Timestamp};
 pub use cap::{CapOptions, CapPart};
 
 use crate::event::{Area, Kind};
-use crate::user_file;
+use crate::input::user_file;
 
 /// Real alerts with a polygon for each district stay under 1 MiB; those with audio under 5 MiB.
 const MAX_CAP_BYTES: u64 = 8 << 20;

@@ -7,7 +7,7 @@ use toml::Spanned;
 use super::fields::{CellId, Number, Pci, Plmn, Seconds, ShapeTable, Time, shape, warning_type};
 use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, values};
 use crate::event::Kind;
-use crate::user_file::{located, read_toml};
+use crate::input::user_file::{located, read_toml};
 
 const VERSION: u32 = 1;
 

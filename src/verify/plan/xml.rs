@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow, bail, ensure};
 use encoding_rs::{Encoding, UTF_8};
 use roxmltree::{Document, Error, Node, ParsingOptions};
 
-use crate::user_file::line_of;
+use crate::input::user_file::line_of;
 
 /// CAP is five deep. Envelopes and signatures add about ten.
 const MAX_DEPTH: usize = 64;

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::track::{Span, Track};
+use crate::event::plain::cell_name;
 use crate::event::{Cell, CellRef, Kind, Sib1};
-use crate::plain::cell_name;
 use crate::verify::plan::Place;
 
 /// A break every second for an hour. Later periods count as not observed.

@@ -17,7 +17,7 @@ use crate::event::{
     Body, CellRef, Content, Event, Finding, Gap, Handsets, Pdu, Severity, Sib1, Start, Summary, Warning,
     WarningKey,
 };
-use crate::sink::Sink;
+use crate::output::Sink;
 
 /// A radio hears a few dozen cells; a phone's log of a drive has hundreds.
 const MAX_CELLS: usize = 1024;

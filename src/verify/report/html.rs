@@ -4,8 +4,8 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::timeline::timeline_legend;
 use super::{Report, TOOL, inert, map, time_to_alert};
+use crate::event::plain::{self, key_name, level_name, physical_facts, warning_content};
 use crate::event::{Body, Evidence, Severity};
-use crate::plain::{self, key_name, level_name, physical_facts, warning_content};
 use crate::text::{self, escaped_lines};
 use crate::units::{self, megahertz, span};
 use crate::verify::diff::{Diff, Piece, reveal};

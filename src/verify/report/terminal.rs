@@ -1,8 +1,8 @@
 //! The verdict as lines of text.
 
 use super::Report;
+use crate::event::plain::{key_name, time_to_alert, warning_content};
 use crate::event::{Handsets, Severity};
-use crate::plain::{key_name, time_to_alert, warning_content};
 use crate::text::{escape, excerpt};
 use crate::verify::diff::{Diff, Piece, reveal};
 use crate::verify::record::Carriage;

@@ -1,0 +1,94 @@
+//! The events that the broker has yet to acknowledge.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::output::history::{Letter, Rank, Record, Writer};
+
+/// A quiet probe sends a few events an hour, and one that loses samples every second fills this in a day.
+const MAX_LETTERS: usize = 100_000;
+const MAX_BYTES: usize = 32 << 20;
+
+/// Letters are sent from memory, so a full disk delays none of them. The history, if there is one, keeps
+/// a copy for the next run.
+pub struct Outbox {
+    topic: String,
+    history: Option<Writer>,
+    letters: BTreeMap<u64, Letter>,
+    by_rank: BTreeSet<(Rank, u64)>,
+    next: u64,
+    bytes: usize,
+    /// Letters dropped for want of room.
+    pub dropped: u64,
+}
+
+impl Outbox {
+    /// `backlog` is what `history` holds for `topic`.
+    pub fn new(topic: String, history: Option<Writer>, backlog: Vec<Letter>) -> Self {
+        let (letters, by_rank) = Default::default();
+        let mut outbox = Self { topic, history, letters, by_rank, next: 0, bytes: 0, dropped: 0 };
+        backlog.into_iter().for_each(|letter| outbox.hold(letter));
+        outbox
+    }
+
+    pub fn post(&mut self, letter: Letter) {
+        if let Some(history) = &self.history {
+            history.push(Record::Post { topic: self.topic.clone(), letter: letter.clone() });
+        }
+        self.hold(letter);
+    }
+
+    pub fn len(&self) -> usize {
+        self.letters.len()
+    }
+
+    /// Whether what is left here outlasts the process.
+    pub fn is_durable(&self) -> bool {
+        self.history.as_ref().is_some_and(|history| !history.is_failing())
+    }
+
+    /// The oldest letter whose number is `first` or more, and that number.
+    pub(super) fn from(&self, first: u64) -> Option<(u64, &Letter)> {
+        self.letters.range(first..).next().map(|(&number, letter)| (number, letter))
+    }
+
+    pub(super) fn settle(&mut self, number: u64) {
+        let Some(letter) = self.letters.remove(&number) else { return };
+        self.by_rank.remove(&(letter.rank, number));
+        self.bytes -= letter.payload.len();
+        if let Some(history) = &self.history {
+            history.push(Record::Settled(letter.id));
+        }
+    }
+
+    fn hold(&mut self, letter: Letter) {
+        self.bytes += letter.payload.len();
+        self.by_rank.insert((letter.rank, self.next));
+        self.letters.insert(self.next, letter);
+        self.next += 1;
+        while (self.letters.len() > MAX_LETTERS || self.bytes > MAX_BYTES)
+            && let Some(&(_, least)) = self.by_rank.first()
+        {
+            self.settle(least);
+            self.dropped += 1;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_outbox_drops_its_oldest_routine_letters_and_keeps_the_order() {
+        let mut outbox = Outbox::new(String::new(), None, Vec::new());
+        for id in 0..6 {
+            let rank = if id == 0 { Rank::Vital } else { Rank::Routine };
+            outbox.post(Letter { id: id.to_string(), rank, payload: " ".repeat(MAX_BYTES / 4) });
+        }
+        assert_eq!(
+            outbox.letters.values().map(|letter| &letter.id).collect::<Vec<_>>(),
+            ["0", "3", "4", "5"]
+        );
+        assert_eq!(outbox.dropped, 2);
+    }
+}

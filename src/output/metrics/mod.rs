@@ -1,0 +1,89 @@
+//! Prometheus metrics and a health check, over HTTP.
+
+mod http;
+mod page;
+
+use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+
+use self::http::Response;
+use self::page::Totals;
+use super::Sink;
+use crate::event::Event;
+use crate::output::fleet::{Link, Probe, ProbeState};
+use crate::output::history::{Run, Writer};
+
+pub struct Metrics {
+    totals: Arc<Mutex<Totals>>,
+    run: Run,
+}
+
+/// Reads `PORT`, `:PORT`, `localhost:PORT` or `IP:PORT`. Only the last can be other than loopback.
+pub fn parse_address(text: &str) -> Result<SocketAddr> {
+    let text = text.trim();
+    let port = text.strip_prefix("localhost:").or_else(|| text.strip_prefix(':')).unwrap_or(text);
+    let address = port.parse().map(|port| (Ipv4Addr::LOCALHOST, port).into()).or_else(|_| text.parse());
+    address.ok().context("give a port, such as 9464, or an IP address and a port, such as 0.0.0.0:9464")
+}
+
+impl Metrics {
+    /// Serves on `listener`. It also reports on the history and the broker, if they are in use.
+    pub fn serve(
+        listener: &TcpListener,
+        run: Run,
+        probe: Probe,
+        history: Option<Writer>,
+        broker: Option<Arc<Link>>,
+    ) -> Result<Self> {
+        let totals = Arc::new(Mutex::new(Totals::new(probe, run.started)));
+        let shared = Arc::clone(&totals);
+        http::serve(listener, move |path| match path {
+            "/metrics" => {
+                let mut page = lock(&shared).page();
+                page.write_outputs(history.as_ref(), broker.as_deref());
+                Response { status: "200 OK", body: page.0 }
+            }
+            "/health" | "/healthz" => health(&lock(&shared).probe),
+            _ => Response { status: "404 Not Found", body: "see /metrics and /health\n".to_owned() },
+        })?;
+        Ok(Self { totals, run })
+    }
+}
+
+fn health(probe: &Probe) -> Response {
+    let now = probe.status(Instant::now());
+    let status = "503 Service Unavailable";
+    match (now.state, now.last_block_s) {
+        (ProbeState::Receiving, _) => Response { status: "200 OK", body: "receiving\n".to_owned() },
+        (_, Some(age)) => Response { status, body: format!("deaf: no block for {age:.0} s\n") },
+        (_, None) => Response { status, body: "deaf: no block yet\n".to_owned() },
+    }
+}
+
+fn lock(totals: &Mutex<Totals>) -> MutexGuard<'_, Totals> {
+    totals.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Sink for Metrics {
+    fn event(&mut self, event: &Event) -> Result<()> {
+        lock(&self.totals).event(event, self.run.time(event));
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_is_on_loopback_unless_it_says_otherwise() {
+        for text in ["9464", ":9464", "localhost:9464", "127.0.0.1:9464"] {
+            assert_eq!(parse_address(text).unwrap().to_string(), "127.0.0.1:9464");
+        }
+        assert_eq!(parse_address("[::]:1").unwrap().to_string(), "[::]:1");
+        assert!(["", "65536", "0.0.0.0", "name:1"].iter().all(|text| parse_address(text).is_err()));
+    }
+}
