@@ -8,6 +8,7 @@ mod coding;
 #[doc(hidden)]
 pub mod kernels;
 mod lte;
+pub mod nr;
 mod signal;
 #[cfg(test)]
 mod testing;

@@ -36,7 +36,7 @@ pub trait Store: Send + Sync {
 
 #[derive(Clone)]
 enum Storage {
-    Held(Vec<u8>),
+    Held(Arc<Vec<u8>>),
     Stored { store: Arc<dyn Store>, offset: u64 },
 }
 
@@ -53,7 +53,12 @@ impl Block {
     /// Takes `bytes` with one sample of each antenna in turn. A trailing part of a sample is ignored.
     pub fn new(format: SampleFormat, antennas: usize, bytes: Vec<u8>) -> Self {
         let antennas = antennas.max(1);
-        Self { format, antennas, len: bytes.len() / format.size() / antennas, content: Storage::Held(bytes) }
+        Self {
+            format,
+            antennas,
+            len: bytes.len() / format.size() / antennas,
+            content: Storage::Held(Arc::new(bytes)),
+        }
     }
 
     /// `len` samples of each antenna that lie in `store` from `offset` on. Only those needed are read.
