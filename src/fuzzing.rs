@@ -46,7 +46,7 @@ pub fn rrc(mut data: &[u8]) {
     while let [head, rest @ ..] = data {
         let (message, later) = rest.split_at(rest.len().min(usize::from(head % 128)));
         let channel = if *head < 128 { Channel::Si } else { Channel::Paging };
-        items.extend(packets::hex::report(channel, message).ok().flatten().map(Ok));
+        items.extend(pipeline::logged::hex_report(channel, message).ok().flatten().map(Ok));
         data = later;
     }
     monitor(Decoded {
@@ -89,7 +89,7 @@ pub fn wav(data: &[u8]) {
 }
 
 pub fn packets(data: &[u8]) {
-    if let Ok(decoded) = packets::read(String::new(), Cursor::new(data.to_vec())) {
+    if let Ok(decoded) = pipeline::logged::read(String::new(), Cursor::new(data.to_vec())) {
         monitor(decoded);
     }
 }

@@ -3,11 +3,11 @@
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use crate::cli::input::{FileArgs, SignalArgs};
 use crate::event::{Event, Summary};
 use crate::input::Control;
+use crate::input::file::Given;
 use crate::output::Sink;
-use crate::pipeline;
+use crate::pipeline::{self, Choice};
 
 /// Why a recording could not be read. The message names the cause, and may quote the file:
 /// [`escape`](crate::escape) it before showing it on a terminal.
@@ -36,7 +36,7 @@ pub fn replay(
     path: impl AsRef<Path>,
     on_event: impl FnMut(&Event) -> ControlFlow<()>,
 ) -> Result<Summary, Error> {
-    let opened = FileArgs::default().open(path.as_ref(), &SignalArgs::default()).map_err(Error)?;
+    let opened = pipeline::open(path.as_ref(), Given::default(), &Choice::default()).map_err(Error)?;
     let control = Control::default();
     pipeline::run(opened.input, opened.options, &control, &mut [&mut Callback(on_event, &control)])
         .map_err(Error)

@@ -1,8 +1,9 @@
-//! Sample rates, frequencies and lengths of time, as people type and read them.
+//! Sample rates, frequencies, times and network codes, as people type and read them.
 
 use std::ops::RangeInclusive;
 
-use anyhow::{Result, bail};
+use anyhow::{Result, anyhow, bail, ensure};
+use jiff::Timestamp;
 
 /// What the receiver takes, in samples a second.
 pub const RATES: RangeInclusive<f64> = cellwarn_dsp::Config::RATES;
@@ -96,6 +97,22 @@ pub fn span(seconds: f64) -> String {
         3600..86_400 => format!("{} h {} min", whole / 3600, whole / 60 % 60),
         _ => format!("{} d {} h", whole / 86_400, whole / 3600 % 24),
     }
+}
+
+/// A time of day with its zone. Without one it could be off by hours, so it is not guessed.
+pub fn parse_time(text: &str) -> Result<Timestamp> {
+    let text = text.trim();
+    text.parse().map_err(|_| {
+        anyhow!("`{text}` is no date and time with a zone; write it as 2026-03-01T11:00:00Z or 2026-03-01T12:00:00+01:00")
+    })
+}
+
+/// MCC and MNC, with or without a separator.
+pub fn parse_plmn(text: &str) -> Result<String> {
+    let digits = text.replace([' ', '-', '/'], "");
+    let valid = matches!(digits.len(), 5 | 6) && digits.bytes().all(|byte| byte.is_ascii_digit());
+    ensure!(valid, "`{text}` is no PLMN; write its five or six digits in quotes, as \"00101\"");
+    Ok(digits)
 }
 
 #[cfg(test)]

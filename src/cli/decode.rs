@@ -82,7 +82,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
 
 fn item_of(line: &str, channel: Channel) -> Result<Option<DecodedItem>> {
     let bytes = hex::parse(line)?;
-    if bytes.is_empty() { Ok(None) } else { hex::report(channel, &bytes) }
+    if bytes.is_empty() { Ok(None) } else { crate::pipeline::logged::hex_report(channel, &bytes) }
 }
 
 /// One message an argument, or a line of an argument. The shell splits a message that was pasted with

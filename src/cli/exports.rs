@@ -8,7 +8,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::input::user_file::refuse_overwrite;
-use crate::lte::monitor::Remembered;
+use crate::warning::registry::Remembered;
 use crate::output::Sink;
 use crate::output::fleet::{BrokerArgs, Outbox, Probe, Publisher, Topic, probe_name};
 use crate::output::gsmtap::Gsmtap;

@@ -15,7 +15,7 @@ use crate::input::user_file::refuse_overwrite;
 use crate::output::history::export::{Layout, Listed, Listing};
 use crate::output::history::query::{self, Filter};
 use crate::output::history::{self, cap};
-use crate::verify::plan::values::parse_plmn;
+use crate::units::parse_plmn;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,25 +1,16 @@
 //! The options that describe samples, choose carriers and cells in them, and open a recording.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
-use cellwarn_dsp::CellId;
+use anyhow::{Context, Result, bail};
 use jiff::SignedDuration;
 
 use crate::input::Datatype;
-use crate::input::file::{Given, Recording, Unpacked};
-use crate::input::packets;
+use crate::input::file::Given;
 use crate::lte::band;
-use crate::pipeline::{Carriers, DecodedItem, Input, Options};
+use crate::pipeline::{self, Choice, Opened};
 use crate::units;
 
-/// An input, ready for the pipeline.
-pub struct Opened {
-    pub input: Input,
-    pub options: Options,
-    /// The files that are read, the one with the samples first.
-    pub files: Vec<PathBuf>,
-}
 
 /// The options that recordings and radios share.
 #[derive(clap::Args, Default)]
@@ -43,32 +34,8 @@ pub struct SignalArgs {
 }
 
 impl SignalArgs {
-    /// The frequency of `--earfcn`.
-    pub fn carrier_hz(&self) -> Option<f64> {
-        self.earfcn.and_then(band::frequency_hz)
-    }
-
-    /// Decodes what the user chose, or else `otherwise`.
-    pub fn options(&self, otherwise: Carriers) -> Options {
-        let carriers =
-            if self.all_carriers { Carriers::All } else { self.carrier_hz().map_or(otherwise, Carriers::At) };
-        Options { carriers, pcis: self.pci.clone(), ..Options::default() }
-    }
-
-    /// Refuses an `--earfcn` that lies outside samples centred on each of `centers_hz`.
-    pub fn check_inside(&self, centers_hz: &[f64], rate: f64) -> Result<()> {
-        let Some((earfcn, hz)) = self.earfcn.zip(self.carrier_hz()) else { return Ok(()) };
-        let nearest = centers_hz.iter().min_by(|a, b| (*a - hz).abs().total_cmp(&(*b - hz).abs()));
-        let center =
-            nearest.context("--earfcn needs the centre frequency of the samples; give it with --freq")?;
-        ensure!(
-            (center - hz).abs() < rate / 2.0,
-            "EARFCN {earfcn} is at {}, outside the samples, which reach from {} to {}",
-            units::hertz(hz),
-            units::hertz(center - rate / 2.0),
-            units::hertz(center + rate / 2.0),
-        );
-        Ok(())
+    pub fn choice(&self) -> Choice {
+        Choice { earfcn: self.earfcn, all_carriers: self.all_carriers, pcis: self.pci.clone() }
     }
 }
 
@@ -87,56 +54,13 @@ pub struct FileArgs {
 impl FileArgs {
     /// Opens a recording or a packet capture; `-` is standard input.
     pub fn open(&self, path: &Path, signal: &SignalArgs) -> Result<Opened> {
-        let open = || {
-            let mut file = Unpacked::open(path)?;
-            if packets::has_magic(file.head()?) {
-                self.open_packets(file, signal)
-            } else {
-                self.open_samples(file, signal)
-            }
-        };
-        open().with_context(|| match path.to_str() {
-            Some("-") => "cannot read standard input".to_owned(),
-            _ => format!("cannot read {}", path.display()),
-        })
-    }
-
-    fn open_packets(&self, file: Unpacked, signal: &SignalArgs) -> Result<Opened> {
-        ensure!(
-            signal.rate.is_none() && signal.freq.is_none() && self.datatype.is_none(),
-            "it is a packet capture, so --rate, --freq and --format do not apply"
-        );
-        let files = file.paths.clone();
-        let mut decoded = packets::read(file.name.clone(), file.into_bytes())?;
-        let (pcis, carrier_hz) = (signal.pci.clone(), signal.carrier_hz());
-        // In a capture a cell's offset is its whole frequency.
-        let is_chosen = move |cell: CellId| {
-            (pcis.is_empty() || pcis.contains(&cell.pci))
-                && carrier_hz.is_none_or(|hz| hz == cell.offset_hz as f64)
-        };
-        let items = decoded
-            .items
-            .filter(move |item| !matches!(item, Ok(DecodedItem::Report(it)) if !is_chosen(it.cell)));
-        decoded.items = Box::new(items);
-        Ok(Opened { input: Input::Decoded(decoded), options: Options::default(), files })
-    }
-
-    fn open_samples(&self, file: Unpacked, signal: &SignalArgs) -> Result<Opened> {
-        let files = file.paths.clone();
         let given = Given {
             rate: signal.rate,
             center_hz: signal.freq,
             datatype: self.datatype,
             trust_datatype: self.trust_format,
         };
-        let Recording { source, centers_hz, carriers } = file.into_recording(given)?;
-        signal.check_inside(&centers_hz, source.info().rate)?;
-        let recorded = match carriers.carrier_hz {
-            _ if carriers.all => Carriers::All,
-            Some(hz) if signal.freq.is_none() && !centers_hz.is_empty() => Carriers::At(hz),
-            _ => Carriers::Center,
-        };
-        Ok(Opened { input: Input::Samples(source), options: signal.options(recorded), files })
+        pipeline::open(path, given, &signal.choice())
     }
 }
 

@@ -3,7 +3,8 @@
 use anyhow::{Context, Result, ensure};
 use cellwarn_dsp::Bandwidth;
 
-use super::input::{Opened, SignalArgs};
+use super::input::{SignalArgs};
+use crate::pipeline::Opened;
 use super::stdio::DivertedStdout;
 use crate::event::{Body, Event};
 use crate::input::Control;
@@ -87,14 +88,14 @@ impl RadioArgs {
     pub fn start(&self, signal: &SignalArgs) -> Result<(Radio, Options)> {
         let settings = self.settings()?;
         let center_hz =
-            signal.freq.or(signal.carrier_hz()).context("name the channel with --earfcn or --freq")?;
-        let carrier_hz = signal.carrier_hz().unwrap_or(center_hz);
+            signal.freq.or(signal.choice().carrier_hz()).context("name the channel with --earfcn or --freq")?;
+        let carrier_hz = signal.choice().carrier_hz().unwrap_or(center_hz);
         let _diverted = DivertedStdout::new()?;
         let mut radio = Radio::open(settings)?;
         let tune = |radio: &mut Radio, rate| -> Result<Options> {
             let got = radio.tune(Tuning { center_hz, rate })?;
-            signal.check_inside(&[got.center_hz], got.rate)?;
-            Ok(signal.options(if got.center_hz == center_hz {
+            signal.choice().check_inside(&[got.center_hz], got.rate)?;
+            Ok(signal.choice().options(if got.center_hz == center_hz {
                 Carriers::Center
             } else {
                 Carriers::At(center_hz)

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use super::input::{FileArgs, Opened, SignalArgs};
+use super::input::{FileArgs, SignalArgs};
+use crate::pipeline::Opened;
 use super::output::OutputArgs;
 
 #[derive(clap::Args)]

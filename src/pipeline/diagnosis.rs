@@ -1,8 +1,9 @@
 //! When nothing was decoded: which stage failed, and what to try.
 
-use cellwarn_dsp::Stage;
+use std::collections::BTreeSet;
 
-use super::outlet::Seen;
+use cellwarn_dsp::{CellId, Stage};
+
 use super::{Carriers, Options};
 use crate::units;
 
@@ -15,6 +16,15 @@ const MORE_SIGNAL: &str = "Try a better antenna or place, more gain, or a longer
 pub struct Diagnosis {
     pub stage: &'static str,
     pub advice: String,
+}
+
+/// What the reports have shown beyond the summary's totals.
+#[derive(Default)]
+pub struct Seen {
+    pub cells: BTreeSet<CellId>,
+    pub needed_rate: Option<f64>,
+    pub best_snr_db: Option<f32>,
+    pub failed_blocks: u64,
 }
 
 /// What the receiver made of the samples.

@@ -4,6 +4,9 @@
 //! monitor and the sinks, and shares the receiver's cells and carriers out over a pool.
 
 mod diagnosis;
+pub mod logged;
+mod open;
+mod options;
 mod outlet;
 mod pace;
 mod reader;
@@ -11,58 +14,23 @@ mod samples;
 mod wall_clock;
 
 use anyhow::Result;
-use cellwarn_dsp::Report;
-use jiff::Timestamp;
 
-use crate::event::{Finding, Start, Summary};
+pub use logged::{Decoded, DecodedItem};
+pub use open::{Choice, Opened, open};
+pub use options::{Carriers, Input, Options};
+
+use crate::event::{Start, Summary};
 use crate::input::Control;
-use crate::input::Source;
-use crate::lte::monitor::{Monitor, Remembered};
+use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 use outlet::Outlet;
 use reader::{Next, Reader};
 use wall_clock::WallClock;
 
-pub enum Input {
-    Samples(Box<dyn Source>),
-    /// Blocks that something else has decoded: a packet capture, or hex.
-    Decoded(Decoded),
-}
 
-pub struct Decoded {
-    pub name: String,
-    pub start: Option<Timestamp>,
-    /// The frequency that the reports' offsets count from.
-    pub center_hz: Option<f64>,
-    pub items: Box<dyn Iterator<Item = Result<DecodedItem>> + Send>,
-}
 
-pub enum DecodedItem {
-    Report(Report),
-    /// Trouble that does not end the input.
-    Notice(Finding),
-}
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Carriers {
-    /// The carrier at the centre of the samples.
-    #[default]
-    Center,
-    /// The carrier on this frequency. The source must know its centre frequency.
-    At(f64),
-    /// Every carrier inside the samples.
-    All,
-}
 
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    pub carriers: Carriers,
-    /// The only cells to follow; all if empty.
-    pub pcis: Vec<u16>,
-    /// Ends the run after this much signal. The time for which a radio has stalled counts too.
-    pub duration_s: Option<f64>,
-    pub remembered: Vec<Remembered>,
-}
 
 /// Decodes `input` to its end, and gives every event to every sink: `start` first and `summary` last.
 /// If the input fails part of the way, what came before is still reported in full.

@@ -1,25 +1,15 @@
 //! The end of the pipeline: makes events of reports, labels and counts them, and hands them to the sinks.
 
-use std::collections::BTreeSet;
-
 use anyhow::Result;
-use cellwarn_dsp::{CellId, Observation, Outcome, Report};
+use cellwarn_dsp::{Observation, Outcome, Report};
 
-use super::diagnosis::Diagnosis;
+use super::diagnosis::{Diagnosis, Seen};
 use super::wall_clock::WallClock;
 use crate::event::{Body, Event, Finding, Severity, Start, Summary};
 use crate::input::Chunk;
 use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 
-/// What the reports have shown beyond the summary's totals.
-#[derive(Default)]
-pub struct Seen {
-    pub cells: BTreeSet<CellId>,
-    pub needed_rate: Option<f64>,
-    pub best_snr_db: Option<f32>,
-    pub failed_blocks: u64,
-}
 
 pub struct Outlet<'a, 'sink> {
     monitor: Monitor,

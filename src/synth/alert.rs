@@ -5,10 +5,9 @@ use cellwarn_dsp::Bandwidth;
 use serde::Deserialize;
 
 use super::cell::Station;
-use super::scenario::{Seconds, Span};
+use super::range::{Seconds, Span};
 use crate::lte::rrc::{Primary, Segment};
-use crate::verify::plan::fields::{self, ShapeTable, shape};
-use crate::verify::plan::values::language;
+use crate::warning::written::{self, ShapeTable, language, shape};
 use crate::warning::message::WARNING_TYPES;
 use crate::warning::{area, cb_data, coding, identifier, trigger};
 
@@ -133,7 +132,7 @@ impl WarningTable {
             );
             return Ok(None);
         };
-        let name = fields::warning_type(name)?;
+        let name = written::warning_type(name)?;
         let value = WARNING_TYPES.iter().take_while(|known| **known != name).count();
         let [user_alert, popup] = [self.user_alert, self.popup].map(|flag| u8::from(flag.unwrap_or(true)));
         let warning_type = [(value as u8) << 1 | user_alert, popup << 7];

@@ -7,7 +7,7 @@ use cellwarn_dsp::{
 };
 use serde::Deserialize;
 
-use super::scenario::{Seconds, Span, Within};
+use super::range::{Seconds, Span, Within};
 use crate::event::PCI_COUNT;
 use crate::lte::band::{self, Band};
 use crate::lte::rrc::Sib1;

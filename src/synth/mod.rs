@@ -8,6 +8,7 @@ mod alert;
 mod broadcast;
 mod cell;
 mod filter;
+mod range;
 mod scenario;
 
 pub use air::Air;

@@ -8,16 +8,14 @@ use toml::{Spanned, Value};
 
 use super::alert::{Alert, WarningTable};
 use super::cell::{CellTable, Station};
+use super::range::{Seconds, Within};
 use crate::input::user_file::{located, read_toml};
 use crate::units;
-use crate::verify::plan::values;
 
 const VERSION: u32 = 1;
 /// Room for several thousand warnings.
 pub const MAX_SCENARIO_BYTES: u64 = 4 << 20;
 const MAX_CELLS: usize = 32;
-/// A week.
-const MAX_SECONDS: i64 = 7 * 86_400;
 /// Long enough for every fault to show when its warning begins at the default time.
 const DEFAULT_DURATION_S: f64 = 6.0;
 /// Beyond it, 16-bit samples hold only the signal or only the noise.
@@ -73,43 +71,10 @@ enum Format {
     Cu8,
 }
 
-/// A number from `LOW` to `HIGH`.
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(try_from = "f64")]
-pub(super) struct Within<const LOW: i64, const HIGH: i64>(pub f64);
 
-impl<const LOW: i64, const HIGH: i64> TryFrom<f64> for Within<LOW, HIGH> {
-    type Error = anyhow::Error;
 
-    fn try_from(number: f64) -> Result<Self> {
-        ensure!((LOW as f64..=HIGH as f64).contains(&number), "{number} is not from {LOW} to {HIGH}");
-        Ok(Self(number))
-    }
-}
 
-pub(super) type Seconds = Within<0, MAX_SECONDS>;
 
-/// From `start_s` until `end_s`, if there is an end.
-#[derive(Clone, Copy)]
-pub(super) struct Span {
-    pub start_s: f64,
-    pub end_s: Option<f64>,
-}
-
-impl Span {
-    pub fn new(start_s: f64, end: Option<Seconds>) -> Result<Self> {
-        let end_s = end.map(|end| end.0);
-        ensure!(
-            end_s.is_none_or(|end_s| end_s > start_s),
-            "`end_s` must be after `start_s`, which is {start_s}"
-        );
-        Ok(Self { start_s, end_s })
-    }
-
-    pub fn contains(self, t: f64) -> bool {
-        t >= self.start_s && self.end_s.is_none_or(|end_s| t < end_s)
-    }
-}
 
 impl Scenario {
     pub fn parse(text: &str) -> Result<Self> {
@@ -139,7 +104,7 @@ impl Scenario {
                 Format::Cs8 => SampleFormat::Cs8,
                 Format::Cu8 => SampleFormat::Cu8,
             },
-            start: read_value(text, file.start_time, values::parse_time)?,
+            start: read_value(text, file.start_time, units::parse_time)?,
             frequency_error_hz: file.frequency_error_hz.0,
             clock_error_ppm: file.clock_error_ppm.0,
             alerts: alerts.collect::<Result<_>>()?,

@@ -10,7 +10,8 @@ use serde::Serialize;
 
 use super::model::alerts::Alert;
 use super::model::coverage::{Carriers, Tally, Verdict, Witness};
-use super::model::fleet::{Fleet, Hearing, Link, News};
+use super::model::fleet::{Fleet, Link, News};
+use super::model::probe::{Hearing};
 use super::operators;
 use crate::event::plain::{cell_name, level_name, warning_content};
 use crate::event::{Kind, Level};

@@ -2,7 +2,7 @@
 
 use crate::event::Area;
 use crate::warning::area::{DEGREE_STEPS, RADIUS_STEP_KM};
-use crate::warning::geometry::longitude_near;
+use crate::warning::geometry::{corners, longitude_near};
 
 /// An encoder may round either way, so shapes may differ by a step. This absorbs the rounding of decimal degrees.
 const MARGIN: f64 = 1.001;
@@ -49,15 +49,6 @@ fn same_ring(a: &[[f64; 2]], b: &[[f64; 2]]) -> bool {
         })
 }
 
-/// The points less repeats, such as the one that closes the ring.
-pub fn corners(points: &[[f64; 2]]) -> Vec<[f64; 2]> {
-    let mut corners = points.to_vec();
-    corners.dedup();
-    if corners.len() > 1 && corners.first() == corners.last() {
-        corners.pop();
-    }
-    corners
-}
 
 #[cfg(test)]
 mod tests {

@@ -95,3 +95,14 @@ mod tests {
         assert!(ring.iter().all(|&point| (distance_km(center, point) - 12.0).abs() < 1e-6));
     }
 }
+
+/// The points less repeats, such as the one that closes the ring.
+pub fn corners(points: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    let mut corners = points.to_vec();
+    corners.dedup();
+    if corners.len() > 1 && corners.first() == corners.last() {
+        corners.pop();
+    }
+    corners
+}
+

@@ -12,6 +12,7 @@ pub mod message;
 pub mod registry;
 pub mod serial;
 pub mod trigger;
+pub mod written;
 
 pub const HOUR_S: f64 = 3600.0;
 /// An ETWS primary notification must reach handsets within this time (TS 22.268 clause 5).

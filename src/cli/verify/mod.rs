@@ -13,12 +13,13 @@ use jiff::Timestamp;
 
 use super::signals::stop_on_signals;
 use crate::cli::exports::ExportArgs;
-use crate::cli::input::{FileArgs, Opened, SignalArgs, parse_seconds};
+use crate::cli::input::{FileArgs, SignalArgs, parse_seconds};
+use crate::pipeline::Opened;
 use crate::cli::radio::RadioArgs;
 use crate::input::Control;
 use crate::output::Sink;
 use crate::pipeline;
-use crate::verify::plan::values::{parse_plmn, parse_time};
+use crate::units::{parse_plmn, parse_time};
 use crate::verify::plan::{Allowances, CapOptions, CapPart, Place};
 use crate::verify::report::{Fingerprint, Report};
 use crate::verify::{Circumstances, Plan, Record, judge};
@@ -163,3 +164,11 @@ fn fingerprints(files: &[PathBuf]) -> Result<Vec<Fingerprint>> {
     let regular = files.iter().filter(|path| path.is_file() && *path != Path::new("/dev/stdin"));
     regular.map(|path| of(path).with_context(|| format!("cannot read {}", path.display()))).collect()
 }
+
+impl Sink for Record {
+    fn event(&mut self, event: &crate::event::Event) -> anyhow::Result<()> {
+        self.fold(event);
+        Ok(())
+    }
+}
+

@@ -5,8 +5,7 @@
 //! 3: version, spare, words (2), type (2), subtype (2), then fields of tag (2), length (2) and value
 //! ```
 
-use super::link::{UDP_HEADER_BYTES, UDP_PROTOCOL};
-use super::{Channel, Message, mac_lte};
+use super::{Channel, Message, UDP_HEADER_BYTES, UDP_PROTOCOL, mac_lte};
 
 pub const PORT: u16 = 4729;
 

@@ -3,12 +3,8 @@
 use std::io::{BufRead, Read};
 
 use anyhow::{Context, Result, bail};
-use cellwarn_dsp::CellId;
 
-use super::{Channel, Message};
 use crate::input::user_file;
-use crate::lte::rrc::{Bcch, Paging};
-use crate::pipeline::DecodedItem;
 
 /// The longest line, or the whole input if it is UTF-16. The longest message is about 2 KiB.
 const MAX_TEXT_BYTES: u64 = 16 << 20;
@@ -60,14 +56,3 @@ pub fn parse(line: &str) -> Result<Vec<u8>> {
         .with_context(|| format!("it has an odd number of hex digits ({})", digits.len()))
 }
 
-/// The report of a message whose cell and time are unknown. Bytes that are no such message are
-/// refused, also so that paging given as system information is not printed.
-pub fn report(channel: Channel, bytes: &[u8]) -> Result<Option<DecodedItem>> {
-    match channel {
-        Channel::Paging => Paging::decode(bytes).map(drop).context("it is no PCCH message")?,
-        _ => Bcch::decode(bytes)
-            .map(drop)
-            .context("it is no BCCH-DL-SCH message (for paging, add --channel pcch)")?,
-    }
-    Ok(Message::new(channel, bytes).into_report(0.0, CellId { offset_hz: 0, pci: u16::MAX }))
-}

@@ -1,6 +1,6 @@
 //! Finds the broadcast message under a packet's link, IP and UDP headers.
 
-use super::{Message, gsmtap, mac_lte};
+use super::{Message, UDP_HEADER_BYTES, UDP_PROTOCOL, gsmtap, mac_lte};
 
 // The LINKTYPE_ values of tcpdump.org.
 const BSD_LOOPBACK: u32 = 0;
@@ -15,9 +15,6 @@ const LINUX_COOKED_2: u32 = 276;
 const BARE_MAC_LTE: u32 = 147;
 /// USER2, in which srsRAN puts a made-up UDP header and then MAC-LTE.
 const BARE_UDP: u32 = 149;
-
-pub const UDP_PROTOCOL: u8 = 17;
-pub const UDP_HEADER_BYTES: usize = 8;
 
 pub fn message(link_type: u32, packet: &[u8]) -> Option<Message> {
     let datagram = match link_type {

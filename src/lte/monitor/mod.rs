@@ -19,8 +19,8 @@ use outbox::{Causes, Outbox, Reach};
 use crate::audit::network::{self, Member};
 use crate::audit::rules::{self, Subject};
 use crate::event::plain::cell_name;
-use crate::event::{CellRef, Event, Warning};
-use crate::warning::registry::{Origin, Registry};
+use crate::event::{CellRef, Event};
+use crate::warning::registry::{Origin, Registry, Remembered};
 
 /// The most cells whose state is kept. A radio follows far fewer; a handset's log can pass more.
 const MAX_CELLS: usize = 256;
@@ -34,17 +34,6 @@ pub fn layout(block: &[u8]) -> Option<Layout> {
     DECODER.with_borrow_mut(|decoder| decoder.si(block).layout())
 }
 
-/// A warning that an earlier run saw.
-#[derive(Clone, Debug)]
-pub struct Remembered {
-    pub warning: Warning,
-    /// The cell that sent it: its networks, tracking area and identity.
-    pub plmns: Vec<String>,
-    pub tac: Option<u16>,
-    pub cell_id: Option<u32>,
-    /// How long before this run's first sample it was last seen.
-    pub age_s: f64,
-}
 
 /// What all cells share.
 #[derive(Default)]

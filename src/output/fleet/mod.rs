@@ -1,6 +1,7 @@
 //! Many probes and their watchers, joined by an MQTT 3.1.1 broker.
 
 mod broker;
+mod link;
 mod message;
 mod outbox;
 mod probe;
@@ -13,5 +14,6 @@ pub use broker::{Broker, BrokerArgs};
 pub use message::*;
 pub use outbox::Outbox;
 pub use probe::Probe;
-pub use publisher::{Link, Publisher};
+pub use publisher::Publisher;
+pub use link::Link;
 pub use subscriber::{Incoming, Subscriber};

@@ -1,7 +1,7 @@
 //! Keeps a probe connected to the broker, on a thread of its own, until its events are delivered.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -10,13 +10,12 @@ use crossbeam_channel::{Receiver, Sender, bounded, select, unbounded};
 use rumqttc::{Connection, Event, LastWill, Outgoing, Packet, QoS};
 
 use super::broker::explain;
+use super::link::{Link, TICK};
 use super::session::Session;
 use super::subscriber::RETRY_DELAY as WATCHER_RETRY;
 use super::{Broker, Outbox, Probe, ProbeState, ProbeStatus, Topic};
 use crate::event::Finding;
 
-/// How soon a change of state is noticed, and the least time between two `air` messages.
-pub(super) const TICK: Duration = Duration::from_millis(250);
 /// How long the end of a run waits for a broker that acknowledges nothing.
 const FAREWELL_WAIT: Duration = Duration::from_secs(5);
 
@@ -26,28 +25,7 @@ const HEAD_START: Duration = WATCHER_RETRY.saturating_mul(4);
 /// A connection that ends sooner counts as a failure, so that the next one waits longer.
 const STEADY: Duration = Duration::from_secs(30);
 
-/// What the receiver's thread and the publisher's share.
-pub struct Link {
-    probe: Mutex<Probe>,
-    outbox: Mutex<Outbox>,
-    connected: AtomicBool,
-    pub(super) air_changed: AtomicBool,
-    pub(super) closing: AtomicBool,
-}
 
-impl Link {
-    pub fn probe(&self) -> MutexGuard<'_, Probe> {
-        self.probe.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn outbox(&self) -> MutexGuard<'_, Outbox> {
-        self.outbox.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    pub fn is_connected(&self) -> bool {
-        self.connected.load(Relaxed)
-    }
-}
 
 /// The near end of the publishing thread.
 pub struct Publisher {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use rumqttc::{Client, QoS};
 
-use super::publisher::{Link, TICK};
+use super::link::{Link, TICK};
 use super::{Air, MAX_PAYLOAD, ProbeState, STATUS_INTERVAL_S, Topic};
 
 /// Unacknowledged messages; under the 20 that Mosquitto allows a client by default.

@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::{DUPLICATE_WINDOW, Letter, Origin, Place, Rank};
 use crate::event::{CellRef, Finding, Warning, WarningKey};
-use crate::lte::monitor::Remembered;
+use crate::warning::registry::Remembered;
 
 /// The most sightings that a run is told of at its start: far more than three days of any real network.
 const MAX_RECALLED: u32 = 10_000;

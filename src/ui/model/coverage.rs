@@ -10,7 +10,7 @@ use serde::{Serialize, Serializer};
 
 use super::Stamp;
 use super::alerts::{Alert, Alerts};
-use super::fleet::{Fleet, Hearing, MAX_PROBES, Probe, network_of};
+use super::probe::{Hearing, MAX_PROBES, Probe, network_of};
 use crate::event::Warning;
 use crate::output::fleet::Carried;
 use crate::output::history::DUPLICATE_WINDOW;
@@ -121,16 +121,6 @@ impl Carriers {
     }
 }
 
-impl Fleet {
-    /// What every post says of `alert`, by probe.
-    pub fn witnesses(&self, alert: &Alert<Carriers>) -> Vec<Witness> {
-        let mut witnesses = Vec::with_capacity(self.probes.len());
-        for (name, probe) in &self.probes {
-            testify(name, probe, alert, &mut witnesses);
-        }
-        witnesses
-    }
-}
 
 /// Adds what one probe's posts say of `alert`.
 pub fn testify(name: &Arc<str>, probe: &Probe, alert: &Alert<Carriers>, witnesses: &mut Vec<Witness>) {

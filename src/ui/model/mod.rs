@@ -6,6 +6,7 @@ pub mod coverage;
 pub mod fleet;
 pub mod health;
 pub mod journal;
+pub mod probe;
 pub mod receiver;
 pub mod warnings;
 

@@ -7,7 +7,8 @@ use crate::text::count;
 use crate::ui::draw::theme::{badge, dotted, inked, muted};
 use crate::ui::model::Tone;
 use crate::ui::model::coverage::Carriers;
-use crate::ui::model::fleet::{Fleet, Hearing, Link};
+use crate::ui::model::fleet::{Fleet, Link};
+use crate::ui::model::probe::{Hearing};
 use crate::ui::model::journal::Journal;
 use crate::ui::view::{Tab, View};
 

@@ -10,7 +10,8 @@ use crate::event::{Body, Warning};
 use crate::output::fleet::*;
 use crate::output::lines::Format;
 use crate::ui::model::coverage::{Tally, Verdict};
-use crate::ui::model::fleet::{Fleet, Hearing, MAX_PROBES, News};
+use crate::ui::model::fleet::{Fleet, News};
+use crate::ui::model::probe::{Hearing, MAX_PROBES};
 use crate::ui::view::Settings;
 
 /// The flood alert as `plmn` sends it from second `t`.

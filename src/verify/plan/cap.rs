@@ -5,7 +5,8 @@ use jiff::Timestamp;
 use roxmltree::Node;
 
 use super::xml::{self, children, text_of};
-use super::{Content, Expected, Forbidden, MAX_ENTRIES, Place, Plan, TextRule, Validity, Wording, values};
+use super::{Content, Expected, Forbidden, MAX_ENTRIES, Place, Plan, TextRule, Validity, Wording, wording};
+use crate::warning::written;
 use crate::event::Area;
 use crate::input::user_file::located;
 use crate::warning::identifier::first_language;
@@ -97,7 +98,7 @@ fn read_all<T>(parent: Node, name: &'static str, read: impl Fn(&str) -> Result<T
 }
 
 fn time(parent: Node, name: &'static str) -> Result<Option<Timestamp>> {
-    Ok(read_all(parent, name, values::parse_time)?.pop())
+    Ok(read_all(parent, name, crate::units::parse_time)?.pop())
 }
 
 fn parameters(info: Node, name: &str) -> Vec<String> {
@@ -180,7 +181,7 @@ impl Reader<'_> {
 
     fn expected(&mut self, info: Node, title: String) -> Result<Expected> {
         let wanted = |part| !self.options.skipped.contains(&part);
-        let language = read_all(info, "language", values::language)?.pop().filter(|code| code != "und");
+        let language = read_all(info, "language", written::language)?.pop().filter(|code| code != "und");
         let mut areas = Vec::new();
         for area in children(info, "area").filter(|_| wanted(CapPart::Area)) {
             areas.extend(read_all(area, "polygon", polygon)?);
@@ -232,7 +233,7 @@ fn wordings(info: Node) -> Result<Vec<Wording>> {
         .iter()
         .flat_map(|&name| parameters(info, name).into_iter().map(move |text| (name, text)));
     let own: Vec<_> =
-        own.map(|(name, text)| values::wording(name, &text, TextRule::Reflowed)).collect::<Result<_>>()?;
+        own.map(|(name, text)| wording(name, &text, TextRule::Reflowed)).collect::<Result<_>>()?;
     if !own.is_empty() {
         return Ok(own);
     }
@@ -244,11 +245,11 @@ fn wordings(info: Node) -> Result<Vec<Wording>> {
         (None, None, Some(body)) => (None, body, None),
         (None, None, None) => bail!("<info> has no description, headline, instruction or CMAMtext"),
     };
-    let mut wordings = vec![values::wording(&format!("the {}", body.0), &body.1, TextRule::Reflowed)?];
+    let mut wordings = vec![wording(&format!("the {}", body.0), &body.1, TextRule::Reflowed)?];
     for (before, after) in [(&before, &None), (&None, &after), (&before, &after)] {
         let (names, texts): (Vec<_>, Vec<_>) = before.iter().chain([&body]).chain(after).cloned().unzip();
         let joined =
-            values::wording(&format!("the {}", names.join(" + ")), &texts.join(" "), TextRule::Reflowed);
+            wording(&format!("the {}", names.join(" + ")), &texts.join(" "), TextRule::Reflowed);
         wordings.extend(joined.ok().filter(|wording| !wordings.contains(wording)));
     }
     Ok(wordings)
@@ -300,7 +301,7 @@ fn close_commas(text: &str) -> String {
 }
 
 fn polygon(text: &str) -> Result<Area> {
-    values::polygon(close_commas(text).split_whitespace().map(point).collect::<Result<_>>()?)
+    written::polygon(close_commas(text).split_whitespace().map(point).collect::<Result<_>>()?)
 }
 
 fn circle(text: &str) -> Result<Area> {
@@ -310,5 +311,5 @@ fn circle(text: &str) -> Result<Area> {
         .and_then(|(center, radius)| Some((center, radius.trim().parse().ok()?)));
     let (center, radius_km) =
         parts.context("a circle is `latitude,longitude radius`, with the radius in km")?;
-    values::circle(point(center)?, radius_km)
+    written::circle(point(center)?, radius_km)
 }

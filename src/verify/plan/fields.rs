@@ -4,30 +4,11 @@ use anyhow::{Result, anyhow, bail, ensure};
 use serde::Deserialize;
 use toml::Value;
 
-use super::{Moment, values};
-use crate::event::Area;
-use crate::warning::message::WARNING_TYPES;
+use super::Moment;
+use crate::units;
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ShapeTable {
-    polygon: Option<Vec<Point>>,
-    center: Option<Point>,
-    radius_km: Option<f64>,
-}
 
-/// An array type would let a third number through unread.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "Vec<f64>")]
-struct Point([f64; 2]);
 
-impl TryFrom<Vec<f64>> for Point {
-    type Error = &'static str;
-
-    fn try_from(numbers: Vec<f64>) -> Result<Self, Self::Error> {
-        numbers.try_into().map(Self).map_err(|_| "a point is [latitude, longitude], with decimal points")
-    }
-}
 
 /// A whole number up to `MAX`, which may stand in quotes.
 #[derive(Clone, Copy, Deserialize)]
@@ -64,7 +45,7 @@ impl TryFrom<Value> for Plmn {
     type Error = anyhow::Error;
 
     fn try_from(value: Value) -> Result<Self> {
-        values::parse_plmn(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).map(Self)
+        units::parse_plmn(&value.as_str().map_or_else(|| value.to_string(), str::to_owned)).map(Self)
     }
 }
 
@@ -96,26 +77,14 @@ impl TryFrom<Value> for Time {
         Ok(Self(match value {
             Value::Integer(seconds) => Moment::Offset(Seconds::try_from(seconds as f64)?.0),
             Value::Float(seconds) => Moment::Offset(Seconds::try_from(seconds)?.0),
-            Value::Datetime(time) => Moment::Utc(values::parse_time(&time.to_string())?),
+            Value::Datetime(time) => Moment::Utc(units::parse_time(&time.to_string())?),
             Value::String(text) => match text.trim().trim_end_matches('s').trim_end().parse::<f64>() {
                 Ok(seconds) => Moment::Offset(Seconds::try_from(seconds)?.0),
-                Err(_) => Moment::Utc(values::parse_time(&text)?),
+                Err(_) => Moment::Utc(units::parse_time(&text)?),
             },
             other => bail!("{other} is neither a date and time nor a number of seconds"),
         }))
     }
 }
 
-pub fn warning_type(name: &str) -> Result<String> {
-    let known = name.trim().to_ascii_lowercase().replace([' ', '-'], "_");
-    ensure!(WARNING_TYPES.contains(&known.as_str()), "`{name}` is none of {}", WARNING_TYPES.join(", "));
-    Ok(known)
-}
 
-pub fn shape(table: &ShapeTable) -> Result<Area> {
-    match (&table.polygon, table.center, table.radius_km) {
-        (Some(points), None, None) => values::polygon(points.iter().map(|point| point.0).collect()),
-        (None, Some(center), Some(radius_km)) => values::circle(center.0, radius_km),
-        _ => bail!("a shape has either `polygon`, or `center` and `radius_km`"),
-    }
-}

@@ -1,11 +1,10 @@
 //! What should have gone out: read from a TOML plan or from CAP.
 
 mod cap;
-pub mod fields;
+mod fields;
 mod table;
 #[cfg(test)]
 mod tests;
-pub mod values;
 mod withdrawal;
 mod xml;
 
@@ -236,3 +235,14 @@ impl Plan {
         Ok(plan)
     }
 }
+
+fn wording(source: &str, text: &str, rule: TextRule) -> Result<Wording> {
+    let text = rule.normalise(text);
+    let length = text.chars().count();
+    anyhow::ensure!(
+        length <= MAX_TEXT_CHARS,
+        "the text has {length} characters, and a broadcast holds at most {MAX_TEXT_CHARS}"
+    );
+    Ok(Wording { source: source.to_owned(), text })
+}
+

@@ -4,8 +4,9 @@ use anyhow::{Result, bail, ensure};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::fields::{CellId, Number, Pci, Plmn, Seconds, ShapeTable, Time, shape, warning_type};
-use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, values};
+use super::fields::{CellId, Number, Pci, Plmn, Seconds, Time};
+use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, wording};
+use crate::warning::written::{self, ShapeTable, shape, warning_type};
 use crate::event::Kind;
 use crate::input::user_file::{located, read_toml};
 
@@ -115,7 +116,7 @@ impl Source<'_> {
         serial_number: Option<Number<0xffff>>,
         text: &Option<Spanned<String>>,
     ) -> Result<Content> {
-        let text = self.optional(text, |text| values::wording("the plan", text, TextRule::Exact))?;
+        let text = self.optional(text, |text| wording("the plan", text, TextRule::Exact))?;
         Ok(Content {
             message_ids: message_id.iter().map(|id| id.0 as u16).collect(),
             kind,
@@ -130,7 +131,7 @@ impl Source<'_> {
         let shapes =
             |shapes: &Vec<_>| shapes.iter().map(|table| self.at(table, shape)).collect::<Result<_>>();
         let content = Content {
-            language: self.optional(&table.language, |tag| values::language(tag))?,
+            language: self.optional(&table.language, |tag| written::language(tag))?,
             warning_type: self.optional(&table.warning_type, |name| warning_type(name))?,
             user_alert: table.user_alert,
             popup: table.popup,

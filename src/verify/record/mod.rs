@@ -17,7 +17,6 @@ use crate::event::{
     Body, CellRef, Content, Event, Finding, Gap, Handsets, Pdu, Severity, Sib1, Start, Summary, Warning,
     WarningKey,
 };
-use crate::output::Sink;
 
 /// A radio hears a few dozen cells; a phone's log of a drive has hundreds.
 const MAX_CELLS: usize = 1024;
@@ -313,9 +312,3 @@ impl Record {
     }
 }
 
-impl Sink for Record {
-    fn event(&mut self, event: &Event) -> anyhow::Result<()> {
-        self.fold(event);
-        Ok(())
-    }
-}

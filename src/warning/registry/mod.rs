@@ -22,6 +22,18 @@ const MAX_SHARING: usize = 256;
 
 type Fingerprint = [u8; 32];
 
+/// A warning that an earlier run saw.
+#[derive(Clone, Debug)]
+pub struct Remembered {
+    pub warning: Warning,
+    /// The cell that sent it: its networks, tracking area and identity.
+    pub plmns: Vec<String>,
+    pub tac: Option<u16>,
+    pub cell_id: Option<u32>,
+    /// How long before this run's first sample it was last seen.
+    pub age_s: f64,
+}
+
 /// The cell that a warning came from, as far as it is known.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Origin {

@@ -9,7 +9,8 @@ mod station;
 use cellwarn_dsp::{Observation, Outcome, Report, Subframe};
 use station::{Station, alert, report};
 
-use super::{Monitor, Remembered};
+use super::Monitor;
+use crate::warning::registry::Remembered;
 use crate::event::{Body, Event, Finding, Kind, Severity};
 
 /// The events of a kind, as `bodies!(events, Warning)`.

@@ -6,6 +6,7 @@ use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::input::packets::{gsmtap, hex};
 use crate::lte::rrc::{SiMessage, Sib1};
 
 const BLOCK: &[u8] = &[0x00, 0x11, 0x22];

@@ -7,8 +7,8 @@ use std::collections::HashMap;
 
 use cellwarn_dsp::CellId;
 
-use super::{Channel, Message};
 use crate::event::PCI_COUNT;
+use crate::input::packets::{Channel, Message};
 use crate::lte::band;
 use crate::lte::rrc::Bcch;
 

@@ -1,0 +1,46 @@
+//! A broadcast message as a capture holds it.
+
+/// The logical channel of an RRC message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Channel {
+    Mib,
+    Si,
+    Paging,
+}
+
+/// One broadcast message, with what its capture says of it. No `Debug`: it may be paging.
+#[derive(Clone)]
+pub struct Message {
+    pub channel: Channel,
+    pub bytes: Vec<u8>,
+    pub sfn: u16,
+    pub subframe: u8,
+    pub earfcn: Option<u32>,
+    pub freq_hz: Option<u64>,
+    pub pci: Option<u16>,
+    /// Tells apart the carriers of a capture that has no EARFCNs.
+    pub carrier_index: u8,
+}
+
+impl Message {
+    pub fn new(channel: Channel, bytes: &[u8]) -> Self {
+        Self {
+            channel,
+            bytes: bytes.to_vec(),
+            sfn: 0,
+            subframe: 0,
+            earfcn: None,
+            freq_hz: None,
+            pci: None,
+            carrier_index: 0,
+        }
+    }
+
+    /// Sets the frame and subframe, unless they are out of range.
+    pub(super) fn at(self, sfn: u32, subframe: u32) -> Self {
+        match (sfn, subframe) {
+            (..1024, ..10) => Self { sfn: sfn as u16, subframe: subframe as u8, ..self },
+            _ => self,
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Opens a recording or a packet capture, and chooses the carriers and cells in it.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use cellwarn_dsp::CellId;
+
+use super::{Carriers, DecodedItem, Input, Options, logged};
+use crate::input::file::{Given, Recording, Unpacked};
+use crate::input::packets;
+use crate::lte::band;
+use crate::units;
+
+/// An input, ready for the pipeline.
+pub struct Opened {
+    pub input: Input,
+    pub options: Options,
+    /// The files that are read, the one with the samples first.
+    pub files: Vec<PathBuf>,
+}
+
+/// The carriers and cells that the user asked for.
+#[derive(Clone, Default)]
+pub struct Choice {
+    pub earfcn: Option<u32>,
+    pub all_carriers: bool,
+    pub pcis: Vec<u16>,
+}
+
+impl Choice {
+    pub fn carrier_hz(&self) -> Option<f64> {
+        self.earfcn.and_then(band::frequency_hz)
+    }
+
+    /// Decodes what the user chose, or else `otherwise`.
+    pub fn options(&self, otherwise: Carriers) -> Options {
+        let carriers =
+            if self.all_carriers { Carriers::All } else { self.carrier_hz().map_or(otherwise, Carriers::At) };
+        Options { carriers, pcis: self.pcis.clone(), ..Options::default() }
+    }
+
+    /// Refuses an `--earfcn` that lies outside samples centred on each of `centers_hz`.
+    pub fn check_inside(&self, centers_hz: &[f64], rate: f64) -> Result<()> {
+        let Some((earfcn, hz)) = self.earfcn.zip(self.carrier_hz()) else { return Ok(()) };
+        let nearest = centers_hz.iter().min_by(|a, b| (*a - hz).abs().total_cmp(&(*b - hz).abs()));
+        let center =
+            nearest.context("--earfcn needs the centre frequency of the samples; give it with --freq")?;
+        ensure!(
+            (center - hz).abs() < rate / 2.0,
+            "EARFCN {earfcn} is at {}, outside the samples, which reach from {} to {}",
+            units::hertz(hz),
+            units::hertz(center - rate / 2.0),
+            units::hertz(center + rate / 2.0),
+        );
+        Ok(())
+    }
+}
+
+/// Opens a recording or a packet capture; `-` is standard input.
+pub fn open(path: &Path, given: Given, choice: &Choice) -> Result<Opened> {
+    let open = || {
+        let mut file = Unpacked::open(path)?;
+        if packets::has_magic(file.head()?) {
+            open_packets(file, given, choice)
+        } else {
+            open_samples(file, given, choice)
+        }
+    };
+    open().with_context(|| match path.to_str() {
+        Some("-") => "cannot read standard input".to_owned(),
+        _ => format!("cannot read {}", path.display()),
+    })
+}
+
+fn open_packets(file: Unpacked, given: Given, choice: &Choice) -> Result<Opened> {
+    ensure!(
+        given.rate.is_none() && given.center_hz.is_none() && given.datatype.is_none(),
+        "it is a packet capture, so --rate, --freq and --format do not apply"
+    );
+    let files = file.paths.clone();
+    let mut decoded = logged::read(file.name.clone(), file.into_bytes())?;
+    let (pcis, carrier_hz) = (choice.pcis.clone(), choice.carrier_hz());
+    // In a capture a cell's offset is its whole frequency.
+    let is_chosen = move |cell: CellId| {
+        (pcis.is_empty() || pcis.contains(&cell.pci))
+            && carrier_hz.is_none_or(|hz| hz == cell.offset_hz as f64)
+    };
+    let items = decoded
+        .items
+        .filter(move |item| !matches!(item, Ok(DecodedItem::Report(it)) if !is_chosen(it.cell)));
+    decoded.items = Box::new(items);
+    Ok(Opened { input: Input::Decoded(decoded), options: Options::default(), files })
+}
+
+fn open_samples(file: Unpacked, given: Given, choice: &Choice) -> Result<Opened> {
+    let files = file.paths.clone();
+    let is_center_given = given.center_hz.is_some();
+    let Recording { source, centers_hz, carriers } = file.into_recording(given)?;
+    choice.check_inside(&centers_hz, source.info().rate)?;
+    let recorded = match carriers.carrier_hz {
+        _ if carriers.all => Carriers::All,
+        Some(hz) if !is_center_given && !centers_hz.is_empty() => Carriers::At(hz),
+        _ => Carriers::Center,
+    };
+    Ok(Opened { input: Input::Samples(source), options: choice.options(recorded), files })
+}
