@@ -92,12 +92,15 @@ pub struct Subframe {
     pub si: Outcome,
     /// The block for P-RNTI. Its bytes hold subscriber identities.
     pub paging: Outcome,
+    /// The SNR of this subframe's own pilots, if it was searched for grants. It tells how likely
+    /// a grant was to be missed.
+    pub snr_db: Option<f32>,
 }
 
 impl Subframe {
     /// A subframe with these outcomes.
     pub fn new(sfn: u16, subframe: u8, si: Outcome, paging: Outcome) -> Self {
-        Self { sfn, subframe, si, paging }
+        Self { sfn, subframe, si, paging, snr_db: None }
     }
 }
 

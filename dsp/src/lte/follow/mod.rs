@@ -165,8 +165,10 @@ impl Follower {
             return;
         }
         let has_block = [&si, &paging].iter().any(|outcome| matches!(outcome, Outcome::Decoded(_)));
+        let is_searched = self.reader.is_some() && [&si, &paging] != [&Outcome::Excluded; 2];
+        let snr_db = is_searched.then(|| decibels(self.link.present_snr()));
         let is_heard = self.presence.observe(&mut self.link, samples, index, has_block);
-        self.hold(index, Observation::Subframe(Subframe::new(sfn, subframe, si, paging)));
+        self.hold(index, Observation::Subframe(Subframe { sfn, subframe, si, paging, snr_db }));
         if index.rem_euclid(SIGNAL_PERIOD) == 0 || is_heard && !self.is_announced {
             let signal = self.signal();
             self.hold(index, Observation::Signal(signal));
