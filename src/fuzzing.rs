@@ -65,7 +65,11 @@ pub fn hex(data: &[u8]) {
 pub fn cb_data(data: &[u8]) {
     if let [high, low, dcs, data @ ..] = data {
         let key = WarningKey { message_id: u16::from_be_bytes([*high, *low]), ..WarningKey::default() };
-        message::read(key, &message::Payload { dcs: Some(*dcs), data: data.to_vec(), area: Vec::new() }, 1);
+        message::read(
+            key,
+            &message::WarningBytes { dcs: Some(*dcs), data: data.to_vec(), area: Vec::new() },
+            1,
+        );
     }
 }
 
@@ -106,14 +110,14 @@ pub fn cap(data: &[u8]) {
 
 pub fn fleet(data: &[u8]) {
     for kind in ["events", "status", "air"] {
-        let _ = fleet::Message::decode("cellwarn", &format!("cellwarn/v1/probe/{kind}"), data);
+        let _ = fleet::FleetMessage::decode("cellwarn", &format!("cellwarn/v1/probe/{kind}"), data);
     }
 }
 
 pub fn scenario(data: &[u8]) {
     if let Ok(mut air) = crate::input::user_file::decode(data)
         .and_then(|text| synth::Scenario::parse(&text))
-        .and_then(synth::Air::new)
+        .and_then(synth::Mixer::new)
     {
         let _ = air.next_block();
     }

@@ -10,7 +10,7 @@ use super::rules::{self, Subject};
 use super::timeline::Timeline;
 use super::{NEVER, Output};
 use crate::event::{Body, Kind, WarningEnd, WarningKey};
-use crate::warning::assembly::{MAX_HEARD_AGAIN, MAX_HEARD_ONCE, Numbers, Part};
+use crate::warning::assembly::{MAX_HEARD_AGAIN, MAX_HEARD_ONCE, Part, SegmentSet};
 use crate::warning::bounded::Bounded;
 use crate::warning::message::Id;
 
@@ -44,7 +44,7 @@ pub struct Record {
     pub last: Moment,
     /// Whether it has been whole in that time.
     whole: bool,
-    numbers: Numbers,
+    numbers: SegmentSet,
     rounds: Rounds,
     /// The carousel's `run` in which those rounds were counted.
     run: u64,
@@ -123,7 +123,7 @@ impl Carousel {
             first: at,
             last: at,
             whole: false,
-            numbers: Numbers::default(),
+            numbers: SegmentSet::default(),
             rounds: Rounds::default(),
             run: self.run,
             clock_s: self.clock_s,

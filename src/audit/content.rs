@@ -6,14 +6,14 @@ use super::rules::{self, Breach, Subject};
 use crate::event::{Evidence, Warning};
 use crate::text;
 use crate::warning::assembly::{Change, Segment};
-use crate::warning::message::{Flaw, Id, Payload};
+use crate::warning::message::{Flaw, Id, WarningBytes};
 
 fn with_bytes(at: Moment, what: impl Into<String>, bytes: &[u8]) -> Evidence {
     Evidence { hex: Some(hex::encode(bytes)), ..at.evidence(what) }
 }
 
 fn segment_evidence(at: Moment, segment: &Segment) -> Evidence {
-    let Payload { dcs, data, area } = &segment.payload;
+    let WarningBytes { dcs, data, area } = &segment.payload;
     let mut what = format!("segment {}, {} octets", segment.part.number, data.len());
     what.extend(segment.part.last.then_some(", the last"));
     what.extend(dcs.map(|dcs| format!(", coding scheme {dcs:#04x}")));
@@ -21,7 +21,7 @@ fn segment_evidence(at: Moment, segment: &Segment) -> Evidence {
     with_bytes(at, what, &[&data[..], area].concat())
 }
 
-pub fn flaw(at: Moment, id: Id, payload: &Payload, flaw: Flaw) -> Breach {
+pub fn flaw(at: Moment, id: Id, payload: &WarningBytes, flaw: Flaw) -> Breach {
     let (rule, seen, bytes) = match flaw {
         Flaw::NoCodingScheme => (
             &rules::DCS_MISSING,

@@ -2,7 +2,7 @@
 
 use super::air::Moment;
 use super::rules::{self, Breach, Subject};
-use crate::warning::assembly::{Numbers, Part};
+use crate::warning::assembly::{Part, SegmentSet};
 
 /// Having heard every other segment this often, the missing one had three turns between them.
 const TIMES: u8 = 4;
@@ -16,7 +16,7 @@ const LONE_FACTOR: u8 = 4;
 /// The segments that have come since the warning was last whole, with no window missed.
 #[derive(Default)]
 pub struct Rounds {
-    numbers: Numbers,
+    numbers: SegmentSet,
     /// How often each has come, a run of one segment counted once.
     times: Vec<u8>,
     previous: Option<u8>,

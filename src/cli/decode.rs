@@ -38,14 +38,14 @@ struct Refused {
     count: u64,
 }
 
-type Lines = Box<dyn Iterator<Item = Result<String>> + Send>;
+type HexLines = Box<dyn Iterator<Item = Result<String>> + Send>;
 
 pub fn run(mut args: Args) -> Result<ExitCode> {
     let channel = match args.channel {
         ChannelName::BcchDlSch => Channel::Si,
         ChannelName::Pcch => Channel::Paging,
     };
-    let (unit, lines): (_, Lines) = if args.messages.is_empty() || args.messages == ["-"] {
+    let (unit, lines): (_, HexLines) = if args.messages.is_empty() || args.messages == ["-"] {
         if io::stdin().is_terminal() {
             super::complain("paste one message a line, and end with Ctrl-D");
         }

@@ -11,7 +11,7 @@ use crate::input::Control;
 use crate::input::radio::{self, Capabilities, Listed, describe_spans};
 use crate::lte::band::Band;
 use crate::output::lines::Stdout;
-use crate::output::progress::Progress;
+use crate::output::progress::ProgressMeter;
 use crate::text;
 use crate::units;
 
@@ -26,7 +26,7 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Entry {
+struct DeviceRow {
     #[serde(flatten)]
     listed: Listed,
     #[serde(flatten)]
@@ -41,7 +41,7 @@ struct Entry {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let mut out = Stdout::open(Control::default(), Progress::default())?;
+    let mut out = Stdout::open(Control::default(), ProgressMeter::default())?;
     DivertedStdout::new()?.keep();
     let radios = radio::list(args.device.as_deref().unwrap_or_default())?;
     if radios.is_empty() {
@@ -50,7 +50,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
              module, such as soapysdr-module-uhd or soapysdr-module-lms7.",
         );
     }
-    for entry in radios.into_iter().map(Entry::inspect) {
+    for entry in radios.into_iter().map(DeviceRow::inspect) {
         if args.json {
             out.json(&entry)?;
         } else {
@@ -64,7 +64,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     out.close().map(|()| ExitCode::SUCCESS)
 }
 
-impl Entry {
+impl DeviceRow {
     fn inspect(listed: Listed) -> Self {
         let (capabilities, error) = match radio::inspect(&listed.device) {
             Ok(capabilities) => (Some(capabilities), None),

@@ -8,16 +8,16 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 
 use crate::input::user_file::refuse_overwrite;
-use crate::warning::registry::Remembered;
 use crate::output::Sink;
 use crate::output::fleet::{BrokerArgs, Outbox, Probe, Publisher, Topic, probe_name};
 use crate::output::gsmtap::Gsmtap;
 use crate::output::history::query::{self, Recalled};
-use crate::output::history::{self, Letter, Run, Writer};
+use crate::output::history::{self, OutgoingMessage, Run, Writer};
 use crate::output::metrics::{self, Metrics};
 use crate::output::mqtt::Mqtt;
 use crate::output::pcap::Pcap;
 use crate::output::store::Store;
+use crate::warning::registry::Remembered;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Exports")]
@@ -58,7 +58,7 @@ pub struct Exports {
 struct Past {
     writer: Option<Writer>,
     recalled: Vec<Recalled>,
-    backlog: Vec<Letter>,
+    backlog: Vec<OutgoingMessage>,
 }
 
 impl ExportArgs {

@@ -13,9 +13,9 @@ use super::signals::stop_on_signals;
 use crate::input::Control;
 use crate::output::fleet::{BrokerArgs, Incoming, Subscriber};
 use crate::output::lines::Stdout;
-use crate::output::progress::Progress;
+use crate::output::progress::ProgressMeter;
 use crate::ui::fleet_lines::FleetLines;
-use crate::ui::model::fleet::{Fleet, Link};
+use crate::ui::model::fleet::{BrokerLink, Fleet};
 
 /// How soon a stop, or a probe's silence, is noticed.
 const TICK: Duration = Duration::from_millis(100);
@@ -37,7 +37,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<ExitCode> {
     let broker = args.broker.broker()?.context("name the broker with --mqtt URL")?;
     let fleet = Fleet::new(broker.to_string(), args.format.lines(false), Timestamp::now());
-    let watch = Watch {
+    let watch = FleetWatcher {
         subscriber: Subscriber::start(broker)?,
         control: Control::default(),
         end: args.duration.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
@@ -50,7 +50,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn on_dashboard(fleet: Fleet, watch: &Watch, args: &DashboardArgs) -> Result<()> {
+fn on_dashboard(fleet: Fleet, watch: &FleetWatcher, args: &DashboardArgs) -> Result<()> {
     let dashboard = open_dashboard(fleet, args.settings(), &watch.control, &watch.control)?;
     let watched = watch.run(|incoming| {
         dashboard.model.lock().fold(incoming, Instant::now(), Timestamp::now());
@@ -60,9 +60,9 @@ fn on_dashboard(fleet: Fleet, watch: &Watch, args: &DashboardArgs) -> Result<()>
     dashboard.wait().and(watched)
 }
 
-fn in_lines(mut fleet: Fleet, watch: &Watch, json: bool) -> Result<()> {
+fn in_lines(mut fleet: Fleet, watch: &FleetWatcher, json: bool) -> Result<()> {
     stop_on_signals(&watch.control)?;
-    let mut lines = FleetLines::new(Stdout::open(watch.control.clone(), Progress::default())?, json);
+    let mut lines = FleetLines::new(Stdout::open(watch.control.clone(), ProgressMeter::default())?, json);
     watch.run(|incoming| {
         let (is_tick, now, time) = (incoming.is_none(), Instant::now(), Timestamp::now());
         fleet.fold(incoming, now, time).iter().try_for_each(|news| lines.news(news, time))?;
@@ -71,19 +71,21 @@ fn in_lines(mut fleet: Fleet, watch: &Watch, json: bool) -> Result<()> {
     lines.finish(&fleet, Timestamp::now())?;
     // A script that takes a snapshot must not read an empty one as "no warnings".
     match fleet.link {
-        Link::Down(why) if !watch.control.is_stopped() => bail!("cannot reach {}: {why}", fleet.broker),
-        Link::Connecting if !watch.control.is_stopped() => bail!("{} did not answer in time", fleet.broker),
+        BrokerLink::Down(why) if !watch.control.is_stopped() => bail!("cannot reach {}: {why}", fleet.broker),
+        BrokerLink::Connecting if !watch.control.is_stopped() => {
+            bail!("{} did not answer in time", fleet.broker)
+        }
         _ => Ok(()),
     }
 }
 
-struct Watch {
+struct FleetWatcher {
     subscriber: Subscriber,
     control: Control,
     end: Option<Instant>,
 }
 
-impl Watch {
+impl FleetWatcher {
     /// Gives `take` what comes from the broker, and `None` at every tick, until the end or a stop.
     fn run(&self, mut take: impl FnMut(Option<Incoming>) -> Result<()>) -> Result<()> {
         while !self.control.is_stopped() && self.end.is_none_or(|end| Instant::now() < end) {

@@ -11,11 +11,11 @@ use clap_complete::Shell;
 #[derive(clap::Args)]
 pub struct Args {
     #[command(subcommand)]
-    what: What,
+    what: Artifact,
 }
 
 #[derive(clap::Subcommand)]
-enum What {
+enum Artifact {
     /// Write a man page for cellwarn and one for each command
     Man {
         /// Where to put them, such as ~/.local/share/man/man1
@@ -31,10 +31,10 @@ enum What {
 pub fn run(args: Args) -> Result<ExitCode> {
     let mut command = super::command();
     match args.what {
-        What::Man { folder } => fs::create_dir_all(&folder)
+        Artifact::Man { folder } => fs::create_dir_all(&folder)
             .and_then(|()| clap_mangen::generate_to(command, &folder))
             .with_context(|| format!("cannot write the man pages to {}", folder.display()))?,
-        What::Completions { shell } => {
+        Artifact::Completions { shell } => {
             // The generator panics if it cannot write.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut command, "cellwarn", &mut script);

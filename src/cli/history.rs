@@ -12,7 +12,7 @@ use jiff::{Span, Timestamp};
 use rusqlite::Connection;
 
 use crate::input::user_file::refuse_overwrite;
-use crate::output::history::export::{Layout, Listed, Listing};
+use crate::output::history::export::{Layout, Listing, Row};
 use crate::output::history::query::{self, Filter};
 use crate::output::history::{self, cap};
 use crate::units::parse_plmn;
@@ -20,14 +20,14 @@ use crate::units::parse_plmn;
 #[derive(clap::Args)]
 pub struct Args {
     /// What to list
-    #[arg(value_enum, default_value_t = What::Warnings)]
-    what: What,
+    #[arg(value_enum, default_value_t = HistoryTable::Warnings)]
+    what: HistoryTable,
     /// The history to read [default: ~/.local/share/cellwarn/history.db]
     #[arg(long, value_name = "FILE")]
     store: Option<PathBuf>,
     /// How to write the list [default: by the extension of --output, or else a table]
     #[arg(long, value_enum, ignore_case = true)]
-    format: Option<Format>,
+    format: Option<ExportFormat>,
     /// The same as --format json
     #[arg(long, conflicts_with = "format")]
     json: bool,
@@ -71,7 +71,7 @@ struct FilterArgs {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum What {
+enum HistoryTable {
     /// Each warning once
     Warnings,
     /// Each warning on each cell, run by run
@@ -83,7 +83,7 @@ enum What {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
+enum ExportFormat {
     Table,
     Json,
     Csv,
@@ -97,9 +97,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Filter { since, until, pci, cell_id, tac, plmn: plmn.clone(), message_id, serial_number, last };
     let format = args.format();
     ensure!(since.zip(until).is_none_or(|(since, until)| since <= until), "--since is later than --until");
-    ensure!(format != Format::Cap || args.what == What::Warnings, "only warnings can be written as CAP");
     ensure!(
-        args.what != What::Periods || (message_id.is_none() && serial_number.is_none()),
+        format != ExportFormat::Cap || args.what == HistoryTable::Warnings,
+        "only warnings can be written as CAP"
+    );
+    ensure!(
+        args.what != HistoryTable::Periods || (message_id.is_none() && serial_number.is_none()),
         "a period belongs to no message; filter by time or cell"
     );
     let store = args.store.clone().map_or_else(history::default_path, Ok)?;
@@ -113,7 +116,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     let db = history::open_to_read(&store)?;
     let listed = match &args.output {
-        Some(folder) if format == Format::Cap && is_folder(folder) => write_cap_files(&db, &filter, folder)?,
+        Some(folder) if format == ExportFormat::Cap && is_folder(folder) => {
+            write_cap_files(&db, &filter, folder)?
+        }
         Some(path) => {
             let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
             write(&db, &filter, args.what, format, file)
@@ -130,15 +135,15 @@ pub fn run(args: Args) -> Result<ExitCode> {
 }
 
 impl Args {
-    fn format(&self) -> Format {
+    fn format(&self) -> ExportFormat {
         let extension =
             self.output.as_deref().and_then(Path::extension).map(|text| text.to_ascii_lowercase());
         self.format.unwrap_or(match extension.as_ref().and_then(|text| text.to_str()) {
-            _ if self.json => Format::Json,
-            Some("json" | "jsonl") => Format::Json,
-            Some("csv") => Format::Csv,
-            Some("cap" | "xml") => Format::Cap,
-            _ => Format::Table,
+            _ if self.json => ExportFormat::Json,
+            Some("json" | "jsonl") => ExportFormat::Json,
+            Some("csv") => ExportFormat::Csv,
+            Some("cap" | "xml") => ExportFormat::Cap,
+            _ => ExportFormat::Table,
         })
     }
 }
@@ -148,26 +153,40 @@ fn is_folder(path: &Path) -> bool {
 }
 
 /// Gives the number of records written, as the functions below do.
-fn write(db: &Connection, filter: &Filter, what: What, format: Format, out: impl Write) -> Result<usize> {
+fn write(
+    db: &Connection,
+    filter: &Filter,
+    what: HistoryTable,
+    format: ExportFormat,
+    out: impl Write,
+) -> Result<usize> {
     let mut out = BufWriter::new(out);
     let layout = match format {
-        Format::Table => Some(Layout::Table),
-        Format::Json => Some(Layout::Json),
-        Format::Csv => Some(Layout::Csv),
-        Format::Cap => None,
+        ExportFormat::Table => Some(Layout::Table),
+        ExportFormat::Json => Some(Layout::Json),
+        ExportFormat::Csv => Some(Layout::Csv),
+        ExportFormat::Cap => None,
     };
     let listed = match (layout, what) {
         (None, _) => write_cap(db, filter, &mut out),
-        (Some(layout), What::Warnings) => list(&mut out, layout, |each| query::warnings(db, filter, each)),
-        (Some(layout), What::Sightings) => list(&mut out, layout, |each| query::sightings(db, filter, each)),
-        (Some(layout), What::Findings) => list(&mut out, layout, |each| query::findings(db, filter, each)),
-        (Some(layout), What::Periods) => list(&mut out, layout, |each| query::periods(db, filter, each)),
+        (Some(layout), HistoryTable::Warnings) => {
+            list(&mut out, layout, |each| query::warnings(db, filter, each))
+        }
+        (Some(layout), HistoryTable::Sightings) => {
+            list(&mut out, layout, |each| query::sightings(db, filter, each))
+        }
+        (Some(layout), HistoryTable::Findings) => {
+            list(&mut out, layout, |each| query::findings(db, filter, each))
+        }
+        (Some(layout), HistoryTable::Periods) => {
+            list(&mut out, layout, |each| query::periods(db, filter, each))
+        }
     }?;
     out.flush()?;
     Ok(listed)
 }
 
-fn list<T: Listed>(
+fn list<T: Row>(
     out: impl Write,
     layout: Layout,
     read: impl FnOnce(&mut dyn FnMut(T) -> Result<()>) -> Result<usize>,

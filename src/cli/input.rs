@@ -11,7 +11,6 @@ use crate::lte::band;
 use crate::pipeline::{self, Choice, Opened};
 use crate::units;
 
-
 /// The options that recordings and radios share.
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Signal")]

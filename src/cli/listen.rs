@@ -10,7 +10,7 @@ use super::output::OutputArgs;
 use super::radio::{RadioArgs, recorded_carriers};
 use crate::input::Source;
 use crate::output::Sink;
-use crate::output::evidence::{self, Evidence};
+use crate::output::evidence::{self, EvidenceRecorder};
 use crate::pipeline::Input;
 
 #[derive(clap::Args)]
@@ -45,9 +45,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
     options.duration_s = args.duration;
     let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
     if let Some(folder) = args.evidence {
-        let settings =
-            evidence::Settings { folder, before_s: args.evidence_before, limit_bytes: args.evidence_limit };
-        sinks.push(Box::new(Evidence::open(settings, radio.info(), recorded_carriers(&options))?));
+        let settings = evidence::EvidenceSettings {
+            folder,
+            before_s: args.evidence_before,
+            limit_bytes: args.evidence_limit,
+        };
+        sinks.push(Box::new(EvidenceRecorder::open(settings, radio.info(), recorded_carriers(&options))?));
     }
     args.output.run(Input::Samples(Box::new(radio)), options, &[], sinks)?;
     Ok(ExitCode::SUCCESS)

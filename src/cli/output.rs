@@ -14,7 +14,7 @@ use crate::input::Control;
 use crate::output::Sink;
 use crate::output::lines::{Format, Lines};
 use crate::pipeline::{self, Input, Options};
-use crate::ui::dashboard::{Dashboard, Settings, Subject};
+use crate::ui::dashboard::{Dashboard, DashboardSettings, Viewable};
 use crate::ui::model::receiver::Receiver;
 
 /// How events are written as lines.
@@ -101,9 +101,14 @@ pub struct DashboardArgs {
 }
 
 impl DashboardArgs {
-    pub fn settings(&self) -> Settings {
+    pub fn settings(&self) -> DashboardSettings {
         let no_colour = !stdio::wants_colour();
-        Settings { bell: self.bell, terminal_bidi: self.terminal_bidi, no_colour, ..Settings::default() }
+        DashboardSettings {
+            bell: self.bell,
+            terminal_bidi: self.terminal_bidi,
+            no_colour,
+            ..DashboardSettings::default()
+        }
     }
 }
 
@@ -137,7 +142,7 @@ impl OutputArgs {
         // A phone's log is hours of nothing, with a few packets between.
         work.set_speed((!live && matches!(input, Input::Samples(_))).then_some(1.0));
         let replay = (!live).then(|| work.clone());
-        let settings = Settings { position: self.position, replay, ..self.dashboard.settings() };
+        let settings = DashboardSettings { position: self.position, replay, ..self.dashboard.settings() };
         let model = Receiver::new(self.lines.format.lines(self.lines.pdus), Instant::now());
         let dashboard = open_dashboard(model, settings, &window, &work)?;
         let model = dashboard.model.clone();
@@ -157,9 +162,9 @@ impl OutputArgs {
 }
 
 /// Shows `model` until the user quits, a signal comes or `window` is stopped. Each of them stops `work`.
-pub fn open_dashboard<S: Subject>(
+pub fn open_dashboard<S: Viewable>(
     model: S,
-    settings: Settings,
+    settings: DashboardSettings,
     window: &Control,
     work: &Control,
 ) -> Result<Dashboard<S>> {

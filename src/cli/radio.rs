@@ -3,15 +3,15 @@
 use anyhow::{Context, Result, ensure};
 use cellwarn_dsp::Bandwidth;
 
-use super::input::{SignalArgs};
-use crate::pipeline::Opened;
+use super::input::SignalArgs;
 use super::stdio::DivertedStdout;
 use crate::event::{Body, Event};
 use crate::input::Control;
 use crate::input::Source;
 use crate::input::file::RecordedCarriers;
-use crate::input::radio::{self, Gain, Radio, Settings, Tuning};
+use crate::input::radio::{self, Gain, Radio, RadioSettings, Tuning};
 use crate::output::Sink;
+use crate::pipeline::Opened;
 use crate::pipeline::{self, Carriers, Input, Options};
 
 /// Time for the gain to settle and a weak cell's MIB to be combined. A good cell takes 50 ms.
@@ -57,7 +57,7 @@ fn parse_ppm(text: &str) -> Result<f64> {
 }
 
 impl RadioArgs {
-    pub fn settings(&self) -> Result<Settings> {
+    pub fn settings(&self) -> Result<RadioSettings> {
         radio::require()?;
         let device =
             self.device.clone().context("name the radio with --device; `cellwarn devices` lists them")?;
@@ -66,7 +66,7 @@ impl RadioArgs {
             matches!(channels[..], [_]) || matches!(channels[..], [first, second] if first != second),
             "--channel takes one receive channel, or two different ones"
         );
-        Ok(Settings {
+        Ok(RadioSettings {
             device,
             stream_args: self.stream_args.clone().unwrap_or_default(),
             channels,
@@ -87,8 +87,10 @@ impl RadioArgs {
     /// As [`Self::open`], for a caller that needs the radio itself.
     pub fn start(&self, signal: &SignalArgs) -> Result<(Radio, Options)> {
         let settings = self.settings()?;
-        let center_hz =
-            signal.freq.or(signal.choice().carrier_hz()).context("name the channel with --earfcn or --freq")?;
+        let center_hz = signal
+            .freq
+            .or(signal.choice().carrier_hz())
+            .context("name the channel with --earfcn or --freq")?;
         let carrier_hz = signal.choice().carrier_hz().unwrap_or(center_hz);
         let _diverted = DivertedStdout::new()?;
         let mut radio = Radio::open(settings)?;
@@ -110,7 +112,7 @@ impl RadioArgs {
 
         // The MIB tells a cell's width, and is received at the lowest rate whatever that is.
         let mut options = tune(&mut radio, lowest)?;
-        let mut probe = Probe::default();
+        let mut probe = WidthFinder::default();
         let (mut radio, rewound) = radio.lend(PROBE_BYTES, |source| {
             let options = Options { duration_s: Some(PROBE_S), ..options.clone() };
             pipeline::run(Input::Samples(source), options, &probe.control.clone(), &mut [&mut probe])
@@ -135,12 +137,12 @@ pub fn recorded_carriers(options: &Options) -> RecordedCarriers {
 
 /// Stops at the first cell, and notes its width.
 #[derive(Default)]
-struct Probe {
+struct WidthFinder {
     control: Control,
     widest: Option<Bandwidth>,
 }
 
-impl Sink for Probe {
+impl Sink for WidthFinder {
     fn event(&mut self, event: &Event) -> Result<()> {
         if let Body::Cell(cell) = &event.body {
             self.widest = self.widest.max(cell.prb.and_then(|prb| Bandwidth::from_prb(prb.into())));

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use super::input::{FileArgs, SignalArgs};
-use crate::pipeline::Opened;
 use super::output::OutputArgs;
+use crate::pipeline::Opened;
 
 #[derive(clap::Args)]
 pub struct Args {

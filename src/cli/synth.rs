@@ -15,9 +15,9 @@ use crate::input::file::RecordedCarriers;
 use crate::input::sigmf::{DATA_EXTENSION, META_EXTENSION};
 use crate::input::user_file;
 use crate::output::Sink;
-use crate::output::progress::Progress;
+use crate::output::progress::ProgressMeter;
 use crate::output::recorder::{Destination, Recorder};
-use crate::synth::{Air, DEMO, MAX_SCENARIO_BYTES, MAX_SNR_DB, Scenario};
+use crate::synth::{DEMO, MAX_SCENARIO_BYTES, MAX_SNR_DB, Mixer, Scenario};
 use crate::text;
 use crate::units;
 
@@ -75,7 +75,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     if let late @ 1.. = scenario.late_warnings() {
         super::complain(&format!("the recording ends before {late} of the scenario's warnings begin"));
     }
-    let air = Air::new(scenario)?;
+    let air = Mixer::new(scenario)?;
     if output == Path::new("-") {
         return stream(air).map(|()| ExitCode::SUCCESS);
     }
@@ -95,7 +95,7 @@ fn read_scenario(path: Option<&Path>) -> Result<Scenario> {
     Scenario::parse(&text).with_context(|| format!("scenario {}", path.display()))
 }
 
-fn stream(mut air: Air) -> Result<()> {
+fn stream(mut air: Mixer) -> Result<()> {
     ensure!(!io::stdout().is_terminal(), "samples are not for a terminal; pipe them on, or name a recording");
     // Standard output's own buffer would search every sample for a line break.
     let stdout = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?;
@@ -107,12 +107,12 @@ fn stream(mut air: Air) -> Result<()> {
 }
 
 /// After Ctrl-C or an error, what was made until then is a valid recording.
-fn record(mut air: Air, output: &Path, replace: bool) -> Result<()> {
+fn record(mut air: Mixer, output: &Path, replace: bool) -> Result<()> {
     let (info, control) = (air.info().clone(), Control::default());
     let carriers = RecordedCarriers { all: air.has_other_carriers(), ..RecordedCarriers::default() };
     let mut recorder = Recorder::create(Destination::new(output, replace)?, &info, carriers)?;
     stop_on_signals(&control)?;
-    let (mut progress, mut written) = (Progress::default(), 0);
+    let (mut progress, mut written) = (ProgressMeter::default(), 0);
     let duration_s = info.samples.map(|samples| samples as f64 / info.rate);
     progress.event(&Event::new(0.0, Body::Start(Start { duration_s, ..Start::default() })))?;
     let mut write = || -> Result<()> {

@@ -24,7 +24,7 @@ const MAX_NOTES: usize = 256;
 /// Enough to find the cell and see a repetition begin.
 const AFTER_S: f64 = 1.0;
 
-pub struct Settings {
+pub struct EvidenceSettings {
     pub folder: PathBuf,
     /// The signal kept from before a warning is complete.
     pub before_s: f64,
@@ -32,7 +32,7 @@ pub struct Settings {
     pub limit_bytes: u64,
 }
 
-pub struct Evidence {
+pub struct EvidenceRecorder {
     rate: f64,
     before_s: f64,
     /// Each chunk with the sample clock at its start.
@@ -54,8 +54,8 @@ struct Clip {
     warnings: Vec<Event>,
 }
 
-impl Evidence {
-    pub fn open(settings: Settings, info: &StreamInfo, carriers: RecordedCarriers) -> Result<Self> {
+impl EvidenceRecorder {
+    pub fn open(settings: EvidenceSettings, info: &StreamInfo, carriers: RecordedCarriers) -> Result<Self> {
         fs::create_dir_all(&settings.folder)
             .and_then(|()| tempfile::tempfile_in(&settings.folder))
             .with_context(|| format!("cannot write evidence to {}", settings.folder.display()))?;
@@ -122,7 +122,7 @@ fn samples_in(chunk: &Chunk) -> u64 {
     if let Chunk::Samples(block) = chunk { block.len() as u64 } else { 0 }
 }
 
-impl Sink for Evidence {
+impl Sink for EvidenceRecorder {
     fn event(&mut self, event: &Event) -> Result<()> {
         if matches!(event.body, Body::Warning(_)) {
             let (warnings, _) = self.open.get_or_insert((Vec::new(), (AFTER_S * self.rate) as u64));
@@ -187,7 +187,12 @@ impl Sink for Evidence {
     }
 }
 
-fn save(clip: Clip, settings: &Settings, info: &StreamInfo, carriers: RecordedCarriers) -> Result<Finding> {
+fn save(
+    clip: Clip,
+    settings: &EvidenceSettings,
+    info: &StreamInfo,
+    carriers: RecordedCarriers,
+) -> Result<Finding> {
     let bytes = |chunk: &Arc<Chunk>| {
         if let Chunk::Samples(block) = &**chunk { block.bytes().len() as u64 } else { 0 }
     };

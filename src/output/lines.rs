@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::Sender;
 
-use super::progress::Progress;
+use super::progress::ProgressMeter;
 use crate::event::plain;
 use crate::event::{Body, Event, Finding, Handsets};
 use crate::input::Control;
@@ -24,15 +24,15 @@ const BATCH_BYTES: usize = 4096;
 /// Standard output, written by a thread of its own so that a slow reader holds nobody up.
 pub struct Stdout {
     batch: Vec<u8>,
-    writer: Option<Writer>,
+    writer: Option<LineWriter>,
     reader_left: bool,
 }
 
-type Writer = (Sender<Vec<u8>>, JoinHandle<io::Result<()>>);
+type LineWriter = (Sender<Vec<u8>>, JoinHandle<io::Result<()>>);
 
 impl Stdout {
     /// A closed pipe stops `control` and is no error.
-    pub fn open(control: Control, progress: Progress) -> Result<Self> {
+    pub fn open(control: Control, progress: ProgressMeter) -> Result<Self> {
         let mut out =
             File::from(io::stdout().as_fd().try_clone_to_owned().context("cannot write the output")?);
         let (sender, batches) = crossbeam_channel::bounded::<Vec<u8>>(QUEUED_BATCHES);
@@ -119,13 +119,13 @@ impl Format {
 pub struct Lines {
     format: Format,
     out: Stdout,
-    progress: Progress,
+    progress: ProgressMeter,
     failure: Vec<String>,
 }
 
 impl Lines {
     pub fn open(format: Format, control: &Control) -> Result<Self> {
-        let progress = Progress::default();
+        let progress = ProgressMeter::default();
         let out = Stdout::open(control.clone(), progress.clone())?;
         Ok(Self { format, out, progress, failure: Vec::new() })
     }

@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use super::Sink;
 use crate::event::{Body, Event, Finding, Severity};
 use crate::output::fleet::{Numbered, Publisher};
-use crate::output::history::{Letter, Rank, Run};
+use crate::output::history::{OutgoingMessage, Rank, Run};
 use crate::text::{count, escape};
 
 pub struct Mqtt {
@@ -46,7 +46,7 @@ impl Sink for Mqtt {
         self.posted += 1;
         let id = format!("{}-{}", self.run.id, self.posted);
         let numbered = Numbered { id: id.clone(), event: Event { time: Some(time), ..event.clone() } };
-        link.outbox().post(Letter { id, rank, payload: serde_json::to_string(&numbered)? });
+        link.outbox().post(OutgoingMessage { id, rank, payload: serde_json::to_string(&numbered)? });
         if rank == Rank::Vital && matches!(event.body, Body::Finding(_)) {
             link.probe().note_error(numbered);
         }

@@ -18,20 +18,20 @@ use super::gsmtap::Tap;
 use crate::event::{Event, Finding};
 use crate::input::packets::gsmtap;
 
-type Writer = PcapNgWriter<BufWriter<File>>;
+type CaptureWriter = PcapNgWriter<BufWriter<File>>;
 
 /// If the file cannot be written, that is a notice and reception goes on; the run fails at its end.
 pub struct Pcap {
     path: PathBuf,
     tap: Tap,
-    writer: Writer,
+    writer: CaptureWriter,
     failure: Option<Error>,
     failure_told: bool,
 }
 
 impl Pcap {
     pub fn create(path: &Path) -> Result<Self> {
-        let start = || -> Result<Writer> {
+        let start = || -> Result<CaptureWriter> {
             let mut writer = PcapNgWriter::new(BufWriter::new(File::create(path)?))?;
             writer.write_pcapng_block(InterfaceDescriptionBlock::new(DataLink::IPV4, 0))?;
             writer.get_mut().flush()?;
@@ -41,7 +41,7 @@ impl Pcap {
         Ok(Self { path: path.to_owned(), tap: Tap::default(), writer, failure: None, failure_told: false })
     }
 
-    fn attempt(&mut self, write: impl FnOnce(&mut Writer) -> Result<()>) {
+    fn attempt(&mut self, write: impl FnOnce(&mut CaptureWriter) -> Result<()>) {
         if self.failure.is_none() {
             let outcome = write(&mut self.writer);
             self.failure = outcome.with_context(|| format!("cannot write {}", self.path.display())).err();

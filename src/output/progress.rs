@@ -14,25 +14,25 @@ const PATIENCE: Duration = Duration::from_millis(700);
 /// Shows how much of a recording is decoded. Draws nothing for a radio, or unless standard error is
 /// a terminal. Clones share one bar.
 #[derive(Clone)]
-pub struct Progress {
+pub struct ProgressMeter {
     bar: ProgressBar,
     due: Option<Instant>,
 }
 
-impl Default for Progress {
+impl Default for ProgressMeter {
     fn default() -> Self {
         Self { bar: ProgressBar::hidden(), due: None }
     }
 }
 
-impl Progress {
+impl ProgressMeter {
     /// Takes the bar off the screen while `print` runs.
     pub fn suspend<T>(&self, print: impl FnOnce() -> T) -> T {
         self.bar.suspend(print)
     }
 }
 
-impl Sink for Progress {
+impl Sink for ProgressMeter {
     fn event(&mut self, event: &Event) -> anyhow::Result<()> {
         match &event.body {
             Body::Start(start) if !start.live => {

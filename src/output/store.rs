@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::Sink;
 use crate::event::{Body, CellRef, Event, Finding, Sib1};
-use crate::output::history::{Origin, Place, Record, Run, Writer};
+use crate::output::history::{HistoryEntry, Run, Site, TimeBasis, Writer};
 use crate::text::escape;
 
 /// Every PCI on eight carriers.
@@ -25,14 +25,14 @@ impl Store {
         Self { writer, run, source: String::new(), identities: BTreeMap::new() }
     }
 
-    fn place(&self, event: &Event) -> Place {
+    fn place(&self, event: &Event) -> Site {
         let identity = event.cell.and_then(|cell| self.identities.get(&cell));
-        Place {
+        Site {
             source: self.source.clone(),
             origin: match event.time {
-                _ if self.run.live => Origin::Live,
-                Some(_) => Origin::Recording,
-                None => Origin::Undated,
+                _ if self.run.live => TimeBasis::Live,
+                Some(_) => TimeBasis::Recording,
+                None => TimeBasis::Undated,
             },
             cell: event.cell,
             plmns: identity.map(|sib1| sib1.plmns.clone()).unwrap_or_default(),
@@ -41,24 +41,31 @@ impl Store {
         }
     }
 
-    fn record(&self, event: &Event) -> Option<Record> {
+    fn record(&self, event: &Event) -> Option<HistoryEntry> {
         let (place, time) = (|| self.place(event), self.run.time(event));
         Some(match &event.body {
             Body::Warning(warning) => {
-                Record::Warning { place: place(), time, warning: Box::new(warning.clone()) }
+                HistoryEntry::Warning { place: place(), time, warning: Box::new(warning.clone()) }
             }
-            Body::Sighting(seen) => Record::Sighting { place: place(), time, key: seen.key.clone() },
-            Body::Repetition(again) => {
-                Record::LastSeen { place: place(), time, key: again.key.clone(), count: Some(again.count) }
-            }
+            Body::Sighting(seen) => HistoryEntry::Sighting { place: place(), time, key: seen.key.clone() },
+            Body::Repetition(again) => HistoryEntry::LastSeen {
+                place: place(),
+                time,
+                key: again.key.clone(),
+                count: Some(again.count),
+            },
             Body::WarningEnd(end) => {
                 let time = self.run.time_at(event, end.last_seen);
-                Record::LastSeen { place: place(), time, key: end.key.clone(), count: None }
+                HistoryEntry::LastSeen { place: place(), time, key: end.key.clone(), count: None }
             }
-            Body::Finding(finding) => Record::Finding { place: place(), time, finding: finding.clone() },
-            Body::Observed(period) => {
-                Record::Period { place: place(), since: self.run.time_at(event, period.since), until: time }
+            Body::Finding(finding) => {
+                HistoryEntry::Finding { place: place(), time, finding: finding.clone() }
             }
+            Body::Observed(period) => HistoryEntry::Period {
+                place: place(),
+                since: self.run.time_at(event, period.since),
+                until: time,
+            },
             _ => return None,
         })
     }

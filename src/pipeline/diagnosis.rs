@@ -20,7 +20,7 @@ pub struct Diagnosis {
 
 /// What the reports have shown beyond the summary's totals.
 #[derive(Default)]
-pub struct Seen {
+pub struct ReportTotals {
     pub cells: BTreeSet<CellId>,
     pub needed_rate: Option<f64>,
     pub best_snr_db: Option<f32>,
@@ -28,7 +28,7 @@ pub struct Seen {
 }
 
 /// What the receiver made of the samples.
-pub struct Reception {
+pub struct SearchOutcome {
     pub stage: Stage,
     pub seconds: f64,
     pub rate: f64,
@@ -40,7 +40,7 @@ pub fn no_messages() -> Diagnosis {
     Diagnosis { stage: "input", advice }
 }
 
-pub fn of_samples(reception: &Reception, seen: &Seen, options: &Options) -> Diagnosis {
+pub fn of_samples(reception: &SearchOutcome, seen: &ReportTotals, options: &Options) -> Diagnosis {
     let (stage, mut advice) = match reception.stage {
         _ if reception.seconds == 0.0 => ("input", "No samples arrived.".to_owned()),
         _ if reception.seconds < SHORTEST_USEFUL_S => {
@@ -71,7 +71,7 @@ pub fn of_samples(reception: &Reception, seen: &Seen, options: &Options) -> Diag
     Diagnosis { stage, advice }
 }
 
-fn no_cell(reception: &Reception, options: &Options) -> String {
+fn no_cell(reception: &SearchOutcome, options: &Options) -> String {
     let (place, hint) = match options.carriers {
         Carriers::All => ("anywhere in the samples".to_owned(), ""),
         Carriers::At(hz) => {
@@ -89,7 +89,7 @@ fn no_cell(reception: &Reception, options: &Options) -> String {
     )
 }
 
-fn past_the_mib(pci: u16, seen: &Seen, options: &Options) -> (&'static str, String) {
+fn past_the_mib(pci: u16, seen: &ReportTotals, options: &Options) -> (&'static str, String) {
     let snr = seen.best_snr_db.map(|db| format!(" at {db:.0} dB SNR")).unwrap_or_default();
     if seen.cells.is_empty() && !options.pcis.is_empty() && !options.pcis.contains(&pci) {
         (
@@ -121,18 +121,18 @@ fn past_the_mib(pci: u16, seen: &Seen, options: &Options) -> (&'static str, Stri
 mod tests {
     use super::*;
 
-    fn diagnose(stage: Stage, seen: &Seen) -> Diagnosis {
-        let reception = Reception { stage, seconds: 1.0, rate: 7.68e6, clipped: 0.0 };
+    fn diagnose(stage: Stage, seen: &ReportTotals) -> Diagnosis {
+        let reception = SearchOutcome { stage, seconds: 1.0, rate: 7.68e6, clipped: 0.0 };
         of_samples(&reception, seen, &Options::default())
     }
 
     #[test]
     fn a_signal_that_is_too_weak_is_told_by_the_stage_that_failed() {
-        let grants = Seen { failed_blocks: 3, best_snr_db: Some(-11.2), ..Seen::default() };
+        let grants = ReportTotals { failed_blocks: 3, best_snr_db: Some(-11.2), ..ReportTotals::default() };
         for (reached, seen, failed, words) in [
-            (Stage::Pss, &Seen::default(), "sss", "exactly 7.68 MS/s"),
-            (Stage::Identity(301), &Seen::default(), "pbch", "Cell 301"),
-            (Stage::Mib(301), &Seen::default(), "pdcch", "cell 301"),
+            (Stage::Pss, &ReportTotals::default(), "sss", "exactly 7.68 MS/s"),
+            (Stage::Identity(301), &ReportTotals::default(), "pbch", "Cell 301"),
+            (Stage::Mib(301), &ReportTotals::default(), "pdcch", "cell 301"),
             (Stage::Mib(301), &grants, "pdsch", "at -11 dB SNR"),
         ] {
             let Diagnosis { stage, advice } = diagnose(reached, seen);

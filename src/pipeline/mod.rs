@@ -24,13 +24,8 @@ use crate::input::Control;
 use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 use outlet::Outlet;
-use reader::{Next, Reader};
+use reader::{InputThread, Next};
 use wall_clock::WallClock;
-
-
-
-
-
 
 /// Decodes `input` to its end, and gives every event to every sink: `start` first and `summary` last.
 /// If the input fails part of the way, what came before is still reported in full.
@@ -58,7 +53,7 @@ fn run_decoded(
     let start = Start { source: input.name, ..Start::default() };
     let mut outlet = Outlet::open(start, monitor, WallClock::new(input.start), sinks)?;
     // Standard input may block for ever, so this reader is not waited for.
-    let mut reader = Reader::spawn(input.items, 1)?;
+    let mut reader = InputThread::spawn(input.items, 1)?;
     let (mut t, mut pace) = (0.0, pace::Pace::default());
     let ended = loop {
         match reader.next(control) {

@@ -85,9 +85,8 @@ fn open_packets(file: Unpacked, given: Given, choice: &Choice) -> Result<Opened>
         (pcis.is_empty() || pcis.contains(&cell.pci))
             && carrier_hz.is_none_or(|hz| hz == cell.offset_hz as f64)
     };
-    let items = decoded
-        .items
-        .filter(move |item| !matches!(item, Ok(DecodedItem::Report(it)) if !is_chosen(it.cell)));
+    let items =
+        decoded.items.filter(move |item| !matches!(item, Ok(DecodedItem::Report(it)) if !is_chosen(it.cell)));
     decoded.items = Box::new(items);
     Ok(Opened { input: Input::Decoded(decoded), options: Options::default(), files })
 }

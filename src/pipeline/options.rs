@@ -30,4 +30,3 @@ pub struct Options {
     pub duration_s: Option<f64>,
     pub remembered: Vec<Remembered>,
 }
-

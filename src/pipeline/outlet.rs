@@ -3,13 +3,12 @@
 use anyhow::Result;
 use cellwarn_dsp::{Observation, Outcome, Report};
 
-use super::diagnosis::{Diagnosis, Seen};
+use super::diagnosis::{Diagnosis, ReportTotals};
 use super::wall_clock::WallClock;
 use crate::event::{Body, Event, Finding, Severity, Start, Summary};
 use crate::input::Chunk;
 use crate::lte::monitor::Monitor;
 use crate::output::Sink;
-
 
 pub struct Outlet<'a, 'sink> {
     monitor: Monitor,
@@ -17,7 +16,7 @@ pub struct Outlet<'a, 'sink> {
     sinks: &'a mut [&'sink mut dyn Sink],
     events: Vec<Event>,
     summary: Summary,
-    seen: Seen,
+    seen: ReportTotals,
 }
 
 impl<'a, 'sink> Outlet<'a, 'sink> {
@@ -28,8 +27,14 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
         sinks: &'a mut [&'sink mut dyn Sink],
     ) -> Result<Self> {
         let events = vec![Event::new(0.0, Body::Start(start))];
-        let mut outlet =
-            Self { monitor, clock, sinks, events, summary: Summary::default(), seen: Seen::default() };
+        let mut outlet = Self {
+            monitor,
+            clock,
+            sinks,
+            events,
+            summary: Summary::default(),
+            seen: ReportTotals::default(),
+        };
         outlet.deliver(0.0)?;
         Ok(outlet)
     }
@@ -93,7 +98,7 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
     }
 
     /// Gives the last events. `diagnose` is asked only if no block was decoded.
-    pub fn close(mut self, t: f64, diagnose: impl FnOnce(&Seen) -> Diagnosis) -> Result<Summary> {
+    pub fn close(mut self, t: f64, diagnose: impl FnOnce(&ReportTotals) -> Diagnosis) -> Result<Summary> {
         self.monitor.finish(to_microseconds(t), &mut self.events);
         self.deliver(t)?;
         let mut summary = Summary {

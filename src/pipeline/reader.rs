@@ -21,13 +21,13 @@ pub enum Next<T> {
     End,
 }
 
-pub struct Reader<T> {
+pub struct InputThread<T> {
     batches: Receiver<Vec<T>>,
     batch: std::vec::IntoIter<T>,
     thread: JoinHandle<()>,
 }
 
-impl<T: Send + 'static> Reader<T> {
+impl<T: Send + 'static> InputThread<T> {
     /// Hands `items` over in batches of `batch`, which saves waking a thread for each.
     pub fn spawn(items: impl Iterator<Item = T> + Send + 'static, batch: usize) -> Result<Self> {
         let (sender, batches) = bounded(QUEUED);

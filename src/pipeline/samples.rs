@@ -8,10 +8,10 @@ use cellwarn_dsp::{CellId, Config, Observation, Output, Receiver, Report, Stage}
 use jiff::Timestamp;
 use rayon::prelude::*;
 
-use super::diagnosis::{self, Reception};
+use super::diagnosis::{self, SearchOutcome};
 use super::outlet::Outlet;
 use super::pace::Pace;
-use super::reader::{Next, Reader};
+use super::reader::{InputThread, Next};
 use super::wall_clock::WallClock;
 use super::{Carriers, Options};
 use crate::event::{Body, Finding, Gap, Start, Status, Summary};
@@ -53,12 +53,12 @@ pub fn run(
     let chunks = std::iter::from_fn(move || {
         (!has_failed).then(|| source.read().inspect_err(|_| has_failed = true).transpose())?
     });
-    let mut reader = Reader::spawn(chunks, if is_batched(&info) { FILE_BATCH } else { 1 })?;
+    let mut reader = InputThread::spawn(chunks, if is_batched(&info) { FILE_BATCH } else { 1 })?;
     let ended = pump(&mut reader, &mut front, control, &mut outlet);
     let closed = reader.close();
     front.finish(&mut outlet);
     let reception =
-        Reception { stage: front.stage, seconds: front.t(), rate: info.rate, clipped: front.clipped };
+        SearchOutcome { stage: front.stage, seconds: front.t(), rate: info.rate, clipped: front.clipped };
     let summary = outlet.close(reception.seconds, |seen| diagnosis::of_samples(&reception, seen, &options));
     if let Some(cause) = late_failure.get() {
         bail!("cannot read {}: {cause}", info.name);
@@ -67,7 +67,7 @@ pub fn run(
 }
 
 fn pump(
-    reader: &mut Reader<Result<Chunk>>,
+    reader: &mut InputThread<Result<Chunk>>,
     front: &mut Front,
     control: &Control,
     outlet: &mut Outlet,

@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 use rand_distr::StandardNormal;
 
 use super::Scenario;
-use super::alert::Alert;
+use super::alert::ScenarioWarning;
 use super::broadcast::{Blocks, Broadcast};
 use super::cell::Station;
 use super::filter::Decimator;
@@ -20,7 +20,7 @@ use crate::units;
 const FULL_LOAD_RMS: f64 = 0.125;
 
 /// One cell and the samples of it that are not yet mixed.
-struct Voice {
+struct CellSignal {
     station: Station,
     broadcast: Broadcast,
     transmitter: Transmitter,
@@ -29,10 +29,10 @@ struct Voice {
     subframes: u64,
 }
 
-pub struct Air {
+pub struct Mixer {
     info: StreamInfo,
     format: SampleFormat,
-    voices: Vec<Voice>,
+    signals: Vec<CellSignal>,
     /// The length of a millisecond at the voices' rate.
     step: usize,
     decimator: Option<Decimator>,
@@ -43,7 +43,7 @@ pub struct Air {
     left: u64,
 }
 
-impl Air {
+impl Mixer {
     pub fn new(mut scenario: Scenario) -> Result<Self> {
         let span = |station: &Station| {
             station.cell.bandwidth.occupied_hz()
@@ -69,11 +69,11 @@ impl Air {
         let noise = noise_table((scale * noise_power.sqrt()) as f32, &mut rng);
 
         let alerts: Vec<_> = scenario.alerts.drain(..).map(Arc::new).collect();
-        let voices = scenario.stations.iter().map(|station| {
-            Voice::new(station, &scenario, &alerts, inner_rate, scale, rng.random())
+        let signals = scenario.stations.iter().map(|station| {
+            CellSignal::new(station, &scenario, &alerts, inner_rate, scale, rng.random())
                 .with_context(|| format!("cell {}", station.cell.pci))
         });
-        let voices = voices.collect::<Result<_>>()?;
+        let signals = signals.collect::<Result<_>>()?;
         let left = (scenario.duration_s * rate).round() as u64;
         ensure!(left > 0, "the duration is shorter than one sample");
         let Scenario { center_hz, start, format, .. } = scenario;
@@ -87,7 +87,7 @@ impl Air {
                 ..StreamInfo::default()
             },
             format,
-            voices,
+            signals,
             step: (inner_rate / 1e3) as usize,
             decimator: (factor > 1.0).then(|| Decimator::new(factor as usize)),
             noise,
@@ -103,7 +103,7 @@ impl Air {
 
     /// Whether some cell is off the centre, so that a receiver has to look for it.
     pub fn has_other_carriers(&self) -> bool {
-        self.voices.iter().any(|voice| voice.station.offset_hz != 0.0)
+        self.signals.iter().any(|signal| signal.station.offset_hz != 0.0)
     }
 
     /// About a millisecond more, or none at the end.
@@ -113,8 +113,8 @@ impl Air {
         }
         self.mixed.clear();
         self.mixed.resize(self.step, Complex32::ZERO);
-        for voice in &mut self.voices {
-            voice.add_to(&mut self.mixed)?;
+        for signal in &mut self.signals {
+            signal.add_to(&mut self.mixed)?;
         }
         if let Some(decimator) = &mut self.decimator {
             decimator.apply(&mut self.mixed);
@@ -132,11 +132,11 @@ impl Air {
     }
 }
 
-impl Voice {
+impl CellSignal {
     fn new(
         station: &Station,
         scenario: &Scenario,
-        alerts: &[Arc<Alert>],
+        alerts: &[Arc<ScenarioWarning>],
         rate: f64,
         scale: f64,
         seed: u64,

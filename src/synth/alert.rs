@@ -5,10 +5,10 @@ use cellwarn_dsp::Bandwidth;
 use serde::Deserialize;
 
 use super::cell::Station;
-use super::range::{Seconds, Span};
+use super::range::{Interval, ScenarioSeconds};
 use crate::lte::rrc::{Primary, Segment};
-use crate::warning::written::{self, ShapeTable, language, shape};
 use crate::warning::message::WARNING_TYPES;
+use crate::warning::written::{self, ShapeTable, language, shape};
 use crate::warning::{area, cb_data, coding, identifier, trigger};
 
 const MAX_SEGMENTS: usize = 64;
@@ -25,7 +25,7 @@ const MAX_REFERENCES: usize = 20;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct WarningTable {
+pub struct ScenarioWarningTable {
     message_id: u16,
     serial_number: Option<u16>,
     text: Option<String>,
@@ -37,8 +37,8 @@ pub struct WarningTable {
     #[serde(default)]
     area: Vec<ShapeTable>,
     references: Option<Vec<ReferenceTable>>,
-    start_s: Option<Seconds>,
-    end_s: Option<Seconds>,
+    start_s: Option<ScenarioSeconds>,
+    end_s: Option<ScenarioSeconds>,
     #[serde(default)]
     cells: Vec<u16>,
     segment_bytes: Option<usize>,
@@ -67,11 +67,11 @@ pub enum Fault {
     PrimaryLate,
 }
 
-pub struct Alert {
+pub struct ScenarioWarning {
     pub is_etws: bool,
     pub primary: Option<Primary>,
-    body: Option<Body>,
-    pub span: Span,
+    body: Option<WarningBody>,
+    pub span: Interval,
     /// The PCIs of the cells that send it; all if empty.
     pub cells: Vec<u16>,
     pub fault: Option<Fault>,
@@ -81,7 +81,7 @@ pub struct Alert {
 type Coded = (Option<u8>, Vec<u8>, Option<Vec<u8>>);
 
 /// What SIB11 or SIB12 carries.
-struct Body {
+struct WarningBody {
     message_id: u16,
     serial_number: u16,
     dcs: Option<u8>,
@@ -92,9 +92,9 @@ struct Body {
     segment_bytes: Option<usize>,
 }
 
-impl WarningTable {
+impl ScenarioWarningTable {
     /// `index` is the table's place in the file, which gives it a serial number of its own.
-    pub fn alert(self, index: u32, stations: &[Station]) -> Result<Alert> {
+    pub fn alert(self, index: u32, stations: &[Station]) -> Result<ScenarioWarning> {
         if let Some(pci) = self.cells.iter().find(|&&pci| stations.iter().all(|it| it.cell.pci != pci)) {
             bail!("`cells` has {pci}, which is no cell's `pci`");
         }
@@ -119,8 +119,8 @@ impl WarningTable {
             }
             _ => {}
         }
-        let span = Span::new(self.start_s.map_or(DEFAULT_START_S, |start| start.0), self.end_s)?;
-        Ok(Alert { is_etws, primary, body, span, cells: self.cells, fault: self.fault })
+        let span = Interval::new(self.start_s.map_or(DEFAULT_START_S, |start| start.0), self.end_s)?;
+        Ok(ScenarioWarning { is_etws, primary, body, span, cells: self.cells, fault: self.fault })
     }
 
     /// The warning type's 7 bits, user alert, popup and padding (TS 23.041 9.3.24).
@@ -139,7 +139,7 @@ impl WarningTable {
         Ok(Some(Primary { message_id: self.message_id, serial_number, warning_type }))
     }
 
-    fn body(&self, serial_number: u16) -> Result<Option<Body>> {
+    fn body(&self, serial_number: u16) -> Result<Option<WarningBody>> {
         let (dcs, data, altered) = match (&self.text, &self.references) {
             (Some(_), Some(_)) => bail!("a warning has `text` or `references`, not both"),
             (Some(text), None) => self.coded(text)?,
@@ -159,7 +159,7 @@ impl WarningTable {
             "`segment_bytes` is from {least} to {MAX_SEGMENT_BYTES} for this warning, which may have {MAX_SEGMENTS} segments"
         );
         let (message_id, segment_bytes) = (self.message_id, self.segment_bytes);
-        Ok(Some(Body { message_id, serial_number, dcs, data, altered, area, segment_bytes }))
+        Ok(Some(WarningBody { message_id, serial_number, dcs, data, altered, area, segment_bytes }))
     }
 
     fn coded(&self, text: &str) -> Result<Coded> {
@@ -200,7 +200,7 @@ impl WarningTable {
     }
 }
 
-impl Alert {
+impl ScenarioWarning {
     pub fn has_segments(&self) -> bool {
         self.body.is_some()
     }

@@ -9,7 +9,7 @@ use cellwarn_dsp::{DciFormat, Rnti, Sib1Layout, Transmission};
 use jiff::{SignedDuration, Timestamp};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
-use super::alert::{Alert, Fault};
+use super::alert::{Fault, ScenarioWarning};
 use super::cell::Station;
 use crate::lte::rrc::{Paging, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
 
@@ -24,8 +24,8 @@ const LATE_FRAMES: u64 = 54 * SIB1_FRAMES;
 const CONFLICT_AFTER_FRAMES: u64 = 100;
 
 /// A warning on this cell. Frames count on from the cell's first frame number, and do not wrap.
-struct Entry {
-    alert: Arc<Alert>,
+struct QueuedWarning {
+    alert: Arc<ScenarioWarning>,
     scheduled: Range<u64>,
     paged: Range<u64>,
     rounds: u64,
@@ -33,7 +33,7 @@ struct Entry {
 
 /// The segments still to send of one warning, which is followed by the next in the file.
 #[derive(Default)]
-struct Carousel {
+struct SegmentQueue {
     entry: Option<usize>,
     segments: VecDeque<Segment>,
 }
@@ -57,7 +57,7 @@ pub struct Blocks {
 
 pub struct Broadcast {
     station: Station,
-    entries: Vec<Entry>,
+    entries: Vec<QueuedWarning>,
     start: Option<Timestamp>,
     rng: Xoshiro256PlusPlus,
     /// Every SI message that the cell ever schedules.
@@ -67,17 +67,22 @@ pub struct Broadcast {
     layout: Sib1Layout,
     /// The entries that are scheduled or paged in the present SIB1 period.
     current: Vec<usize>,
-    etws: Carousel,
-    cmas: Carousel,
+    etws: SegmentQueue,
+    cmas: SegmentQueue,
     due: Option<Due>,
     subframes: u64,
 }
 
 impl Broadcast {
-    pub fn new(station: Station, alerts: &[Arc<Alert>], start: Option<Timestamp>, seed: u64) -> Result<Self> {
+    pub fn new(
+        station: Station,
+        alerts: &[Arc<ScenarioWarning>],
+        start: Option<Timestamp>,
+        seed: u64,
+    ) -> Result<Self> {
         let carried =
             alerts.iter().filter(|alert| alert.cells.is_empty() || alert.cells.contains(&station.cell.pci));
-        let entries: Vec<_> = carried.map(|alert| Entry::new(alert, &station)).collect();
+        let entries: Vec<_> = carried.map(|alert| QueuedWarning::new(alert, &station)).collect();
         Ok(Self {
             messages: all_messages(&station, &entries, start.is_some())?,
             sib1: station.sib1.clone(),
@@ -88,8 +93,8 @@ impl Broadcast {
             sib1_bytes: Vec::new(),
             layout: Sib1Layout::default(),
             current: Vec::new(),
-            etws: Carousel::default(),
-            cmas: Carousel::default(),
+            etws: SegmentQueue::default(),
+            cmas: SegmentQueue::default(),
             due: None,
             subframes: 0,
         })
@@ -148,7 +153,8 @@ impl Broadcast {
     }
 
     fn reschedule(&mut self, frame: u64) -> Result<()> {
-        let matters = |entry: &Entry| entry.scheduled.contains(&frame) || entry.paged.contains(&frame);
+        let matters =
+            |entry: &QueuedWarning| entry.scheduled.contains(&frame) || entry.paged.contains(&frame);
         self.current = (0..self.entries.len()).filter(|&index| matters(&self.entries[index])).collect();
         let is_needed = |message: &&SiMessage| match message.sibs[..] {
             [sib @ 10..=12] => !self.senders(sib, frame).is_empty(),
@@ -222,7 +228,7 @@ impl Broadcast {
             let altered = entry.rounds > 1 && frame >= entry.scheduled.start + CONFLICT_AFTER_FRAMES;
             entry.rounds += 1;
             let segments = entry.alert.segments(self.station.cell.bandwidth, altered).into();
-            *carousel = Carousel { entry: Some(next), segments };
+            *carousel = SegmentQueue { entry: Some(next), segments };
         }
         carousel.segments.pop_front()
     }
@@ -235,7 +241,7 @@ impl Broadcast {
         }
         let mut paging =
             Paging { records: self.rng.random_bool(self.station.load).into(), ..Paging::default() };
-        for Entry { alert, paged, .. } in self.current.iter().map(|&index| &self.entries[index]) {
+        for QueuedWarning { alert, paged, .. } in self.current.iter().map(|&index| &self.entries[index]) {
             let left_out =
                 alert.fault == Some(Fault::PagingPartial) && sfn % cycle.frames >= cycle.frames / 2;
             if paged.contains(&frame) && !left_out {
@@ -246,8 +252,8 @@ impl Broadcast {
     }
 }
 
-impl Entry {
-    fn new(alert: &Arc<Alert>, station: &Station) -> Self {
+impl QueuedWarning {
+    fn new(alert: &Arc<ScenarioWarning>, station: &Station) -> Self {
         let frame_at = |seconds: f64| {
             let frames = (seconds * FRAMES_PER_S).round() as u64;
             if frames == 0 {
@@ -277,7 +283,7 @@ impl Entry {
 }
 
 /// Periods are long enough for all windows to follow each other without overlap (TS 36.331 5.2.3).
-fn all_messages(station: &Station, entries: &[Entry], tells_time: bool) -> Result<Vec<SiMessage>> {
+fn all_messages(station: &Station, entries: &[QueuedWarning], tells_time: bool) -> Result<Vec<SiMessage>> {
     let others = [(5, !station.other_carriers.is_empty()), (16, tells_time)];
     let others: Vec<u8> = others.into_iter().filter_map(|(sib, wanted)| wanted.then_some(sib)).collect();
     let mut messages = vec![(vec![3], None, 16)];

@@ -7,7 +7,7 @@ use cellwarn_dsp::{
 };
 use serde::Deserialize;
 
-use super::range::{Seconds, Span, Within};
+use super::range::{Interval, ScenarioSeconds, Within};
 use crate::event::PCI_COUNT;
 use crate::lte::band::{self, Band};
 use crate::lte::rrc::Sib1;
@@ -22,14 +22,14 @@ pub struct CellTable {
     pci: Option<u16>,
     prb: usize,
     ports: usize,
-    cp: Prefix,
+    cp: PrefixKey,
     tdd_config: Option<u8>,
     special_subframe: Option<u8>,
     phich_extended: bool,
     phich_resource: Phich,
     mbsfn_subframes: Vec<u8>,
     dci: Dci,
-    mapping: Option<Allocation>,
+    mapping: Option<AllocationKey>,
     code_rate: Within<0, 1>,
     first_sfn: u16,
 
@@ -52,13 +52,13 @@ pub struct CellTable {
     fading: Option<Fading>,
     doppler_hz: Option<Within<0, 2000>>,
     load: Within<0, 1>,
-    start_s: Seconds,
-    end_s: Option<Seconds>,
+    start_s: ScenarioSeconds,
+    end_s: Option<ScenarioSeconds>,
 }
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Prefix {
+enum PrefixKey {
     Normal,
     Extended,
 }
@@ -85,7 +85,7 @@ enum Dci {
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Allocation {
+enum AllocationKey {
     Localized,
     FirstGap,
     SecondGap,
@@ -105,7 +105,7 @@ impl Default for CellTable {
             pci: None,
             prb: 6,
             ports: 1,
-            cp: Prefix::Normal,
+            cp: PrefixKey::Normal,
             tdd_config: None,
             special_subframe: None,
             phich_extended: false,
@@ -159,7 +159,7 @@ pub struct Station {
     pub delay_s: f64,
     pub propagation: Propagation,
     pub load: f64,
-    pub on_air: Span,
+    pub on_air: Interval,
 }
 
 impl CellTable {
@@ -197,7 +197,7 @@ impl CellTable {
             delay_s: self.delay_us.0 * 1e-6,
             propagation: self.propagation()?,
             load: self.load.0,
-            on_air: Span::new(self.start_s.0, self.end_s)?,
+            on_air: Interval::new(self.start_s.0, self.end_s)?,
             other_carriers: self.other_carriers,
         })
     }
@@ -208,8 +208,8 @@ impl CellTable {
             pci,
             duplex: if self.tdd_config.is_some() { Duplex::Tdd } else { Duplex::Fdd },
             cp: match self.cp {
-                Prefix::Normal => CyclicPrefix::Normal,
-                Prefix::Extended => CyclicPrefix::Extended,
+                PrefixKey::Normal => CyclicPrefix::Normal,
+                PrefixKey::Extended => CyclicPrefix::Extended,
             },
             bandwidth: Bandwidth::from_prb(self.prb).context("`prb` is one of 6, 15, 25, 50, 75, 100")?,
             ports: Ports::ALL
@@ -228,11 +228,11 @@ impl CellTable {
 
     fn grants(&self, bandwidth: Bandwidth) -> Result<(DciFormat, Mapping)> {
         let mapping = match (self.mapping, self.dci) {
-            (None | Some(Allocation::Localized), Dci::OneA) => Mapping::Localized,
-            (Some(Allocation::Localized), Dci::OneC) => bail!("DCI 1C cannot be localized"),
-            (None | Some(Allocation::FirstGap), _) => Mapping::FirstGap,
-            (Some(Allocation::SecondGap), _) if bandwidth >= Bandwidth::Prb50 => Mapping::SecondGap,
-            (Some(Allocation::SecondGap), _) => bail!("the second gap needs `prb` of 50 or more"),
+            (None | Some(AllocationKey::Localized), Dci::OneA) => Mapping::Localized,
+            (Some(AllocationKey::Localized), Dci::OneC) => bail!("DCI 1C cannot be localized"),
+            (None | Some(AllocationKey::FirstGap), _) => Mapping::FirstGap,
+            (Some(AllocationKey::SecondGap), _) if bandwidth >= Bandwidth::Prb50 => Mapping::SecondGap,
+            (Some(AllocationKey::SecondGap), _) => bail!("the second gap needs `prb` of 50 or more"),
         };
         Ok((if matches!(self.dci, Dci::OneA) { DciFormat::OneA } else { DciFormat::OneC }, mapping))
     }
@@ -278,7 +278,7 @@ impl CellTable {
         };
         // The default has a long downlink part with either prefix (TS 36.211 table 4.2-1).
         let special = self.special_subframe.unwrap_or(2);
-        let highest = if matches!(self.cp, Prefix::Normal) { 9 } else { 7 };
+        let highest = if matches!(self.cp, PrefixKey::Normal) { 9 } else { 7 };
         ensure!(assignment <= 6, "`tdd_config` is from 0 to 6");
         ensure!(special <= highest, "`special_subframe` is from 0 to {highest} with this prefix");
         Ok(Some(Tdd { assignment, special }))

@@ -11,7 +11,7 @@ mod filter;
 mod range;
 mod scenario;
 
-pub use air::Air;
+pub use air::Mixer;
 pub use scenario::{MAX_SCENARIO_BYTES, MAX_SNR_DB, Scenario};
 
 /// The scenario that needs no file.

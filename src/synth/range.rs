@@ -20,17 +20,17 @@ impl<const LOW: i64, const HIGH: i64> TryFrom<f64> for Within<LOW, HIGH> {
     }
 }
 
-pub type Seconds = Within<0, MAX_SECONDS>;
+pub type ScenarioSeconds = Within<0, MAX_SECONDS>;
 
 /// From `start_s` until `end_s`, if there is an end.
 #[derive(Clone, Copy)]
-pub struct Span {
+pub struct Interval {
     pub start_s: f64,
     pub end_s: Option<f64>,
 }
 
-impl Span {
-    pub fn new(start_s: f64, end: Option<Seconds>) -> Result<Self> {
+impl Interval {
+    pub fn new(start_s: f64, end: Option<ScenarioSeconds>) -> Result<Self> {
         let end_s = end.map(|end| end.0);
         ensure!(
             end_s.is_none_or(|end_s| end_s > start_s),
@@ -43,4 +43,3 @@ impl Span {
         t >= self.start_s && self.end_s.is_none_or(|end_s| t < end_s)
     }
 }
-

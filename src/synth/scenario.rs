@@ -6,9 +6,9 @@ use jiff::Timestamp;
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use super::alert::{Alert, WarningTable};
+use super::alert::{ScenarioWarning, ScenarioWarningTable};
 use super::cell::{CellTable, Station};
-use super::range::{Seconds, Within};
+use super::range::{ScenarioSeconds, Within};
 use crate::input::user_file::{located, read_toml};
 use crate::units;
 
@@ -35,22 +35,22 @@ pub struct Scenario {
     pub frequency_error_hz: f64,
     pub clock_error_ppm: f64,
     pub(super) stations: Vec<Station>,
-    pub(super) alerts: Vec<Alert>,
+    pub(super) alerts: Vec<ScenarioWarning>,
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct ScenarioFile {
     #[serde(rename = "version")]
     _version: Option<u32>,
-    duration_s: Option<Seconds>,
+    duration_s: Option<ScenarioSeconds>,
     #[serde(default)]
     seed: u64,
     snr_db: Option<Within<{ -MAX_SNR_DB }, MAX_SNR_DB>>,
     rate: Option<Spanned<Value>>,
     freq: Option<Spanned<Value>>,
     #[serde(default)]
-    format: Format,
+    format: FormatKey,
     start_time: Option<Spanned<Value>>,
     #[serde(default)]
     frequency_error_hz: Within<-1_000_000, 1_000_000>,
@@ -58,12 +58,12 @@ struct File {
     clock_error_ppm: Within<-500, 500>,
     cell: Option<Vec<Spanned<CellTable>>>,
     #[serde(default)]
-    warning: Vec<Spanned<WarningTable>>,
+    warning: Vec<Spanned<ScenarioWarningTable>>,
 }
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "lowercase")]
-enum Format {
+enum FormatKey {
     Cf32,
     #[default]
     Cs16,
@@ -71,15 +71,10 @@ enum Format {
     Cu8,
 }
 
-
-
-
-
-
 impl Scenario {
     pub fn parse(text: &str) -> Result<Self> {
         ensure!(!text.trim().is_empty(), "it is empty; `cellwarn synth --example` prints one to start from");
-        let file: File = read_toml(text, "scenario", VERSION)?;
+        let file: ScenarioFile = read_toml(text, "scenario", VERSION)?;
         let center_hz = read_value(text, file.freq, units::parse_frequency)?;
         let cells = file.cell.unwrap_or_else(|| vec![Spanned::new(0..0, CellTable::default())]);
         ensure!(cells.len() <= MAX_CELLS, "a scenario has at most {MAX_CELLS} cells");
@@ -99,10 +94,10 @@ impl Scenario {
             rate: read_value(text, file.rate, units::parse_rate)?,
             center_hz,
             format: match file.format {
-                Format::Cf32 => SampleFormat::Cf32,
-                Format::Cs16 => SampleFormat::Cs16,
-                Format::Cs8 => SampleFormat::Cs8,
-                Format::Cu8 => SampleFormat::Cu8,
+                FormatKey::Cf32 => SampleFormat::Cf32,
+                FormatKey::Cs16 => SampleFormat::Cs16,
+                FormatKey::Cs8 => SampleFormat::Cs8,
+                FormatKey::Cu8 => SampleFormat::Cu8,
             },
             start: read_value(text, file.start_time, units::parse_time)?,
             frequency_error_hz: file.frequency_error_hz.0,

@@ -15,9 +15,9 @@ use ratatui::crossterm::event::{self as input, KeyEventKind};
 use super::model::Tone;
 use super::model::receiver::Receiver;
 use super::panes;
-pub use super::panes::Subject;
+pub use super::panes::Viewable;
 use super::screen::{self, Terminal};
-pub use super::view::Settings;
+pub use super::view::DashboardSettings;
 use super::view::{Action, View};
 use crate::event::{Event, Level};
 use crate::input::Control;
@@ -54,9 +54,9 @@ pub struct Dashboard<S> {
     painter: JoinHandle<io::Result<()>>,
 }
 
-impl<S: Subject> Dashboard<S> {
+impl<S: Viewable> Dashboard<S> {
     /// Shows `model` until the user quits or `window` is stopped. Then it stops `work`.
-    pub fn open(model: S, settings: Settings, window: Control, work: Control) -> Result<Self> {
+    pub fn open(model: S, settings: DashboardSettings, window: Control, work: Control) -> Result<Self> {
         let model = Shared(Arc::new(Mutex::new(model)));
         let (terminal, stray) = screen::take(settings.terminal_bidi)?;
         let closing = Closing(work);
@@ -89,7 +89,7 @@ impl Drop for Closing {
     }
 }
 
-fn paint<S: Subject>(
+fn paint<S: Viewable>(
     mut terminal: Terminal,
     model: &Shared<S>,
     mut view: View,
@@ -133,7 +133,7 @@ struct Bell {
 }
 
 impl Bell {
-    fn is_due(&mut self, model: &impl Subject, now: Instant) -> bool {
+    fn is_due(&mut self, model: &impl Viewable, now: Instant) -> bool {
         let alerts = &model.journal().alerts;
         let is_real = alerts.most_urgent().is_some_and(|alert| alert.warning.level != Level::Test);
         let is_due = alerts.raised > self.raised || is_real && now - self.rung >= BELL_REPEAT;
@@ -155,7 +155,7 @@ fn read_keys(sender: &Sender<input::Event>) -> io::Result<()> {
 }
 
 /// Does not wait for whole lines: UHD marks an overflow with a bare `O`.
-fn log_stray<S: Subject>(mut pipe: PipeReader, model: &Shared<S>) {
+fn log_stray<S: Viewable>(mut pipe: PipeReader, model: &Shared<S>) {
     let mut bytes = [0; 4096];
     loop {
         let text = match pipe.read(&mut bytes) {

@@ -9,9 +9,9 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::model::alerts::Alert;
-use super::model::coverage::{Carriers, Tally, Verdict, Witness};
-use super::model::fleet::{Fleet, Link, News};
-use super::model::probe::{Hearing};
+use super::model::coverage::{SiteCounts, SiteResult, SiteSightings, SiteStatus};
+use super::model::fleet::{BrokerLink, Fleet, News};
+use super::model::probe::Hearing;
 use super::operators;
 use crate::event::plain::{cell_name, level_name, warning_content};
 use crate::event::{Kind, Level};
@@ -53,22 +53,22 @@ struct Coverage<'a> {
     level: Level,
     text: Option<&'a str>,
     #[serde(flatten)]
-    tally: Tally,
+    tally: SiteCounts,
     spread_s: Option<f64>,
-    networks: Vec<Network<'a>>,
-    sites: &'a [Witness],
+    networks: Vec<NetworkLine<'a>>,
+    sites: &'a [SiteResult],
 }
 
 #[derive(Serialize)]
-struct Network<'a> {
+struct NetworkLine<'a> {
     plmn: &'a str,
     #[serde(flatten)]
-    tally: Tally,
+    tally: SiteCounts,
 }
 
 #[derive(Serialize)]
 #[serde(tag = "event", rename = "fleet_summary")]
-struct Totals<'a> {
+struct FleetTotals<'a> {
     connected: bool,
     probes: usize,
     receiving: usize,
@@ -128,8 +128,8 @@ impl FleetLines {
     fn coverage(&mut self, fleet: &Fleet, now: Timestamp) -> Result<()> {
         let before = std::mem::take(&mut self.reported);
         for alert in &fleet.journal.alerts.list {
-            let sites = fleet.witnesses(alert);
-            let verdicts: Vec<_> = sites.iter().map(|site| (&site.post, site.verdict)).collect();
+            let sites = fleet.results(alert);
+            let verdicts: Vec<_> = sites.iter().map(|site| (&site.site, site.verdict)).collect();
             let digest = self.hasher.hash_one(verdicts);
             self.reported.insert(alert.id, digest);
             if before.get(&alert.id) != Some(&digest) {
@@ -139,8 +139,9 @@ impl FleetLines {
         Ok(())
     }
 
-    fn report(&mut self, alert: &Alert<Carriers>, sites: &[Witness], now: Timestamp) -> Result<()> {
-        let (warning, tally, networks) = (&alert.warning, Tally::of(sites), Tally::by_network(sites));
+    fn report(&mut self, alert: &Alert<SiteSightings>, sites: &[SiteResult], now: Timestamp) -> Result<()> {
+        let (warning, tally, networks) =
+            (&alert.warning, SiteCounts::of(sites), SiteCounts::by_network(sites));
         if self.json {
             let what = &Coverage {
                 alert: alert.id,
@@ -151,12 +152,12 @@ impl FleetLines {
                 text: warning.text.as_deref(),
                 tally,
                 spread_s: tally.spread_s(),
-                networks: networks.into_iter().map(|(plmn, tally)| Network { plmn, tally }).collect(),
+                networks: networks.into_iter().map(|(plmn, tally)| NetworkLine { plmn, tally }).collect(),
                 sites,
             };
             return self.out.json(&Timed { what, time: now });
         }
-        let share = |tally: &Tally| {
+        let share = |tally: &SiteCounts| {
             format!("{} of {}", tally.carrying, tally.carrying + tally.not_seen + tally.unknown)
         };
         let mut facts = vec![format!("{} sites, {} on air", share(&tally), tally.on_air)];
@@ -164,8 +165,8 @@ impl FleetLines {
         facts.extend(
             networks.iter().map(|(plmn, tally)| format!("{}: {}", operators::network(plmn), share(tally))),
         );
-        for (verdict, label) in [(Verdict::NotSeen, "not seen"), (Verdict::Unknown, "unknown")] {
-            let names = sites.iter().filter(|site| site.verdict == verdict).map(|site| &*site.post.probe);
+        for (verdict, label) in [(SiteStatus::NotSeen, "not seen"), (SiteStatus::Unknown, "unknown")] {
+            let names = sites.iter().filter(|site| site.verdict == verdict).map(|site| &*site.site.probe);
             facts.extend(named(label, &names.collect::<Vec<_>>()));
         }
         let (level, content) = (level_name(warning.level), warning_content(warning));
@@ -180,8 +181,8 @@ impl FleetLines {
 
     fn summary(&mut self, fleet: &Fleet, now: Timestamp) -> Result<()> {
         let others = fleet.probes.iter().filter(|(_, probe)| probe.hearing != Hearing::Receiving);
-        let totals = Totals {
-            connected: fleet.link == Link::Up,
+        let totals = FleetTotals {
+            connected: fleet.link == BrokerLink::Up,
             probes: fleet.probes.len(),
             receiving: fleet.count(Hearing::Receiving),
             not_receiving: others.map(|(name, _)| &**name).collect(),

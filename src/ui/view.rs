@@ -55,7 +55,7 @@ impl Cursor {
 
 /// The options of a dashboard.
 #[derive(Clone, Debug, Default)]
-pub struct Settings {
+pub struct DashboardSettings {
     pub bell: bool,
     pub no_colour: bool,
     /// Whether the terminal puts right-to-left text in order itself.
@@ -67,7 +67,7 @@ pub struct Settings {
 }
 
 pub struct View {
-    pub settings: Settings,
+    pub settings: DashboardSettings,
     pub now: Instant,
     pub tabs: &'static [Tab],
     pub tab: Tab,
@@ -95,7 +95,7 @@ pub enum Action {
 }
 
 impl View {
-    pub fn new(settings: Settings, tabs: &'static [Tab], now: Instant) -> Self {
+    pub fn new(settings: DashboardSettings, tabs: &'static [Tab], now: Instant) -> Self {
         Self {
             settings,
             now,

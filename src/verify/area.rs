@@ -49,7 +49,6 @@ fn same_ring(a: &[[f64; 2]], b: &[[f64; 2]]) -> bool {
         })
 }
 
-
 #[cfg(test)]
 mod tests {
     use super::*;

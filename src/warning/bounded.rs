@@ -7,7 +7,7 @@ use std::ops::RangeBounds;
 /// class drops its least recent key. So what is repeated, as real warnings are, outlives any
 /// number of keys that are not.
 pub struct Bounded<K, V> {
-    entries: BTreeMap<K, Entry<V>>,
+    entries: BTreeMap<K, BoundedEntry<V>>,
     /// For each class, its keys by when they were last touched.
     order: [BTreeMap<u64, K>; 2],
     limits: [usize; 2],
@@ -15,7 +15,7 @@ pub struct Bounded<K, V> {
     overflowed: bool,
 }
 
-struct Entry<V> {
+struct BoundedEntry<V> {
     value: V,
     class: usize,
     touched: u64,
@@ -39,8 +39,11 @@ impl<K: Ord + Clone, V> Bounded<K, V> {
         }
         self.touches += 1;
         self.order[class].insert(self.touches, key.clone());
-        let entry =
-            self.entries.entry(key.clone()).or_insert_with(|| Entry { value: new(), class, touched: 0 });
+        let entry = self.entries.entry(key.clone()).or_insert_with(|| BoundedEntry {
+            value: new(),
+            class,
+            touched: 0,
+        });
         (entry.class, entry.touched) = (class, self.touches);
         &mut entry.value
     }

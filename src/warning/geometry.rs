@@ -105,4 +105,3 @@ pub fn corners(points: &[[f64; 2]]) -> Vec<[f64; 2]> {
     }
     corners
 }
-

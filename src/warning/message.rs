@@ -60,7 +60,7 @@ impl std::fmt::Display for Id {
 
 /// The bytes of a whole message, or of one segment.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Payload {
+pub struct WarningBytes {
     pub dcs: Option<u8>,
     /// CB-data, or for an ETWS primary the two octets of its warning type.
     pub data: Vec<u8>,
@@ -78,7 +78,7 @@ pub enum Flaw {
 }
 
 /// Reads a message of any bytes, as far as they allow.
-pub fn read(key: WarningKey, payload: &Payload, segments: u8) -> (Warning, Vec<Flaw>) {
+pub fn read(key: WarningKey, payload: &WarningBytes, segments: u8) -> (Warning, Vec<Flaw>) {
     let serial = Serial(key.serial_number);
     let meaning = identifier::meaning(key.message_id, key.plmn.as_deref());
     let [severity, urgency, certainty] = [0, 1, 2].map(|index| meaning.cap.map(|cap| cap[index].to_owned()));
@@ -119,7 +119,7 @@ fn read_warning_type(warning: &mut Warning) {
     (warning.user_alert, warning.popup) = (Some(bits & 0x100 != 0), Some(bits & 0x80 != 0));
 }
 
-fn read_content(warning: &mut Warning, payload: &Payload) -> Vec<Flaw> {
+fn read_content(warning: &mut Warning, payload: &WarningBytes) -> Vec<Flaw> {
     let (pages, malformed) = cb_data::pages(&payload.data);
     let coordinates = area::decode(&payload.area);
     (warning.areas, warning.position_wait_s) = (coordinates.areas, coordinates.wait_s);
@@ -148,7 +148,7 @@ mod tests {
 
     fn read_as(kind: Kind, message_id: u16, dcs: Option<u8>, data: Vec<u8>) -> (Warning, Vec<Flaw>) {
         let key = Id { kind, message_id, serial_number: 0x6012 }.key(None);
-        read(key, &Payload { dcs, data, area: Vec::new() }, 1)
+        read(key, &WarningBytes { dcs, data, area: Vec::new() }, 1)
     }
 
     #[test]

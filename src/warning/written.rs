@@ -67,4 +67,3 @@ fn check_point(&[lat, lon]: &[f64; 2]) -> Result<()> {
     ensure!(lat.abs() <= 90.0 && lon.abs() <= 180.0, "{lat}, {lon} is not on Earth; latitude comes first");
     Ok(())
 }
-

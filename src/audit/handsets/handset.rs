@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::audit::air::{Indication, PerKind};
 use crate::event::{Handsets, Kind, Scope};
-use crate::warning::assembly::{ASSEMBLY_S, Numbers, Part};
+use crate::warning::assembly::{ASSEMBLY_S, Part, SegmentSet};
 use crate::warning::message::Id;
 use crate::warning::registry::Origin;
 use crate::warning::{HANDSET_MEMORY_S, HOUR_S};
@@ -46,7 +46,7 @@ enum State {
 
 struct Assembly {
     id: Id,
-    numbers: Numbers,
+    numbers: SegmentSet,
     began: f64,
 }
 
@@ -162,7 +162,7 @@ impl Handset {
             if self.assemblies.len() == CAPACITY {
                 self.assemblies.remove(0);
             }
-            self.assemblies.push(Assembly { id: part.id, numbers: Numbers::default(), began: t });
+            self.assemblies.push(Assembly { id: part.id, numbers: SegmentSet::default(), began: t });
             self.assemblies.len() - 1
         });
         self.assemblies[index].numbers.insert(part);

@@ -12,7 +12,7 @@ use crate::units;
 
 /// One line of the result. What SIB1 says is null or empty if it was not decoded.
 #[derive(Clone, Debug, Serialize)]
-pub struct Found {
+pub struct ScanRow {
     band: u16,
     earfcn: u32,
     pub freq_hz: u64,
@@ -36,7 +36,7 @@ pub struct Found {
 }
 
 #[derive(Default)]
-struct Heard {
+struct ScannedCell {
     cell: Cell,
     signal: Option<Signal>,
     too_narrow: bool,
@@ -45,7 +45,7 @@ struct Heard {
 /// Gathers the events of one tuning.
 #[derive(Default)]
 pub struct Collector {
-    heard: BTreeMap<CellRef, Heard>,
+    heard: BTreeMap<CellRef, ScannedCell>,
     pub radio_notices: Vec<Finding>,
 }
 
@@ -69,11 +69,11 @@ impl Sink for Collector {
 
 impl Collector {
     /// The cells that lie in `band`.
-    pub fn cells(self, band: Band, gain_db: Option<f64>) -> Vec<Found> {
-        let found = self.heard.into_iter().filter_map(|(name, Heard { cell, signal, too_narrow })| {
+    pub fn cells(self, band: Band, gain_db: Option<f64>) -> Vec<ScanRow> {
+        let found = self.heard.into_iter().filter_map(|(name, ScannedCell { cell, signal, too_narrow })| {
             let earfcn = band.earfcn_at(name.freq_hz? as f64)?;
             let sib1 = cell.sib1.as_ref();
-            Some(Found {
+            Some(ScanRow {
                 band: band.number,
                 earfcn,
                 freq_hz: crate::lte::band::frequency_hz(earfcn)? as u64,
@@ -96,7 +96,7 @@ impl Collector {
     }
 }
 
-impl Found {
+impl ScanRow {
     fn row(&self) -> [String; 11] {
         let or_dash = |value: Option<String>| value.unwrap_or_else(|| "-".to_owned());
         let warnings = match self.etws_scheduled.zip(self.cmas_scheduled) {
@@ -123,7 +123,7 @@ impl Found {
     }
 }
 
-pub fn table(cells: &[Found]) -> Vec<String> {
+pub fn table(cells: &[ScanRow]) -> Vec<String> {
     let heading = [
         "Band",
         "EARFCN",
@@ -138,7 +138,7 @@ pub fn table(cells: &[Found]) -> Vec<String> {
         "Warnings scheduled",
     ];
     let rows: Vec<_> =
-        std::iter::once(heading.map(str::to_owned)).chain(cells.iter().map(Found::row)).collect();
+        std::iter::once(heading.map(str::to_owned)).chain(cells.iter().map(ScanRow::row)).collect();
     let width = |column: usize| rows.iter().map(|row| row[column].len()).max().unwrap_or(0);
     let line = |row: &[String; 11]| {
         let padded = row.iter().enumerate().map(|(column, text)| format!("{text:<0$}", width(column)));

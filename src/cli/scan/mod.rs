@@ -14,13 +14,13 @@ use super::radio::RadioArgs;
 use super::signals::stop_on_signals;
 use super::stdio::DivertedStdout;
 use crate::input::Control;
-use crate::input::radio::{Radio, Settings, Tuning, describe_spans};
+use crate::input::radio::{Radio, RadioSettings, Tuning, describe_spans};
 use crate::lte::band::{self, Band, RASTER_HZ};
 use crate::output::lines::Stdout;
-use crate::output::progress::Progress;
+use crate::output::progress::ProgressMeter;
 use crate::pipeline::{self, Carriers, Input, Options};
 use crate::units;
-use found::{Collector, Found};
+use found::{Collector, ScanRow};
 
 /// The share of the sample rate that a radio's filters leave flat.
 const FLAT_SHARE: f64 = 0.8;
@@ -99,11 +99,11 @@ impl Channels {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     // A step is short enough for the queue, so a slow computer only takes longer.
-    let settings = Settings { backpressure: true, ..args.radio.settings()? };
+    let settings = RadioSettings { backpressure: true, ..args.radio.settings()? };
     let ranges: Vec<Channels> =
         args.band.iter().copied().chain(args.earfcn.iter().flat_map(|it| it.channels())).collect();
     let control = Control::default();
-    let mut out = Stdout::open(control.clone(), Progress::default())?;
+    let mut out = Stdout::open(control.clone(), ProgressMeter::default())?;
     DivertedStdout::new()?.keep();
     let radio = Radio::open(settings)?;
     stop_on_signals(&control)?;
@@ -135,7 +135,7 @@ struct Scan {
     rate: f64,
     dwell_s: f64,
     bar: ProgressBar,
-    cells: Vec<Found>,
+    cells: Vec<ScanRow>,
     /// The codes of the radio's notices that were shown.
     told: Vec<String>,
 }
@@ -179,7 +179,7 @@ impl Scan {
         Ok(())
     }
 
-    fn add(&mut self, cell: Found) {
+    fn add(&mut self, cell: ScanRow) {
         match self.cells.iter_mut().find(|known| (known.freq_hz, known.pci) == (cell.freq_hz, cell.pci)) {
             Some(known) if known.plmns.is_empty() && !cell.plmns.is_empty() => *known = cell,
             Some(_) => {}
@@ -194,7 +194,7 @@ impl Scan {
         range: Channels,
         center_hz: f64,
         carriers: Carriers,
-    ) -> Result<(Radio, Vec<Found>)> {
+    ) -> Result<(Radio, Vec<ScanRow>)> {
         if self.control.is_stopped() {
             return Ok((radio, Vec::new()));
         }

@@ -10,13 +10,13 @@ use crate::event::{Body, Event, Finding};
 use crate::input::Control;
 use crate::output::Sink;
 use crate::output::lines::{Format, Stdout};
-use crate::output::progress::Progress;
+use crate::output::progress::ProgressMeter;
 use crate::verify::report::Report;
 
 /// Standard output and standard error, during the run and after it.
 pub struct Console {
     out: Stdout,
-    progress: Progress,
+    progress: ProgressMeter,
     json: bool,
     live: bool,
     colour: bool,
@@ -27,7 +27,7 @@ pub struct Console {
 impl Console {
     pub fn open(json: bool, live: bool) -> Result<Self> {
         let colour = stdio::can_draw() && stdio::wants_colour();
-        let progress = Progress::default();
+        let progress = ProgressMeter::default();
         // A closed pipe does not stop the run: the exit status and the reports still count.
         let out = Stdout::open(Control::default(), progress.clone())?;
         if live {

@@ -14,11 +14,11 @@ use jiff::Timestamp;
 use super::signals::stop_on_signals;
 use crate::cli::exports::ExportArgs;
 use crate::cli::input::{FileArgs, SignalArgs, parse_seconds};
-use crate::pipeline::Opened;
 use crate::cli::radio::RadioArgs;
 use crate::input::Control;
 use crate::output::Sink;
 use crate::pipeline;
+use crate::pipeline::Opened;
 use crate::units::{parse_plmn, parse_time};
 use crate::verify::plan::{Allowances, CapOptions, CapPart, Place};
 use crate::verify::report::{Fingerprint, Report};
@@ -171,4 +171,3 @@ impl Sink for Record {
         Ok(())
     }
 }
-

@@ -17,7 +17,7 @@ const MAX_MEMBERS: usize = 10_000;
 const NO_RECORDING: &str = "the archive holds no pair of .sigmf-meta and .sigmf-data files";
 
 /// The first recording of an archive.
-pub struct Found {
+pub struct ArchivedRecording {
     pub meta: Meta,
     /// Stands at the first byte of the data.
     pub bytes: Bytes,
@@ -34,7 +34,7 @@ pub enum Others {
     Unread,
 }
 
-struct Member {
+struct ArchiveMember {
     name: String,
     position: u64,
     length: u64,
@@ -50,13 +50,13 @@ pub fn is_zip(head: &[u8]) -> bool {
 
 /// With `path`, data that precedes its metadata is reached by opening the archive again. Without,
 /// it is copied to a temporary file.
-pub fn open_tar(mut bytes: Bytes, path: Option<&Path>) -> Result<Found> {
+pub fn open_tar(mut bytes: Bytes, path: Option<&Path>) -> Result<ArchivedRecording> {
     let mut meta: Option<(String, Meta)> = None;
     let mut passed = Vec::new();
     for _ in 0..MAX_MEMBERS {
         let Some(member) = next_member(&mut bytes)? else { break };
         if let Some((_, meta)) = meta.take_if(|(name, meta)| is_data_of(&member.name, name, meta)) {
-            return Ok(Found { meta, bytes, length: member.length, others: Others::Unread });
+            return Ok(ArchivedRecording { meta, bytes, length: member.length, others: Others::Unread });
         }
         let mut copy = None;
         if meta.is_none() && has_extension(&member.name, META_EXTENSION) {
@@ -85,7 +85,7 @@ pub fn open_tar(mut bytes: Bytes, path: Option<&Path>) -> Result<Found> {
                     again
                 }
             };
-            return Ok(Found { meta, bytes, length: data.length, others });
+            return Ok(ArchivedRecording { meta, bytes, length: data.length, others });
         }
     }
     bail!(NO_RECORDING)
@@ -106,7 +106,7 @@ pub fn tar_holds_more(bytes: &mut Bytes) -> Result<bool> {
 
 /// Reads one member's headers. A fresh parser for each leaves the content to the caller, who can
 /// seek over it or keep the stream, and bounds what a header can make it hold in memory.
-fn next_member(bytes: &mut Bytes) -> Result<Option<Member>> {
+fn next_member(bytes: &mut Bytes) -> Result<Option<ArchiveMember>> {
     let mut archive = tar::Archive::new(bytes.by_ref().take(MAX_HEADER_BYTES));
     let Some(entry) = archive.entries()?.next() else { return Ok(None) };
     let entry = entry.context("the archive is cut short or damaged")?;
@@ -114,7 +114,7 @@ fn next_member(bytes: &mut Bytes) -> Result<Option<Member>> {
     let name = String::from_utf8_lossy(&entry.path_bytes()).chars().take(1024).collect();
     let length = entry.size();
     drop(entry);
-    Ok(Some(Member { name, position: bytes.position(), length }))
+    Ok(Some(ArchiveMember { name, position: bytes.position(), length }))
 }
 
 fn skip_to_next(bytes: &mut Bytes, content_end: u64) -> Result<()> {
@@ -122,7 +122,7 @@ fn skip_to_next(bytes: &mut Bytes, content_end: u64) -> Result<()> {
     bytes.skip(next.saturating_sub(bytes.position())).context("the archive is cut short or damaged")
 }
 
-pub fn open_zip(bytes: Bytes) -> Result<Found> {
+pub fn open_zip(bytes: Bytes) -> Result<ArchivedRecording> {
     let mut archive =
         zip::ZipArchive::new(bytes.into_file()?).context("the archive is cut short or damaged")?;
     let names: Vec<String> = (0..archive.len().min(MAX_MEMBERS))
@@ -142,7 +142,7 @@ pub fn open_zip(bytes: Bytes) -> Result<Found> {
         CompressionMethod::Stored => Bytes::from_file(file)?,
         _ => Bytes::from_reader(flate2::read::DeflateDecoder::new(file)),
     };
-    Ok(Found { meta, bytes, length, others: metas.next().map_or(Others::None, |_| Others::Some) })
+    Ok(ArchivedRecording { meta, bytes, length, others: metas.next().map_or(Others::None, |_| Others::Some) })
 }
 
 /// macOS adds a `._` twin of each file, which holds its attributes.

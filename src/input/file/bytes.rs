@@ -13,14 +13,14 @@ pub const COMPRESSED: [&str; 4] = ["gz", "xz", "zst", "zstd"];
 /// `xz -9` needs 65 MiB to unpack.
 const XZ_MEMORY_LIMIT: u64 = 256 << 20;
 
-enum Origin {
+enum ByteSource {
     /// An uncompressed regular file and its length.
     File(File, u64),
     Stream(Box<dyn Read + Send>),
 }
 
 pub struct Bytes {
-    origin: Origin,
+    origin: ByteSource,
     ahead: Vec<u8>,
     /// An error met while looking ahead, held back until the bytes before it are read.
     error: Option<io::Error>,
@@ -29,7 +29,7 @@ pub struct Bytes {
 
 impl Bytes {
     pub fn from_reader(reader: impl Read + Send + 'static) -> Self {
-        Self::new(Origin::Stream(Box::new(reader)))
+        Self::new(ByteSource::Stream(Box::new(reader)))
     }
 
     pub fn from_file(mut file: File) -> Result<Self> {
@@ -41,14 +41,14 @@ impl Bytes {
             return Ok(Self::from_reader(file));
         }
         let position = file.stream_position()?;
-        Ok(Self { position, ..Self::new(Origin::File(file, metadata.len())) })
+        Ok(Self { position, ..Self::new(ByteSource::File(file, metadata.len())) })
     }
 
     pub fn open(path: &Path) -> Result<Self> {
         Self::from_file(File::open(path)?)?.decompressed()
     }
 
-    fn new(origin: Origin) -> Self {
+    fn new(origin: ByteSource) -> Self {
         Self { origin, ahead: Vec::new(), error: None, position: 0 }
     }
 
@@ -98,7 +98,7 @@ impl Bytes {
 
     /// Passes over `count` bytes, or all that are left.
     pub fn skip(&mut self, count: u64) -> io::Result<()> {
-        if let Origin::File(file, length) = &mut self.origin {
+        if let ByteSource::File(file, length) = &mut self.origin {
             self.ahead.clear();
             self.position =
                 file.seek(io::SeekFrom::Start(self.position.saturating_add(count).min(*length)))?;
@@ -115,24 +115,24 @@ impl Bytes {
     /// The number of bytes left, if that can be known without reading them.
     pub fn remaining(&self) -> Option<u64> {
         match self.origin {
-            Origin::File(_, length) => Some(length.saturating_sub(self.position)),
-            Origin::Stream(_) => None,
+            ByteSource::File(_, length) => Some(length.saturating_sub(self.position)),
+            ByteSource::Stream(_) => None,
         }
     }
 
     /// The file itself, if it is uncompressed and can be read in any order.
     pub fn file(&self) -> Option<File> {
         match &self.origin {
-            Origin::File(file, _) => file.try_clone().ok(),
-            Origin::Stream(_) => None,
+            ByteSource::File(file, _) => file.try_clone().ok(),
+            ByteSource::Stream(_) => None,
         }
     }
 
     /// The rest as a file that can be read in any order; a stream is copied to a temporary one.
     pub fn into_file(mut self) -> Result<File> {
         match self.origin {
-            Origin::File(file, _) => Ok(file),
-            Origin::Stream(_) => spool(&mut self),
+            ByteSource::File(file, _) => Ok(file),
+            ByteSource::Stream(_) => spool(&mut self),
         }
     }
 }
@@ -148,7 +148,7 @@ pub fn spool(stream: &mut impl Read) -> Result<File> {
     copy().context("cannot copy it to a temporary file")
 }
 
-impl Origin {
+impl ByteSource {
     fn append_to(&mut self, buffer: &mut Vec<u8>, count: usize) -> io::Result<()> {
         match self {
             // One system call copies straight into memory that is not cleared first; `read_to_end` takes six.

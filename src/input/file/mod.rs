@@ -70,7 +70,7 @@ impl Unpacked {
         }
         let name = path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned();
         match pair::find(path)? {
-            Some(pair::Pair { meta, meta_path, data_path }) => {
+            Some(pair::SigmfPair { meta, meta_path, data_path }) => {
                 let file = File::open(&data_path)?;
                 Self::new(name, vec![data_path, meta_path], file, Some(meta))
             }

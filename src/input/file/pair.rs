@@ -8,20 +8,20 @@ use super::bytes::{Bytes, COMPRESSED};
 use super::name;
 use crate::input::sigmf::{DATA_EXTENSION, META_EXTENSION, Meta};
 
-pub struct Pair {
+pub struct SigmfPair {
     pub meta: Meta,
     pub meta_path: PathBuf,
     pub data_path: PathBuf,
 }
 
 /// The recording that `path` names: by its metadata, its data, or their common stem.
-pub fn find(path: &Path) -> Result<Option<Pair>> {
+pub fn find(path: &Path) -> Result<Option<SigmfPair>> {
     let plain = name::uncompressed(path);
     let sibling = plain.with_extension(META_EXTENSION);
     match name::extension(&plain).as_deref() {
         Some(META_EXTENSION) => from_meta(path.to_owned()).map(Some),
         Some(DATA_EXTENSION) => existing(&sibling)
-            .map(|meta_path| Ok(Pair { meta: read(&meta_path)?, meta_path, data_path: path.to_owned() }))
+            .map(|meta_path| Ok(SigmfPair { meta: read(&meta_path)?, meta_path, data_path: path.to_owned() }))
             .transpose(),
         _ if !path.exists() => {
             // Completion in a shell stops at `name.sigmf-`.
@@ -35,13 +35,13 @@ pub fn find(path: &Path) -> Result<Option<Pair>> {
     }
 }
 
-fn from_meta(meta_path: PathBuf) -> Result<Pair> {
+fn from_meta(meta_path: PathBuf) -> Result<SigmfPair> {
     let meta = read(&meta_path)?;
     let usual = name::uncompressed(&meta_path).with_extension(DATA_EXTENSION);
     let wanted = meta.dataset()?.map_or(usual, |name| meta_path.with_file_name(name));
     let data_path =
         existing(&wanted).with_context(|| format!("its samples, {}, are missing", wanted.display()))?;
-    Ok(Pair { meta, meta_path, data_path })
+    Ok(SigmfPair { meta, meta_path, data_path })
 }
 
 fn read(path: &Path) -> Result<Meta> {

@@ -26,7 +26,7 @@ const PROBE_STRIDE: usize = 251;
 /// More than the padding and notes that follow the samples in any container.
 const TAIL_BYTES: u64 = 1 << 20;
 
-pub struct Reader {
+pub struct SampleReader {
     pub info: StreamInfo,
     pub bytes: Bytes,
     pub datatype: Datatype,
@@ -37,11 +37,11 @@ pub struct Reader {
     pub trailing_bytes: usize,
     pub marks: VecDeque<Mark>,
     pub others: Others,
-    pub state: State,
+    pub state: ReadState,
 }
 
 #[derive(Default)]
-pub struct State {
+pub struct ReadState {
     samples: u64,
     ended: bool,
     saw_non_finite: bool,
@@ -50,7 +50,7 @@ pub struct State {
     failure: LateFailure,
 }
 
-impl Source for Reader {
+impl Source for SampleReader {
     fn info(&self) -> &StreamInfo {
         &self.info
     }
@@ -87,7 +87,7 @@ impl Source for Reader {
     }
 }
 
-impl Reader {
+impl SampleReader {
     /// The next block, left in its file, if that needs no conversion and is whole. Floats are always
     /// read, because they are probed.
     fn defer_block(&mut self) -> Result<Option<Block>> {

@@ -7,7 +7,7 @@ use anyhow::{Result, bail, ensure};
 use super::archive::{self, Others};
 use super::bytes::Bytes;
 use super::description::{Description, Mark, Marked};
-use super::reader::{self, MAX_ANTENNAS, Reader};
+use super::reader::{self, MAX_ANTENNAS, SampleReader};
 use super::{Given, name, plausible, wav};
 use crate::event::Finding;
 use crate::input::sigmf::{DATA_EXTENSION, META_EXTENSION, Meta};
@@ -76,7 +76,7 @@ impl Stored {
         Ok(self)
     }
 
-    pub fn into_reader(self, name: String, given: Given) -> Result<Reader> {
+    pub fn into_reader(self, name: String, given: Given) -> Result<SampleReader> {
         let Self { mut bytes, description: mut stored, others, .. } = self;
         let (rate, datatype) = rate_and_datatype(&stored, given)?;
         let channels = stored.channels.unwrap_or(1);
@@ -121,7 +121,7 @@ impl Stored {
         let notices = opening_notices(&stored, given)
             .into_iter()
             .map(|it| Mark { at: 0, what: Marked::Chunk(Chunk::Notice(it)) });
-        Ok(Reader {
+        Ok(SampleReader {
             info: StreamInfo { name, live: false, rate, center_hz, start: stored.start, samples },
             bytes,
             datatype,
@@ -130,7 +130,7 @@ impl Stored {
             trailing_bytes: trailing as usize,
             marks: notices.chain(stored.marks).collect(),
             others,
-            state: reader::State::default(),
+            state: reader::ReadState::default(),
         })
     }
 }

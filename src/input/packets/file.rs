@@ -56,11 +56,11 @@ impl From<io::Error> for Damage {
     }
 }
 
-type Bytes = Box<dyn Read + Send>;
+type CaptureBytes = Box<dyn Read + Send>;
 
 pub enum Packets {
-    Pcap(PcapReader<Bytes>),
-    PcapNg(PcapNgReader<Bytes>),
+    Pcap(PcapReader<CaptureBytes>),
+    PcapNg(PcapNgReader<CaptureBytes>),
 }
 
 impl Packets {
@@ -70,7 +70,7 @@ impl Packets {
         if !has_magic(&magic) {
             bail!("it is neither pcap nor pcapng");
         }
-        let bytes: Bytes = Box::new(Cursor::new(magic).chain(reader));
+        let bytes: CaptureBytes = Box::new(Cursor::new(magic).chain(reader));
         if u32::from_be_bytes(magic) == PCAPNG_MAGIC {
             let reader = PcapNgReader::with_capacity(bytes, MAX_BLOCK_BYTES);
             reader.map(Self::PcapNg).context("its pcapng header is damaged")
@@ -90,7 +90,7 @@ impl Packets {
     }
 }
 
-fn next_in_pcap(reader: &mut PcapReader<Bytes>) -> Option<Result<Packet, Damage>> {
+fn next_in_pcap(reader: &mut PcapReader<CaptureBytes>) -> Option<Result<Packet, Damage>> {
     let header = reader.header();
     // Raw, because the checked form refuses lengths and fractions that real writers get slightly wrong.
     Some(match reader.next_raw_packet()? {
@@ -112,7 +112,7 @@ fn next_in_pcap(reader: &mut PcapReader<Bytes>) -> Option<Result<Packet, Damage>
     })
 }
 
-fn next_in_pcapng(reader: &mut PcapNgReader<Bytes>) -> Result<Option<Packet>, Damage> {
+fn next_in_pcapng(reader: &mut PcapNgReader<CaptureBytes>) -> Result<Option<Packet>, Damage> {
     while let Some(block) = reader.next_block() {
         let (block, state) = block.map_err(|error| match error {
             PcapNgReadError::Io(error) => error.into(),

@@ -55,4 +55,3 @@ pub fn parse(line: &str) -> Result<Vec<u8>> {
         .ok()
         .with_context(|| format!("it has an odd number of hex digits ({})", digits.len()))
 }
-

@@ -37,7 +37,7 @@ impl Message {
     }
 
     /// Sets the frame and subframe, unless they are out of range.
-    pub(super) fn at(self, sfn: u32, subframe: u32) -> Self {
+    pub fn at(self, sfn: u32, subframe: u32) -> Self {
         match (sfn, subframe) {
             (..1024, ..10) => Self { sfn: sfn as u16, subframe: subframe as u8, ..self },
             _ => self,

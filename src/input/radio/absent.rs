@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::driver::{Capabilities, Listed, Read, Settings, Started, Tuning};
+use super::driver::{Capabilities, Listed, RadioSettings, Read, Started, Tuning};
 
 const HOW_TO_GET_IT: &str =
     "this build of cellwarn cannot use radios, because it was made without the `soapy` \
@@ -25,7 +25,7 @@ pub fn require() -> Result<()> {
 pub enum Device {}
 
 impl Device {
-    pub fn open(_settings: &Settings) -> Result<(Self, Listed, Capabilities)> {
+    pub fn open(_settings: &RadioSettings) -> Result<(Self, Listed, Capabilities)> {
         bail!(HOW_TO_GET_IT)
     }
 

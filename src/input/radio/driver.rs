@@ -11,7 +11,7 @@ use serde::Serialize;
 
 /// How a radio is set up for a whole run.
 #[derive(Clone, Debug)]
-pub struct Settings {
+pub struct RadioSettings {
     /// SoapySDR's device arguments.
     pub device: String,
     /// SoapySDR's stream arguments.
@@ -64,13 +64,13 @@ pub struct Tuning {
 
 /// The values from `min` to `max`: all of them, or those `step` apart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-pub struct Span {
+pub struct ValueRange {
     pub min: f64,
     pub max: f64,
     pub step: f64,
 }
 
-impl Span {
+impl ValueRange {
     /// The nearest value inside. Unlike `f64::clamp` it survives a driver's nonsense.
     pub fn limit(self, value: f64) -> f64 {
         value.max(self.min).min(self.max)
@@ -89,9 +89,9 @@ pub struct Listed {
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Capabilities {
     pub channels: usize,
-    pub frequencies_hz: Vec<Span>,
-    pub rates: Vec<Span>,
-    pub gain_db: Span,
+    pub frequencies_hz: Vec<ValueRange>,
+    pub rates: Vec<ValueRange>,
+    pub gain_db: ValueRange,
     pub antennas: Vec<String>,
     pub clock_sources: Vec<String>,
 }

@@ -5,7 +5,7 @@
 
 use cellwarn_dsp::{Block, SampleFormat};
 
-use super::driver::Span;
+use super::driver::ValueRange;
 
 /// Blocks in one measurement: five frames, so that an idle or TDD cell's loudest subframes are in it.
 pub const WINDOW_BLOCKS: u32 = 50;
@@ -35,8 +35,8 @@ pub enum Advice {
 #[derive(Default)]
 pub struct LevelWatch {
     /// The gains to choose from, if the choice is made here.
-    range: Option<Span>,
-    window: Window,
+    range: Option<ValueRange>,
+    window: LevelWindow,
     /// Windows to wait before the gain is raised.
     patience: u32,
     /// Windows to wait before clipping is told.
@@ -44,7 +44,7 @@ pub struct LevelWatch {
 }
 
 #[derive(Default)]
-struct Window {
+struct LevelWindow {
     blocks: u32,
     values: usize,
     clipped: usize,
@@ -52,7 +52,7 @@ struct Window {
 }
 
 impl LevelWatch {
-    pub fn new(range: Option<Span>) -> Self {
+    pub fn new(range: Option<ValueRange>) -> Self {
         Self { range, ..Self::default() }
     }
 
@@ -94,7 +94,7 @@ impl LevelWatch {
     }
 }
 
-impl Window {
+impl LevelWindow {
     fn add(&mut self, block: &Block) {
         let size = block.format().size() / 2;
         // An odd stride takes I and Q, and each antenna, in turn.
@@ -121,7 +121,7 @@ impl Window {
 mod tests {
     use super::*;
 
-    const RANGE: Span = Span { min: 0.0, max: 70.0, step: 0.0 };
+    const RANGE: ValueRange = ValueRange { min: 0.0, max: 70.0, step: 0.0 };
 
     /// Plays a tone of this level at 0 dB of gain for some windows, and gives the advice that follows.
     fn play(watch: &mut LevelWatch, gain_db: &mut f64, dbfs: f64, windows: u32) -> Vec<Advice> {

@@ -18,7 +18,7 @@ use anyhow::{Context, Result, bail, ensure};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
-pub use driver::{Capabilities, Gain, Listed, Settings, Span, Tuning};
+pub use driver::{Capabilities, Gain, Listed, RadioSettings, Tuning, ValueRange};
 pub use soapy::{inspect, list, require};
 
 use super::{Chunk, IDLE_AFTER, Source, StreamInfo};
@@ -27,7 +27,7 @@ use crate::units;
 use gain::{Advice, LevelWatch};
 use queue::Delivery;
 use soapy::Device;
-use worker::{Command, Worker};
+use worker::{RadioCommand, RadioWorker};
 
 /// The length of a block, which a warning's last sample may wait for the rest of.
 const BLOCK_S: f64 = 0.001;
@@ -49,7 +49,7 @@ pub struct Radio {
     /// The gain of the latest block.
     gain_in_use: Option<f64>,
     level: LevelWatch,
-    commands: Sender<Command>,
+    commands: Sender<RadioCommand>,
     queue: Receiver<Delivery>,
     /// Disconnects when the thread has closed the radio.
     closed: Receiver<()>,
@@ -60,9 +60,9 @@ pub struct Radio {
 
 impl Radio {
     /// Opens the radio, which gives no samples until it is tuned.
-    pub fn open(mut settings: Settings) -> Result<Self> {
+    pub fn open(mut settings: RadioSettings) -> Result<Self> {
         let (device, listed, capabilities) = Device::open(&settings)?;
-        let Span { min, max, .. } = capabilities.gain_db;
+        let ValueRange { min, max, .. } = capabilities.gain_db;
         let gain_db = match settings.gain {
             Gain::Db(db) if min < max && !(min..=max).contains(&db) => {
                 bail!("the radio's gain goes from {min} to {max} dB, so it cannot be {db}")
@@ -77,7 +77,7 @@ impl Radio {
         let (running, closed) = crossbeam_channel::bounded(0);
         let gain = settings.gain;
         std::thread::Builder::new().name("radio".to_owned()).spawn(move || {
-            Worker { device: Some(device), settings, commands: inbox }.run();
+            RadioWorker { device: Some(device), settings, commands: inbox }.run();
             drop::<Sender<()>>(running);
         })?;
         Ok(Self {
@@ -115,7 +115,7 @@ impl Radio {
         let (reply, answer) = crossbeam_channel::bounded(1);
         let _ = self
             .commands
-            .send_timeout(Command::Start { tuning, gain_db: self.gain_db, reply }, START_PATIENCE);
+            .send_timeout(RadioCommand::Start { tuning, gain_db: self.gain_db, reply }, START_PATIENCE);
         let (started, queue) =
             answer.recv_timeout(START_PATIENCE).context("the radio's driver does not answer")??;
         let got = started.tuning;
@@ -163,7 +163,7 @@ impl Radio {
         let advice = (gain_db == self.gain_db).then(|| self.level.block(&block, gain_db)).flatten();
         self.ready.push_back(Chunk::Samples(block));
         match advice {
-            Some(Advice::SetGain(db)) if self.commands.try_send(Command::SetGain(db)).is_ok() => {
+            Some(Advice::SetGain(db)) if self.commands.try_send(RadioCommand::SetGain(db)).is_ok() => {
                 self.gain_db = Some(db)
             }
             Some(Advice::Clipping(share)) => {
@@ -214,7 +214,7 @@ impl Drop for Radio {
 }
 
 /// Ranges in words; a long list of single values by its ends.
-pub fn describe_spans(spans: &[Span], show: fn(f64) -> String) -> String {
+pub fn describe_spans(spans: &[ValueRange], show: fn(f64) -> String) -> String {
     let one = |min, max| if min == max { show(min) } else { format!("{} to {}", show(min), show(max)) };
     if spans.len() > 4 {
         let (min, max) =

@@ -17,7 +17,7 @@ const MAX_NOTICES: usize = 64;
 const REAL_TIME_SHARE: f64 = 0.99;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Gap {
+pub struct Loss {
     pub cause: &'static str,
     pub lost: Option<u64>,
 }
@@ -26,7 +26,7 @@ pub struct Gap {
 #[derive(Default)]
 pub struct Delivery {
     pub notices: Vec<Finding>,
-    pub gap: Option<Gap>,
+    pub gap: Option<Loss>,
     pub block: Option<Block>,
     /// The gain that the block was received with.
     pub gain_db: Option<f64>,
@@ -35,7 +35,7 @@ pub struct Delivery {
 /// The receiving end is gone.
 pub struct Closed;
 
-pub struct Outbox {
+pub struct ChunkQueue {
     sender: Sender<Delivery>,
     backpressure: bool,
     rate: f64,
@@ -43,11 +43,11 @@ pub struct Outbox {
     due: Instant,
     notices: Vec<Finding>,
     /// Gaps with no sample between them are one, which waits for the samples that end it.
-    gap: Option<Gap>,
+    gap: Option<Loss>,
     dropping: bool,
 }
 
-impl Outbox {
+impl ChunkQueue {
     pub fn new(rate: f64, sample_bytes: usize, backpressure: bool) -> (Self, Receiver<Delivery>) {
         let seconds = QUEUE_S.min(QUEUE_BYTES / (rate * sample_bytes as f64));
         let (sender, receiver) = crossbeam_channel::bounded((seconds / BLOCK_S) as usize);
@@ -68,8 +68,8 @@ impl Outbox {
     pub fn gap(&mut self, cause: &'static str, lost: Option<u64>) {
         self.gap = Some(match self.gap {
             // A part of unknown length is an overflow, and short beside the rest.
-            Some(gap) => Gap { lost: gap.lost.into_iter().chain(lost).reduce(u64::saturating_add), ..gap },
-            None => Gap { cause, lost },
+            Some(gap) => Loss { lost: gap.lost.into_iter().chain(lost).reduce(u64::saturating_add), ..gap },
+            None => Loss { cause, lost },
         });
     }
 
@@ -119,7 +119,7 @@ mod tests {
 
     #[test]
     fn a_full_queue_gives_one_gap_of_exactly_the_samples_dropped() {
-        let (mut outbox, receiver) = Outbox::new(1e6, 2, false);
+        let (mut outbox, receiver) = ChunkQueue::new(1e6, 2, false);
         let capacity = receiver.capacity().unwrap();
         let mut send = |blocks| {
             for _ in 0..blocks {

@@ -2,7 +2,7 @@
 
 use cellwarn_dsp::Bandwidth;
 
-use super::driver::{Capabilities, Span};
+use super::driver::{Capabilities, ValueRange};
 use crate::units::RATES;
 
 /// A cell's own guard bands are a tenth of its width, which leaves a radio's filter room to roll off.
@@ -29,7 +29,7 @@ impl Capabilities {
         Bandwidth::ALL.into_iter().rev().find(|cell| cell.occupied_hz() < highest)
     }
 
-    fn usable_rates(&self) -> impl Iterator<Item = &Span> {
+    fn usable_rates(&self) -> impl Iterator<Item = &ValueRange> {
         self.rates.iter().filter(|span| span.max >= *RATES.start() && span.min <= *RATES.end())
     }
 
@@ -39,7 +39,7 @@ impl Capabilities {
 
     /// The lowest rate on offer that is at least `least`.
     fn rate_from(&self, least: f64) -> Option<f64> {
-        let lowest = |span: &Span| match span.step {
+        let lowest = |span: &ValueRange| match span.step {
             step if step > 0.0 => span.limit(span.min + ((least - span.min) / step).ceil() * step),
             _ => span.limit(least),
         };
@@ -52,8 +52,11 @@ mod tests {
     use super::*;
 
     fn radio(spans: &[(f64, f64, f64)]) -> Capabilities {
-        let rates =
-            spans.iter().map(|&(min, max, step)| Span { min: min * 1e6, max: max * 1e6, step: step * 1e6 });
+        let rates = spans.iter().map(|&(min, max, step)| ValueRange {
+            min: min * 1e6,
+            max: max * 1e6,
+            step: step * 1e6,
+        });
         Capabilities { rates: rates.collect(), ..Capabilities::default() }
     }
 

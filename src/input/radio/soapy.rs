@@ -8,7 +8,7 @@ use soapysdr::Direction::Rx;
 use soapysdr::{Args, ErrorCode, Format, Range, RxStream, StreamSample};
 
 use super::BLOCK_S;
-use super::driver::{Capabilities, Gain, Listed, Read, Settings, Span, Started, Tuning};
+use super::driver::{Capabilities, Gain, Listed, RadioSettings, Read, Started, Tuning, ValueRange};
 use crate::input::IDLE_AFTER;
 use crate::units;
 
@@ -85,7 +85,7 @@ fn identify(device: &str) -> Result<Listed> {
 }
 
 fn capabilities(device: &soapysdr::Device, channel: usize) -> Capabilities {
-    let span = |range: Range| Span { min: range.minimum, max: range.maximum, step: range.step };
+    let span = |range: Range| ValueRange { min: range.minimum, max: range.maximum, step: range.step };
     let spans = |ranges: Result<Vec<Range>, _>| ranges.unwrap_or_default().into_iter().map(span).collect();
     Capabilities {
         channels: device.num_channels(Rx).unwrap_or(0),
@@ -115,12 +115,12 @@ fn offered<'a>(what: &str, wanted: &str, offers: &'a [String]) -> Result<&'a str
 pub struct Device {
     stream: Option<Box<dyn Stream>>,
     device: soapysdr::Device,
-    settings: Settings,
+    settings: RadioSettings,
     is_rtl: bool,
 }
 
 impl Device {
-    pub fn open(settings: &Settings) -> Result<(Self, Listed, Capabilities)> {
+    pub fn open(settings: &RadioSettings) -> Result<(Self, Listed, Capabilities)> {
         parse_args(&settings.stream_args, false)?;
         let listed = identify(&settings.device)?;
         let device = soapysdr::Device::new(parse_args(&listed.device, true)?)

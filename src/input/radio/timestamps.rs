@@ -14,7 +14,7 @@ const MOST_TRUST: u8 = 16;
 const LONGEST_JUMP_S: f64 = 60.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Step {
+pub enum TimeStep {
     /// There is no sign of loss.
     Even,
     /// Samples are missing: this many, if that is known.
@@ -34,27 +34,27 @@ impl Timestamps {
     }
 
     /// What lies between the previous read and this one.
-    pub fn step(&mut self, time_ns: i64, count: usize) -> Step {
+    pub fn step(&mut self, time_ns: i64, count: usize) -> TimeStep {
         match &mut self.latest {
             // A read without a timestamp leaves the old one, or 0.
             Some((latest_ns, since)) if time_ns == *latest_ns || time_ns == 0 => {
                 *since += count as u64;
-                return Step::Even;
+                return TimeStep::Even;
             }
             _ => {}
         }
         let Some((latest_ns, since)) = self.latest.replace((time_ns, count as u64)) else {
-            return Step::Even;
+            return TimeStep::Even;
         };
         let missing = time_ns.saturating_sub(latest_ns) as f64 * 1e-9 * self.rate - since as f64;
         if missing.abs() < TOLERANCE {
             self.trust = MOST_TRUST.min(self.trust + 1);
-            return Step::Even;
+            return TimeStep::Even;
         }
         let trusted = self.trust >= TRUSTED;
         self.trust = self.trust.saturating_sub(1);
         let lost = (0.0..LONGEST_JUMP_S * self.rate).contains(&missing).then_some(missing.round() as u64);
-        if trusted { Step::Jump(lost) } else { Step::Even }
+        if trusted { TimeStep::Jump(lost) } else { TimeStep::Even }
     }
 }
 
@@ -63,12 +63,12 @@ mod tests {
     use super::*;
 
     /// The jumps among reads of 1 ms at 2 MS/s, which start at these microseconds.
-    fn jumps(times_us: impl IntoIterator<Item = i64>) -> Vec<Step> {
+    fn jumps(times_us: impl IntoIterator<Item = i64>) -> Vec<TimeStep> {
         let mut timestamps = Timestamps::new(2e6);
         times_us
             .into_iter()
             .map(|us| timestamps.step(us * 1000, 2000))
-            .filter(|&step| step != Step::Even)
+            .filter(|&step| step != TimeStep::Even)
             .collect()
     }
 
@@ -78,12 +78,12 @@ mod tests {
 
     #[test]
     fn a_jump_is_measured_to_the_sample() {
-        assert_eq!(jumps(steady().chain([10_013, 11_013])), [Step::Jump(Some(26))]);
+        assert_eq!(jumps(steady().chain([10_013, 11_013])), [TimeStep::Jump(Some(26))]);
     }
 
     #[test]
     fn a_clock_that_is_set_gives_a_gap_of_unknown_length() {
-        assert_eq!(jumps(steady().chain([500, 1500, 1_700_000_000_000_000])), [Step::Jump(None); 2]);
+        assert_eq!(jumps(steady().chain([500, 1500, 1_700_000_000_000_000])), [TimeStep::Jump(None); 2]);
     }
 
     #[test]

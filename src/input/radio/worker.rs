@@ -7,9 +7,9 @@ use anyhow::{Result, ensure};
 use cellwarn_dsp::Block;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 
-use super::driver::{Read, Settings, Started, Tuning};
-use super::queue::{Closed, Delivery, Outbox};
-use super::timestamps::{Step, Timestamps};
+use super::driver::{RadioSettings, Read, Started, Tuning};
+use super::queue::{ChunkQueue, Closed, Delivery};
+use super::timestamps::{TimeStep, Timestamps};
 use super::{BLOCK_S, Device};
 use crate::units;
 
@@ -21,7 +21,7 @@ const LONGEST_BACK_OFF: Duration = Duration::from_secs(8);
 /// A stream that ran for this much signal was sound, so the back-off starts over.
 const SOUND_S: f64 = 10.0;
 
-pub enum Command {
+pub enum RadioCommand {
     /// Ends any stream and starts one with a queue of its own.
     Start {
         tuning: Tuning,
@@ -31,19 +31,19 @@ pub enum Command {
     SetGain(f64),
 }
 
-pub struct Worker {
+pub struct RadioWorker {
     /// `None` while the radio is away.
     pub device: Option<Device>,
-    pub settings: Settings,
-    pub commands: Receiver<Command>,
+    pub settings: RadioSettings,
+    pub commands: Receiver<RadioCommand>,
 }
 
 /// One tuning's stream, which outlives restarts and reopenings.
-struct Stream {
+struct TunedStream {
     asked: Tuning,
     started: Started,
     gain_db: Option<f64>,
-    outbox: Outbox,
+    outbox: ChunkQueue,
     timestamps: Timestamps,
     block: Vec<u8>,
     /// Why samples are missing before the next read, whose timestamp may tell how many.
@@ -62,10 +62,10 @@ struct Outage {
     told: String,
 }
 
-impl Worker {
+impl RadioWorker {
     /// Runs until the commands' sender is dropped.
     pub fn run(mut self) {
-        let mut stream: Option<Stream> = None;
+        let mut stream: Option<TunedStream> = None;
         loop {
             let command = match &mut stream {
                 None => self.commands.recv().map(Some).map_err(drop),
@@ -80,17 +80,17 @@ impl Worker {
             };
             match (command, &mut stream) {
                 (Err(()), _) => return,
-                (Ok(Some(Command::Start { tuning, gain_db, reply })), _) => {
+                (Ok(Some(RadioCommand::Start { tuning, gain_db, reply })), _) => {
                     let started = self.start(tuning, gain_db).map(|started| {
                         let sample_bytes = started.format.size() * self.settings.channels.len();
                         let (outbox, queue) =
-                            Outbox::new(started.tuning.rate, sample_bytes, self.settings.backpressure);
-                        stream = Some(Stream::new(tuning, started.clone(), gain_db, outbox));
+                            ChunkQueue::new(started.tuning.rate, sample_bytes, self.settings.backpressure);
+                        stream = Some(TunedStream::new(tuning, started.clone(), gain_db, outbox));
                         (started, queue)
                     });
                     let _ = reply.send(started);
                 }
-                (Ok(Some(Command::SetGain(db))), Some(stream)) => {
+                (Ok(Some(RadioCommand::SetGain(db))), Some(stream)) => {
                     // A radio that fails here fails its next read too, and is opened with this gain.
                     let _ = self.device.as_ref().map(|device| device.set_gain(db));
                     stream.gain_db = Some(db);
@@ -117,7 +117,7 @@ impl Worker {
         Ok(started)
     }
 
-    fn read(&mut self, stream: &mut Stream) -> Result<(), Closed> {
+    fn read(&mut self, stream: &mut TunedStream) -> Result<(), Closed> {
         let Some(device) = &mut self.device else { return Ok(()) };
         let (antennas, held) = (self.settings.channels.len(), stream.block.len());
         let read = device.read(&mut stream.block);
@@ -146,7 +146,7 @@ impl Worker {
         Ok(())
     }
 
-    fn reopen(&mut self, stream: &mut Stream) {
+    fn reopen(&mut self, stream: &mut TunedStream) {
         stream.back_off = LONGEST_BACK_OFF.min(2 * stream.back_off);
         stream.outbox.flush_notices();
         if let Err(error) = self.resume(stream) {
@@ -155,7 +155,7 @@ impl Worker {
         }
     }
 
-    fn resume(&mut self, stream: &mut Stream) -> Result<()> {
+    fn resume(&mut self, stream: &mut TunedStream) -> Result<()> {
         let Started { tuning, format, .. } = self.start(stream.asked, stream.gain_db)?;
         ensure!(
             tuning == stream.started.tuning && format == stream.started.format,
@@ -169,8 +169,8 @@ impl Worker {
     }
 }
 
-impl Stream {
-    fn new(asked: Tuning, started: Started, gain_db: Option<f64>, mut outbox: Outbox) -> Self {
+impl TunedStream {
+    fn new(asked: Tuning, started: Started, gain_db: Option<f64>, mut outbox: ChunkQueue) -> Self {
         if !started.locked {
             let message = "The radio is not locked to its clock source. Check the reference signal.";
             outbox.notice("radio-unlocked", message.to_owned());
@@ -193,8 +193,11 @@ impl Stream {
     /// Accounts for `count` samples that were appended to the `held` bytes of the block.
     fn samples(&mut self, count: usize, time_ns: i64, held: usize, antennas: usize) -> Result<(), Closed> {
         let rate = self.started.tuning.rate;
-        let step =
-            if self.started.timestamps_usable { self.timestamps.step(time_ns, count) } else { Step::Even };
+        let step = if self.started.timestamps_usable {
+            self.timestamps.step(time_ns, count)
+        } else {
+            TimeStep::Even
+        };
         let gap = match (self.outage.take(), self.dropped.take(), step) {
             (Some(outage), ..) => {
                 // The host's clock is the only one that ran through the outage.
@@ -203,8 +206,8 @@ impl Stream {
                     .notice("radio-back", format!("The radio gives samples again, after {lost_s:.1} s."));
                 Some((outage.cause, Some((lost_s * rate) as u64)))
             }
-            (None, cause, Step::Jump(lost)) => Some((cause.unwrap_or("timestamp"), lost)),
-            (None, cause, Step::Even) => cause.map(|cause| (cause, None)),
+            (None, cause, TimeStep::Jump(lost)) => Some((cause.unwrap_or("timestamp"), lost)),
+            (None, cause, TimeStep::Even) => cause.map(|cause| (cause, None)),
         };
         if let Some((cause, lost)) = gap {
             let after = self.block.split_off(held);

@@ -9,7 +9,7 @@ use crate::audit::air::Indications;
 use crate::event::{self, Kind, PagingContent, SegmentRef, SiContent};
 use crate::lte::rrc::{self, Bcch, Paging, Sib};
 use crate::warning::assembly::{Part, Segment};
-use crate::warning::message::{Id, Payload};
+use crate::warning::message::{Id, WarningBytes};
 
 /// Room for two warnings of 64 segments beside a cell's other blocks.
 const MAX_CACHED: usize = 192;
@@ -109,7 +109,7 @@ fn segment(sib: &Sib) -> Option<Segment> {
     let (kind, segment) = match sib {
         &Sib::Sib10(rrc::Primary { message_id, serial_number, warning_type }) => {
             let id = Id { kind: Kind::EtwsPrimary, message_id, serial_number };
-            let payload = Payload { data: warning_type.into(), ..Payload::default() };
+            let payload = WarningBytes { data: warning_type.into(), ..WarningBytes::default() };
             return Some(Segment { part: Part { id, number: 0, last: true }, payload });
         }
         Sib::Sib11(segment) => (Kind::EtwsSecondary, segment),
@@ -118,7 +118,7 @@ fn segment(sib: &Sib) -> Option<Segment> {
     };
     let rrc::Segment { message_id, serial_number, number, last, data, dcs, area } = segment.clone();
     let part = Part { id: Id { kind, message_id, serial_number }, number, last };
-    Some(Segment { part, payload: Payload { dcs, data, area: area.unwrap_or_default() } })
+    Some(Segment { part, payload: WarningBytes { dcs, data, area: area.unwrap_or_default() } })
 }
 
 fn reference(Part { id, number, last }: Part) -> SegmentRef {

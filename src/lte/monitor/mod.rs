@@ -34,7 +34,6 @@ pub fn layout(block: &[u8]) -> Option<Layout> {
     DECODER.with_borrow_mut(|decoder| decoder.si(block).layout())
 }
 
-
 /// What all cells share.
 #[derive(Default)]
 struct Network {

@@ -8,7 +8,7 @@ use crate::audit::content;
 use crate::audit::rules::{self, Subject};
 use crate::event::{Body, Progress, Repetition, Scope, Sighting, Update, WarningKey};
 use crate::warning::assembly::{self, Assembler, Part, Segment, Step};
-use crate::warning::message::{self, Id, Payload};
+use crate::warning::message::{self, Id, WarningBytes};
 use crate::warning::registry::{self, Origin, Registry, Verdict};
 
 pub struct Warnings {
@@ -60,7 +60,7 @@ impl Warnings {
         &self,
         at: Moment,
         id: Id,
-        payload: &Payload,
+        payload: &WarningBytes,
         segments: u8,
         registry: &mut Registry,
         out: &mut Outbox,

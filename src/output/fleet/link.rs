@@ -31,4 +31,3 @@ impl Link {
         self.connected.load(Relaxed)
     }
 }
-

@@ -17,7 +17,7 @@ pub const STATUS_INTERVAL_S: u64 = 10;
 
 /// A message and its sender.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Message {
+pub struct FleetMessage {
     pub probe: String,
     pub content: Payload,
 }
@@ -26,7 +26,7 @@ pub struct Message {
 pub enum Payload {
     Event(Box<Numbered>),
     Status(ProbeStatus),
-    Air(Air),
+    Air(Snapshot),
     /// Somebody has cleared the probe's retained messages: it is no longer one of the fleet.
     Removed,
 }
@@ -82,7 +82,7 @@ pub enum ProbeState {
 
 /// All that a watcher who starts late needs to know of a probe. Retained; each replaces the last.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Air {
+pub struct Snapshot {
     /// When it was sent.
     pub time: Timestamp,
     /// The cells being received.
@@ -172,7 +172,7 @@ pub fn probe_name(name: &str) -> Result<String> {
     Ok(name.to_owned())
 }
 
-impl Message {
+impl FleetMessage {
     /// Reads what came from the broker. The topic alone names the probe, since that is what a broker's
     /// access list can hold a sender to.
     pub fn decode(prefix: &str, topic: &str, payload: &[u8]) -> Result<Self> {
@@ -202,19 +202,19 @@ mod tests {
     use crate::event::{Area, Body, Sib1};
 
     fn decode(kind: Topic, payload: &[u8]) -> Result<Payload> {
-        Ok(Message::decode("a/b", &kind.path("a/b", "köln-1"), payload)?.content)
+        Ok(FleetMessage::decode("a/b", &kind.path("a/b", "köln-1"), payload)?.content)
     }
 
-    fn air() -> Air {
+    fn air() -> Snapshot {
         let at = CellRef { pci: 7, offset_hz: -5, freq_hz: Some(806_000_000) };
         let sib1 = Sib1 { plmns: vec!["00101".into()], tac: 3, ..Sib1::default() };
         let cell = Cell { prb: Some(25), sib1: Some(sib1), ..Cell::default() };
         let areas = vec![Area::Circle { center: [50.1, 7.2], radius_km: 2.5 }];
         let warning = Warning { text: Some("Flut 🌊".into()), data: vec![1], areas, ..Warning::default() };
-        Air {
+        Snapshot {
             cells: vec![HeardCell { at, cell, level_dbfs: Some(-30.5), snr_db: Some(12.25) }],
             warnings: vec![Carried { warning, cells: vec![at], ..Carried::default() }],
-            ..Air::default()
+            ..Snapshot::default()
         }
     }
 
@@ -255,10 +255,10 @@ mod tests {
     #[test]
     fn other_topics_and_oversized_or_deep_payloads_are_refused() {
         let status = br#"{"state":"deaf"}"#;
-        assert!(Message::decode("p", "p/v1/x/status", status).is_ok());
+        assert!(FleetMessage::decode("p", "p/v1/x/status", status).is_ok());
         for topic in ["q/v1/x/status", "pp/v1/x/status", "p/v2/x/status", "p/v1//status", "p/v1/\x1b/status"]
         {
-            assert!(Message::decode("p", topic, status).is_err(), "{topic}");
+            assert!(FleetMessage::decode("p", topic, status).is_err(), "{topic}");
         }
         assert!(decode(Topic::Status, &[&status[..], &vec![b' '; MAX_PAYLOAD]].concat()).is_err());
         assert!(decode(Topic::Events, format!(r#"{{"a":{}"#, "[".repeat(100_000)).as_bytes()).is_err());

@@ -11,9 +11,9 @@ mod subscriber;
 mod tls;
 
 pub use broker::{Broker, BrokerArgs};
+pub use link::Link;
 pub use message::*;
 pub use outbox::Outbox;
 pub use probe::Probe;
 pub use publisher::Publisher;
-pub use link::Link;
 pub use subscriber::{Incoming, Subscriber};

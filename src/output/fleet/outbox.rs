@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::output::history::{Letter, Rank, Record, Writer};
+use crate::output::history::{HistoryEntry, OutgoingMessage, Rank, Writer};
 
 /// A quiet probe sends a few events an hour, and one that loses samples every second fills this in a day.
 const MAX_LETTERS: usize = 100_000;
@@ -13,7 +13,7 @@ const MAX_BYTES: usize = 32 << 20;
 pub struct Outbox {
     topic: String,
     history: Option<Writer>,
-    letters: BTreeMap<u64, Letter>,
+    messages: BTreeMap<u64, OutgoingMessage>,
     by_rank: BTreeSet<(Rank, u64)>,
     next: u64,
     bytes: usize,
@@ -23,22 +23,22 @@ pub struct Outbox {
 
 impl Outbox {
     /// `backlog` is what `history` holds for `topic`.
-    pub fn new(topic: String, history: Option<Writer>, backlog: Vec<Letter>) -> Self {
-        let (letters, by_rank) = Default::default();
-        let mut outbox = Self { topic, history, letters, by_rank, next: 0, bytes: 0, dropped: 0 };
-        backlog.into_iter().for_each(|letter| outbox.hold(letter));
+    pub fn new(topic: String, history: Option<Writer>, backlog: Vec<OutgoingMessage>) -> Self {
+        let (messages, by_rank) = Default::default();
+        let mut outbox = Self { topic, history, messages, by_rank, next: 0, bytes: 0, dropped: 0 };
+        backlog.into_iter().for_each(|outgoing| outbox.hold(outgoing));
         outbox
     }
 
-    pub fn post(&mut self, letter: Letter) {
+    pub fn post(&mut self, outgoing: OutgoingMessage) {
         if let Some(history) = &self.history {
-            history.push(Record::Post { topic: self.topic.clone(), letter: letter.clone() });
+            history.push(HistoryEntry::SiteNetwork { topic: self.topic.clone(), outgoing: outgoing.clone() });
         }
-        self.hold(letter);
+        self.hold(outgoing);
     }
 
     pub fn len(&self) -> usize {
-        self.letters.len()
+        self.messages.len()
     }
 
     /// Whether what is left here outlasts the process.
@@ -47,25 +47,25 @@ impl Outbox {
     }
 
     /// The oldest letter whose number is `first` or more, and that number.
-    pub(super) fn from(&self, first: u64) -> Option<(u64, &Letter)> {
-        self.letters.range(first..).next().map(|(&number, letter)| (number, letter))
+    pub(super) fn from(&self, first: u64) -> Option<(u64, &OutgoingMessage)> {
+        self.messages.range(first..).next().map(|(&number, outgoing)| (number, outgoing))
     }
 
     pub(super) fn settle(&mut self, number: u64) {
-        let Some(letter) = self.letters.remove(&number) else { return };
-        self.by_rank.remove(&(letter.rank, number));
-        self.bytes -= letter.payload.len();
+        let Some(outgoing) = self.messages.remove(&number) else { return };
+        self.by_rank.remove(&(outgoing.rank, number));
+        self.bytes -= outgoing.payload.len();
         if let Some(history) = &self.history {
-            history.push(Record::Settled(letter.id));
+            history.push(HistoryEntry::Settled(outgoing.id));
         }
     }
 
-    fn hold(&mut self, letter: Letter) {
-        self.bytes += letter.payload.len();
-        self.by_rank.insert((letter.rank, self.next));
-        self.letters.insert(self.next, letter);
+    fn hold(&mut self, outgoing: OutgoingMessage) {
+        self.bytes += outgoing.payload.len();
+        self.by_rank.insert((outgoing.rank, self.next));
+        self.messages.insert(self.next, outgoing);
         self.next += 1;
-        while (self.letters.len() > MAX_LETTERS || self.bytes > MAX_BYTES)
+        while (self.messages.len() > MAX_LETTERS || self.bytes > MAX_BYTES)
             && let Some(&(_, least)) = self.by_rank.first()
         {
             self.settle(least);
@@ -83,10 +83,10 @@ mod tests {
         let mut outbox = Outbox::new(String::new(), None, Vec::new());
         for id in 0..6 {
             let rank = if id == 0 { Rank::Vital } else { Rank::Routine };
-            outbox.post(Letter { id: id.to_string(), rank, payload: " ".repeat(MAX_BYTES / 4) });
+            outbox.post(OutgoingMessage { id: id.to_string(), rank, payload: " ".repeat(MAX_BYTES / 4) });
         }
         assert_eq!(
-            outbox.letters.values().map(|letter| &letter.id).collect::<Vec<_>>(),
+            outbox.messages.values().map(|outgoing| &outgoing.id).collect::<Vec<_>>(),
             ["0", "3", "4", "5"]
         );
         assert_eq!(outbox.dropped, 2);

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 
-use super::{Air, Carried, HeardCell, Numbered, ProbeState, ProbeStatus};
+use super::{Carried, HeardCell, Numbered, ProbeState, ProbeStatus, Snapshot};
 use crate::event::{Body, CellRef, Event, Warning, WarningKey};
 use crate::output::history::DUPLICATE_WINDOW;
 use crate::output::history::query::Recalled;
@@ -99,7 +99,7 @@ impl Probe {
         }
     }
 
-    pub fn air(&self) -> Air {
+    pub fn air(&self) -> Snapshot {
         let is_recent = |time| self.clock.duration_since(time) < DUPLICATE_WINDOW;
         let mut warnings: Vec<_> =
             self.warnings.values().filter(|carried| is_recent(carried.last_seen)).collect();
@@ -110,7 +110,7 @@ impl Probe {
             let cells = carried.cells.iter().filter(|cell| self.cells.contains_key(cell)).copied().collect();
             Carried { cells, ..carried.clone() }
         });
-        Air {
+        Snapshot {
             time: Timestamp::now(),
             cells: self.cells.values().cloned().collect(),
             warnings: listed.collect(),

@@ -25,8 +25,6 @@ const HEAD_START: Duration = WATCHER_RETRY.saturating_mul(4);
 /// A connection that ends sooner counts as a failure, so that the next one waits longer.
 const STEADY: Duration = Duration::from_secs(30);
 
-
-
 /// The near end of the publishing thread.
 pub struct Publisher {
     pub link: Arc<Link>,
@@ -41,8 +39,15 @@ impl Publisher {
         let link =
             Arc::new(Link { probe: probe.into(), outbox: outbox.into(), connected, air_changed, closing });
         let ((wake, woken), (notify, notices), (end, ended)) = (bounded(1), bounded(16), bounded(1));
-        let worker =
-            Worker { broker, name, link: Arc::clone(&link), woken, notify, trouble: None, give_up: None };
+        let worker = PublisherThread {
+            broker,
+            name,
+            link: Arc::clone(&link),
+            woken,
+            notify,
+            trouble: None,
+            give_up: None,
+        };
         thread::Builder::new().name("publisher".into()).spawn(move || end.send(worker.work()))?;
         Ok(Self { link, notices, wake, ended })
     }
@@ -61,7 +66,7 @@ impl Publisher {
     }
 }
 
-struct Worker {
+struct PublisherThread {
     broker: Broker,
     name: String,
     link: Arc<Link>,
@@ -73,7 +78,7 @@ struct Worker {
     give_up: Option<Instant>,
 }
 
-impl Worker {
+impl PublisherThread {
     fn work(mut self) -> Option<String> {
         let mut failures = 0;
         loop {

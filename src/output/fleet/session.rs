@@ -8,7 +8,7 @@ use anyhow::Result;
 use rumqttc::{Client, QoS};
 
 use super::link::{Link, TICK};
-use super::{Air, MAX_PAYLOAD, ProbeState, STATUS_INTERVAL_S, Topic};
+use super::{MAX_PAYLOAD, ProbeState, STATUS_INTERVAL_S, Snapshot, Topic};
 
 /// Unacknowledged messages; under the 20 that Mosquitto allows a client by default.
 const WINDOW: usize = 16;
@@ -93,28 +93,28 @@ impl Session {
         }
         let outbox = link.outbox();
         while self.unacknowledged() < WINDOW
-            && let Some((number, letter)) = outbox.from(self.next_letter)
+            && let Some((number, outgoing)) = outbox.from(self.next_letter)
         {
-            self.publish(Topic::Events, letter.payload.clone().into_bytes(), Some(number))?;
+            self.publish(Topic::Events, outgoing.payload.clone().into_bytes(), Some(number))?;
             self.next_letter = number + 1;
         }
         Ok(())
     }
 
-    fn publish(&mut self, topic: Topic, payload: Vec<u8>, letter: Option<u64>) -> Result<()> {
+    fn publish(&mut self, topic: Topic, payload: Vec<u8>, outgoing: Option<u64>) -> Result<()> {
         self.client.try_publish(
             &self.topics[topic as usize],
             QoS::AtLeastOnce,
             topic != Topic::Events,
             payload,
         )?;
-        self.queued.push_back(letter);
+        self.queued.push_back(outgoing);
         Ok(())
     }
 }
 
 /// Serialises `air` within the 128 KiB that hosted brokers take, leaving out what matters least.
-fn fitted(mut air: Air) -> Result<Vec<u8>> {
+fn fitted(mut air: Snapshot) -> Result<Vec<u8>> {
     loop {
         let payload = serde_json::to_vec(&air)?;
         if payload.len() <= MAX_PAYLOAD / 2 {
@@ -139,8 +139,9 @@ mod tests {
     #[test]
     fn air_that_is_too_large_says_how_much_it_leaves_out() {
         let long = |serial| Carried { warning: warning(serial, &"x".repeat(1395)), ..Carried::default() };
-        let payload = fitted(Air { warnings: (0..64).map(long).collect(), ..Air::default() }).unwrap();
-        let air: Air = serde_json::from_slice(&payload).unwrap();
+        let payload =
+            fitted(Snapshot { warnings: (0..64).map(long).collect(), ..Snapshot::default() }).unwrap();
+        let air: Snapshot = serde_json::from_slice(&payload).unwrap();
         assert!(payload.len() <= MAX_PAYLOAD / 2 && air.omitted > 0);
         assert_eq!((air.warnings[0].warning.key.serial_number, air.warnings.len() + air.omitted), (0, 64));
     }

@@ -10,7 +10,7 @@ use crossbeam_channel::{Receiver, SendError, Sender, bounded};
 use rumqttc::{Event, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
 
 use super::broker::explain;
-use super::{Broker, Message, Payload, Topic};
+use super::{Broker, FleetMessage, Payload, Topic};
 
 /// Holds the retained messages of 2,000 probes. Beyond it the broker is made to wait.
 const QUEUE: usize = 4096;
@@ -26,7 +26,7 @@ pub enum Incoming {
     /// Why the broker cannot be reached. It is tried again without end.
     Disconnected(String),
     /// An event is given once, however often it is delivered.
-    Message(Message),
+    Message(FleetMessage),
     /// Skipped. Both fields are untrusted text.
     Malformed { topic: String, reason: String },
 }
@@ -46,7 +46,7 @@ impl Subscriber {
 
 fn subscribe(broker: &Broker, sender: &Sender<Incoming>) -> Result<(), SendError<Incoming>> {
     let identity = format!("watcher {}", rand::random::<u64>());
-    let mut seen = Seen::default();
+    let mut seen = RecentIds::default();
     loop {
         let (client, mut connection) = broker.session(&identity, None);
         // Status and air are repeated anyway, and at QoS 1 a large fleet's would overflow the broker's queue.
@@ -67,7 +67,7 @@ fn subscribe(broker: &Broker, sender: &Sender<Incoming>) -> Result<(), SendError
                     }
                 }
                 Ok(Event::Incoming(Packet::Publish(publish))) => {
-                    match Message::decode(&broker.prefix, &publish.topic, &publish.payload) {
+                    match FleetMessage::decode(&broker.prefix, &publish.topic, &publish.payload) {
                         Ok(message) if seen.is_repeat(&message) => {}
                         Ok(message) => sender.send(Incoming::Message(message))?,
                         Err(error) => {
@@ -90,14 +90,14 @@ fn subscribe(broker: &Broker, sender: &Sender<Incoming>) -> Result<(), SendError
 
 /// The latest events, by hash, so that a long id costs no memory.
 #[derive(Default)]
-struct Seen {
+struct RecentIds {
     hasher: RandomState,
     set: HashSet<u64>,
     order: VecDeque<u64>,
 }
 
-impl Seen {
-    fn is_repeat(&mut self, message: &Message) -> bool {
+impl RecentIds {
+    fn is_repeat(&mut self, message: &FleetMessage) -> bool {
         let Payload::Event(numbered) = &message.content else { return false };
         let hash = self.hasher.hash_one((&message.probe, &numbered.id));
         if !self.set.insert(hash) {
@@ -121,14 +121,14 @@ mod tests {
 
     #[test]
     fn an_event_is_known_by_its_probe_and_id_for_a_bounded_time() {
-        let message = |probe: &str, id: usize| Message {
+        let message = |probe: &str, id: usize| FleetMessage {
             probe: probe.into(),
             content: Payload::Event(Box::new(Numbered {
                 id: id.to_string(),
                 event: Event::new(0.0, Body::CellLost),
             })),
         };
-        let mut seen = Seen::default();
+        let mut seen = RecentIds::default();
         assert!(!seen.is_repeat(&message("a", 0)));
         assert!(seen.is_repeat(&message("a", 0)));
         assert!((0..REMEMBERED_IDS).all(|id| !seen.is_repeat(&message("b", id))));

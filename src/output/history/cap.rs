@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
-use super::Origin;
+use super::TimeBasis;
 use super::query::StoredWarning;
 use crate::event::plain::{key_name, warning_content};
 use crate::event::{Area, Level, Warning};
@@ -72,7 +72,7 @@ fn document<W: Write>(out: W) -> io::Result<Writer<W>> {
 }
 
 fn alert<W: Write>(xml: &mut Writer<W>, stored: &StoredWarning) -> io::Result<()> {
-    let undated = stored.sightings.first().is_some_and(|seen| seen.place.origin == Origin::Undated);
+    let undated = stored.sightings.first().is_some_and(|seen| seen.place.origin == TimeBasis::Undated);
     let note =
         format!("{NOTE}{}", if undated { " Its times are those of decoding an undated input." } else { "" });
     let element =
@@ -159,8 +159,8 @@ fn date(time: Timestamp) -> String {
 }
 
 fn capitalised(word: &str) -> String {
-    let mut letters = word.chars();
-    letters.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(letters).collect()
+    let mut messages = word.chars();
+    messages.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(messages).collect()
 }
 
 fn branch<W: Write>(

@@ -9,8 +9,8 @@ use serde::Serialize;
 use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
-use super::query::{Seen, StoredFinding, StoredPeriod, StoredSighting, StoredWarning};
-use super::{Origin, Place};
+use super::query::{StoredFinding, StoredPeriod, StoredSighting, StoredStay, StoredWarning};
+use super::{Site, TimeBasis};
 use crate::event::Severity;
 use crate::event::plain::{key_name, level_name, warning_content};
 use crate::output::json;
@@ -25,7 +25,7 @@ pub enum Layout {
 }
 
 /// A record that can be listed.
-pub trait Listed: Serialize {
+pub trait Row: Serialize {
     /// The table's headings and widths. Rows are written as they are read, so the widths are fixed.
     const TABLE: &[(&str, usize)];
     /// The CSV columns, named as the JSON fields are.
@@ -46,7 +46,7 @@ pub struct Listing<W> {
 }
 
 impl<W: Write> Listing<W> {
-    pub fn begin<T: Listed>(out: W, layout: Layout) -> Result<Self> {
+    pub fn begin<T: Row>(out: W, layout: Layout) -> Result<Self> {
         let mut listing = Self { out, layout };
         match layout {
             Layout::Table => listing.table_line::<T>(T::TABLE.iter().map(|(name, _)| (*name).to_owned()))?,
@@ -56,7 +56,7 @@ impl<W: Write> Listing<W> {
         Ok(listing)
     }
 
-    pub fn write<T: Listed>(&mut self, record: &T) -> Result<()> {
+    pub fn write<T: Row>(&mut self, record: &T) -> Result<()> {
         match self.layout {
             Layout::Table => self.table_line::<T>(record.table_row().into_iter())?,
             Layout::Json => json::write_line(&mut self.out, record)?,
@@ -68,7 +68,7 @@ impl<W: Write> Listing<W> {
         Ok(())
     }
 
-    fn table_line<T: Listed>(&mut self, cells: impl Iterator<Item = String>) -> Result<()> {
+    fn table_line<T: Row>(&mut self, cells: impl Iterator<Item = String>) -> Result<()> {
         let padded = cells.zip(T::TABLE).map(|(cell, (_, width))| {
             let shown = escape(&cell);
             format!("{shown}{}", " ".repeat(width.saturating_sub(shown.width())))
@@ -99,7 +99,7 @@ fn when(time: Timestamp, undated: bool) -> String {
     format!("{}{}", time.strftime("%F %T"), if undated { "~" } else { "" })
 }
 
-fn place_name(place: &Place) -> String {
+fn place_name(place: &Site) -> String {
     let Some(cell) = &place.cell else { return String::new() };
     let identity = place.cell_id.map(|id| format!("cell {id}"));
     let pci = cell.known_pci().map(|pci| format!("PCI {pci}"));
@@ -118,7 +118,7 @@ impl StoredWarning {
     }
 }
 
-impl Listed for StoredWarning {
+impl Row for StoredWarning {
     const TABLE: &[(&str, usize)] = &[
         ("FIRST SEEN (UTC)", TIME_WIDTH),
         ("FOR", 11),
@@ -135,7 +135,7 @@ impl Listed for StoredWarning {
     ];
 
     fn table_row(&self) -> Vec<String> {
-        let undated = self.sightings.first().is_some_and(|seen| seen.place.origin == Origin::Undated);
+        let undated = self.sightings.first().is_some_and(|seen| seen.place.origin == TimeBasis::Undated);
         vec![
             when(self.first_seen, undated),
             span(self.last_seen.duration_since(self.first_seen).as_secs_f64()),
@@ -156,7 +156,7 @@ impl Listed for StoredWarning {
     }
 }
 
-impl Listed for StoredSighting {
+impl Row for StoredSighting {
     const TABLE: &[(&str, usize)] = &[
         ("FIRST SEEN (UTC)", TIME_WIDTH),
         ("LAST SEEN", TIME_WIDTH),
@@ -172,10 +172,10 @@ impl Listed for StoredSighting {
     ];
 
     fn table_row(&self) -> Vec<String> {
-        let Seen { first_seen, last_seen, ended, repetitions, place } = &self.seen;
+        let StoredStay { first_seen, last_seen, ended, repetitions, place } = &self.seen;
         vec![
-            when(*first_seen, place.origin == Origin::Undated),
-            when(*last_seen, place.origin == Origin::Undated),
+            when(*first_seen, place.origin == TimeBasis::Undated),
+            when(*last_seen, place.origin == TimeBasis::Undated),
             key_name(&self.key),
             repetitions.to_string(),
             if *ended { "yes" } else { "" }.to_owned(),
@@ -184,7 +184,7 @@ impl Listed for StoredSighting {
     }
 }
 
-impl Listed for StoredFinding {
+impl Row for StoredFinding {
     const TABLE: &[(&str, usize)] =
         &[("TIME (UTC)", TIME_WIDTH), ("SEVERITY", 8), ("CODE", 26), ("CELL", PLACE_WIDTH), ("MESSAGE", 0)];
     #[rustfmt::skip]
@@ -195,7 +195,7 @@ impl Listed for StoredFinding {
 
     fn table_row(&self) -> Vec<String> {
         vec![
-            when(self.time, self.place.origin == Origin::Undated),
+            when(self.time, self.place.origin == TimeBasis::Undated),
             if self.finding.severity == Severity::Error { "ERROR" } else { "notice" }.to_owned(),
             self.finding.code.clone(),
             place_name(&self.place),
@@ -204,7 +204,7 @@ impl Listed for StoredFinding {
     }
 }
 
-impl Listed for StoredPeriod {
+impl Row for StoredPeriod {
     const TABLE: &[(&str, usize)] = &[
         ("SINCE (UTC)", TIME_WIDTH),
         ("UNTIL", TIME_WIDTH),
@@ -216,8 +216,8 @@ impl Listed for StoredPeriod {
 
     fn table_row(&self) -> Vec<String> {
         vec![
-            when(self.since, self.place.origin == Origin::Undated),
-            when(self.until, self.place.origin == Origin::Undated),
+            when(self.since, self.place.origin == TimeBasis::Undated),
+            when(self.until, self.place.origin == TimeBasis::Undated),
             span(self.until.duration_since(self.since).as_secs_f64()),
             place_name(&self.place),
             self.place.source.clone(),

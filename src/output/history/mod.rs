@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use jiff::SignedDuration;
 
-pub use record::{Letter, Origin, Place, Rank, Record};
+pub use record::{HistoryEntry, OutgoingMessage, Rank, Site, TimeBasis};
 pub use run::Run;
 pub use schema::{files, is_passing_trouble, open_to_read, open_to_write};
 pub use writer::Writer;

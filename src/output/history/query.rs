@@ -6,7 +6,7 @@ use rusqlite::{Connection, Row, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{DUPLICATE_WINDOW, Letter, Origin, Place, Rank};
+use super::{DUPLICATE_WINDOW, OutgoingMessage, Rank, Site, TimeBasis};
 use crate::event::{CellRef, Finding, Warning, WarningKey};
 use crate::warning::registry::Remembered;
 
@@ -40,7 +40,7 @@ pub struct StoredWarning {
     #[serde(flatten)]
     pub warning: Warning,
     /// All of them, also those that the filter does not ask for.
-    pub sightings: Vec<Seen>,
+    pub sightings: Vec<StoredStay>,
     /// Equal for warnings of the same network, identifiers and content.
     #[serde(skip)]
     pub fingerprint: String,
@@ -48,14 +48,14 @@ pub struct StoredWarning {
 
 /// A warning's time on one cell in one run.
 #[derive(Clone, Debug, Serialize)]
-pub struct Seen {
+pub struct StoredStay {
     pub first_seen: Timestamp,
     pub last_seen: Timestamp,
     /// Whether the cell was seen to stop sending it.
     pub ended: bool,
     pub repetitions: u32,
     #[serde(flatten)]
-    pub place: Place,
+    pub place: Site,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -63,7 +63,7 @@ pub struct StoredSighting {
     #[serde(flatten)]
     pub key: WarningKey,
     #[serde(flatten)]
-    pub seen: Seen,
+    pub seen: StoredStay,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -72,7 +72,7 @@ pub struct StoredFinding {
     #[serde(flatten)]
     pub finding: Finding,
     #[serde(flatten)]
-    pub place: Place,
+    pub place: Site,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -80,7 +80,7 @@ pub struct StoredPeriod {
     pub since: Timestamp,
     pub until: Timestamp,
     #[serde(flatten)]
-    pub place: Place,
+    pub place: Site,
 }
 
 /// A warning that a radio received lately, on one cell.
@@ -167,7 +167,7 @@ pub fn recall(db: &Connection, now: Timestamp) -> Result<Vec<Recalled>> {
     ))?;
     let oldest = (now - DUPLICATE_WINDOW).as_microsecond();
     let rows = statement.query_and_then(params![oldest, MAX_RECALLED], |row| {
-        let (Place { plmns, tac, cell_id, .. }, last_seen) = (place(row)?, time(row, "end")?);
+        let (Site { plmns, tac, cell_id, .. }, last_seen) = (place(row)?, time(row, "end")?);
         let warning = Warning { key: json(row, "key")?, ..json(row, "json")? };
         let age_s = now.duration_since(last_seen).as_secs_f64().max(0.0);
         let remembered = Remembered { warning, plmns, tac, cell_id, age_s };
@@ -179,13 +179,13 @@ pub fn recall(db: &Connection, now: Timestamp) -> Result<Vec<Recalled>> {
 }
 
 /// The letters that earlier runs could not deliver to `topic`, oldest first.
-pub fn outbox(db: &Connection, topic: &str) -> Result<Vec<Letter>> {
+pub fn outbox(db: &Connection, topic: &str) -> Result<Vec<OutgoingMessage>> {
     let mut statement =
         db.prepare("SELECT event_id, rank, payload FROM outbox WHERE topic = ? ORDER BY id")?;
     let rows = statement.query_and_then([topic], |row| {
         let stored: u8 = row.get(1)?;
         let rank = [Rank::Routine, Rank::Detail].into_iter().find(|&rank| rank as u8 == stored);
-        Ok(Letter { id: row.get(0)?, rank: rank.unwrap_or(Rank::Vital), payload: row.get(2)? })
+        Ok(OutgoingMessage { id: row.get(0)?, rank: rank.unwrap_or(Rank::Vital), payload: row.get(2)? })
     })?;
     rows.collect()
 }
@@ -219,8 +219,8 @@ fn each(
     Ok(visited)
 }
 
-fn seen(row: &Row) -> Result<Seen> {
-    Ok(Seen {
+fn seen(row: &Row) -> Result<StoredStay> {
+    Ok(StoredStay {
         first_seen: time(row, "start")?,
         last_seen: time(row, "last_seen")?,
         ended: row.get("ended")?,
@@ -229,13 +229,13 @@ fn seen(row: &Row) -> Result<Seen> {
     })
 }
 
-fn place(row: &Row) -> Result<Place> {
+fn place(row: &Row) -> Result<Site> {
     let origin: String = row.get("origin")?;
     let offset_hz = row.get::<_, Option<i64>>("offset_hz")?.unwrap_or_default();
     let freq_hz = row.get::<_, Option<i64>>("freq_hz")?.map(i64::unsigned_abs);
-    Ok(Place {
+    Ok(Site {
         source: row.get("source")?,
-        origin: [Origin::Live, Origin::Recording]
+        origin: [TimeBasis::Live, TimeBasis::Recording]
             .into_iter()
             .find(|o| o.name() == origin)
             .unwrap_or_default(),

@@ -13,37 +13,37 @@ use crate::event::{CellRef, Finding, Warning, WarningKey};
 /// Periods this close are one: their ends are rounded, and no shorter hole could hide a subframe.
 const PERIOD_SLACK_US: i64 = 500;
 
-pub enum Record {
+pub enum HistoryEntry {
     Warning {
-        place: Place,
+        place: Site,
         time: Timestamp,
         warning: Box<Warning>,
     },
     Sighting {
-        place: Place,
+        place: Site,
         time: Timestamp,
         key: WarningKey,
     },
     /// More of a sighting: a repetition with its count, or else the end.
     LastSeen {
-        place: Place,
+        place: Site,
         time: Timestamp,
         key: WarningKey,
         count: Option<u32>,
     },
     Finding {
-        place: Place,
+        place: Site,
         time: Timestamp,
         finding: Finding,
     },
     Period {
-        place: Place,
+        place: Site,
         since: Timestamp,
         until: Timestamp,
     },
-    Post {
+    SiteNetwork {
         topic: String,
-        letter: Letter,
+        outgoing: OutgoingMessage,
     },
     /// The letter with this id has left the outbox.
     Settled(String),
@@ -51,9 +51,9 @@ pub enum Record {
 
 /// Where something was received.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
-pub struct Place {
+pub struct Site {
     pub source: String,
-    pub origin: Origin,
+    pub origin: TimeBasis,
     #[serde(flatten)]
     pub cell: Option<CellRef>,
     pub plmns: Vec<String>,
@@ -64,7 +64,7 @@ pub struct Place {
 /// What a record's times rest on.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Origin {
+pub enum TimeBasis {
     Live,
     /// A recording that says when it was made.
     Recording,
@@ -75,7 +75,7 @@ pub enum Origin {
 
 /// An event on its way to a broker.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Letter {
+pub struct OutgoingMessage {
     pub id: String,
     pub rank: Rank,
     pub payload: String,
@@ -89,7 +89,7 @@ pub enum Rank {
     Vital = 2,
 }
 
-impl Origin {
+impl TimeBasis {
     pub fn name(self) -> &'static str {
         match self {
             Self::Live => "live",
@@ -99,7 +99,7 @@ impl Origin {
     }
 }
 
-impl Record {
+impl HistoryEntry {
     /// Whether a later record of its kind will say all that this one does.
     pub(super) fn is_routine(&self) -> bool {
         matches!(self, Self::LastSeen { count: Some(_), .. } | Self::Period { .. })
@@ -107,30 +107,30 @@ impl Record {
 }
 
 /// Writes the records of one run.
-pub(super) struct Scribe<'a> {
+pub(super) struct RunWriter<'a> {
     pub db: &'a Connection,
     pub run: &'a str,
     pub now: Timestamp,
 }
 
-impl Scribe<'_> {
-    pub fn write(&self, record: &Record) -> Result<()> {
+impl RunWriter<'_> {
+    pub fn write(&self, record: &HistoryEntry) -> Result<()> {
         match record {
-            Record::Warning { place, time, warning } => {
+            HistoryEntry::Warning { place, time, warning } => {
                 self.sighting(self.warning(warning, *time)?, &warning.key, place, *time)
             }
-            Record::Sighting { place, time, key } => match self.warning_named(key)? {
+            HistoryEntry::Sighting { place, time, key } => match self.warning_named(key)? {
                 Some(warning) => self.sighting(warning, key, place, *time),
                 None => Ok(()),
             },
-            Record::LastSeen { place, time, key, count } => self.last_seen(key, place, *time, *count),
-            Record::Finding { place, time, finding } => self.finding(finding, place, *time),
-            Record::Period { place, since, until } => self.period(place, *since, *until),
-            Record::Post { topic, letter } => self.execute(
+            HistoryEntry::LastSeen { place, time, key, count } => self.last_seen(key, place, *time, *count),
+            HistoryEntry::Finding { place, time, finding } => self.finding(finding, place, *time),
+            HistoryEntry::Period { place, since, until } => self.period(place, *since, *until),
+            HistoryEntry::SiteNetwork { topic, outgoing } => self.execute(
                 "INSERT OR IGNORE INTO outbox (event_id, topic, rank, payload, touched) VALUES (?, ?, ?, ?, ?)",
-                params![letter.id, topic, letter.rank as u8, letter.payload, self.now.as_microsecond()],
+                params![outgoing.id, topic, outgoing.rank as u8, outgoing.payload, self.now.as_microsecond()],
             ),
-            Record::Settled(id) => self.execute("DELETE FROM outbox WHERE event_id = ?", [id]),
+            HistoryEntry::Settled(id) => self.execute("DELETE FROM outbox WHERE event_id = ?", [id]),
         }
     }
 
@@ -161,7 +161,7 @@ impl Scribe<'_> {
         )
     }
 
-    fn sighting(&self, warning: i64, key: &WarningKey, place: &Place, time: Timestamp) -> Result<()> {
+    fn sighting(&self, warning: i64, key: &WarningKey, place: &Site, time: Timestamp) -> Result<()> {
         // The conflict is a dated recording that is replayed again.
         self.execute(
             "INSERT INTO sightings (warning, place, run, key, first_seen, last_seen, ended, repetitions, touched)
@@ -179,7 +179,7 @@ impl Scribe<'_> {
         self.widen(warning, time)
     }
 
-    fn last_seen(&self, key: &WarningKey, place: &Place, time: Timestamp, count: Option<u32>) -> Result<()> {
+    fn last_seen(&self, key: &WarningKey, place: &Site, time: Timestamp, count: Option<u32>) -> Result<()> {
         // Not by the whole place: the cell may have changed its identity since.
         let warning = self.id(
             "UPDATE sightings SET last_seen = max(last_seen, ?5), ended = ?6 IS NULL,
@@ -209,7 +209,7 @@ impl Scribe<'_> {
         )
     }
 
-    fn finding(&self, finding: &Finding, place: &Place, time: Timestamp) -> Result<()> {
+    fn finding(&self, finding: &Finding, place: &Site, time: Timestamp) -> Result<()> {
         self.execute(
             "INSERT INTO findings (place, time, json, severity, message_id, serial_number, touched)
              SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7
@@ -223,13 +223,13 @@ impl Scribe<'_> {
                 finding.serial_number,
                 self.now.as_microsecond(),
                 // Only a dated recording can give a finding twice. The search is slow where all have one time.
-                place.origin == Origin::Recording
+                place.origin == TimeBasis::Recording
             ],
         )
     }
 
     /// Grows the period that this one overlaps, or starts one.
-    fn period(&self, place: &Place, since: Timestamp, until: Timestamp) -> Result<()> {
+    fn period(&self, place: &Site, since: Timestamp, until: Timestamp) -> Result<()> {
         let [since, until, now] = [since, until, self.now].map(Timestamp::as_microsecond);
         let place = self.place(place)?;
         let grown = self.id(
@@ -242,7 +242,7 @@ impl Scribe<'_> {
         self.found_or_insert(grown, insert, [place, since, until, now]).map(drop)
     }
 
-    fn place(&self, place: &Place) -> Result<i64> {
+    fn place(&self, place: &Site) -> Result<i64> {
         let values = params![
             place.source,
             place.origin.name(),

@@ -55,16 +55,16 @@ mod tests {
 
     use super::*;
     use crate::output::history::examples::{Scratch, at, warning};
-    use crate::output::history::record::Scribe;
-    use crate::output::history::{Place, Record, open_to_write};
+    use crate::output::history::record::RunWriter;
+    use crate::output::history::{HistoryEntry, Site, open_to_write};
 
     fn store(db: &Connection, serial: u16, repeated: bool) {
-        let scribe = Scribe { db, run: "run", now: at(serial.into()) };
-        let (place, warning) = (Place::default(), Box::new(warning(serial, "text")));
+        let run_writer = RunWriter { db, run: "run", now: at(serial.into()) };
+        let (place, warning) = (Site::default(), Box::new(warning(serial, "text")));
         let (key, time) = (warning.key.clone(), Timestamp::UNIX_EPOCH);
-        scribe.write(&Record::Warning { place: place.clone(), time, warning }).unwrap();
+        run_writer.write(&HistoryEntry::Warning { place: place.clone(), time, warning }).unwrap();
         if repeated {
-            scribe.write(&Record::LastSeen { place, time: at(0.0), key, count: Some(2) }).unwrap();
+            run_writer.write(&HistoryEntry::LastSeen { place, time: at(0.0), key, count: Some(2) }).unwrap();
         }
     }
 

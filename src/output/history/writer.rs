@@ -11,9 +11,9 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender, bo
 use jiff::Timestamp;
 use rusqlite::{Connection, TransactionBehavior};
 
-use super::record::Scribe;
+use super::record::RunWriter;
 use super::retention::{MAX_ROWS, prune};
-use super::{Record, Run, open_to_write};
+use super::{HistoryEntry, Run, open_to_write};
 use crate::event::Finding;
 
 /// Records that may wait for the disk: a few MB. Routine ones may fill half of it.
@@ -34,15 +34,15 @@ const CLOSE_WAIT: Duration = Duration::from_secs(60);
 pub struct Writer {
     path: PathBuf,
     live: bool,
-    records: Sender<Record>,
+    records: Sender<HistoryEntry>,
     notices: Receiver<Finding>,
     close: Sender<()>,
     closed: Receiver<Result<()>>,
-    state: Arc<State>,
+    state: Arc<WriterState>,
 }
 
 #[derive(Default)]
-struct State {
+struct WriterState {
     failing: AtomicBool,
     dropped: AtomicU64,
 }
@@ -56,8 +56,8 @@ impl Writer {
         let (notify, notices) = bounded(16);
         let (close, closing) = bounded(1);
         let (done, closed) = bounded(1);
-        let state = Arc::<State>::default();
-        let worker = Worker {
+        let state = Arc::<WriterState>::default();
+        let worker = WriterThread {
             path: path.to_owned(),
             db,
             run: run.id.clone(),
@@ -76,7 +76,7 @@ impl Writer {
     }
 
     /// Queues a record. A recording waits for a disk that is only slow; a radio never waits.
-    pub fn push(&self, mut record: Record) {
+    pub fn push(&self, mut record: HistoryEntry) {
         while !self.live && !self.is_failing() {
             match self.records.send_timeout(record, RETRY_DELAY) {
                 Err(SendTimeoutError::Timeout(again)) => record = again,
@@ -110,21 +110,21 @@ impl Writer {
     }
 }
 
-struct Worker {
+struct WriterThread {
     path: PathBuf,
     db: Option<Connection>,
     run: String,
     retain_days: Option<u16>,
     notify: Sender<Finding>,
-    state: Arc<State>,
+    state: Arc<WriterState>,
     pruned: Option<Instant>,
     written_since: usize,
     reported_drops: u64,
     reported_limit: bool,
 }
 
-impl Worker {
-    fn work(mut self, inbox: &Receiver<Record>, closing: Receiver<()>) -> Result<()> {
+impl WriterThread {
+    fn work(mut self, inbox: &Receiver<HistoryEntry>, closing: Receiver<()>) -> Result<()> {
         let (mut batch, mut last) = (Vec::new(), false);
         loop {
             if last {
@@ -143,7 +143,7 @@ impl Worker {
         }
     }
 
-    fn save(&mut self, batch: &[Record]) -> Result<()> {
+    fn save(&mut self, batch: &[HistoryEntry]) -> Result<()> {
         // Somebody has deleted the file: what is written to it now would be lost.
         if !self.path.exists() {
             self.db = None;
@@ -170,8 +170,8 @@ impl Worker {
         }
         if !batch.is_empty() {
             let transaction = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let scribe = Scribe { db: &transaction, run: &self.run, now };
-            batch.iter().try_for_each(|record| scribe.write(record))?;
+            let run_writer = RunWriter { db: &transaction, run: &self.run, now };
+            batch.iter().try_for_each(|record| run_writer.write(record))?;
             transaction.commit()?;
             self.written_since += batch.len();
         }
@@ -208,7 +208,7 @@ impl Worker {
 }
 
 /// Waits until a batch is due. True if it is the last.
-fn gather(batch: &mut Vec<Record>, inbox: &Receiver<Record>, closing: &Receiver<()>) -> bool {
+fn gather(batch: &mut Vec<HistoryEntry>, inbox: &Receiver<HistoryEntry>, closing: &Receiver<()>) -> bool {
     let mut due = Instant::now() + PRUNE_AFTER.0;
     while batch.len() < BATCH {
         select! {
@@ -237,11 +237,15 @@ fn cause(error: &anyhow::Error) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::output::history::Place;
+    use crate::output::history::Site;
     use crate::output::history::examples::{Scratch, at, warning};
 
-    fn record(serial: u16) -> Record {
-        Record::Warning { place: Place::default(), time: at(0.0), warning: Box::new(warning(serial, "text")) }
+    fn record(serial: u16) -> HistoryEntry {
+        HistoryEntry::Warning {
+            place: Site::default(),
+            time: at(0.0),
+            warning: Box::new(warning(serial, "text")),
+        }
     }
 
     fn next_notice(writer: &Writer) -> Finding {
@@ -255,7 +259,7 @@ mod tests {
         other.execute_batch("BEGIN IMMEDIATE").unwrap();
         let writer = Writer::start(&scratch.path, None, &Run::begin(true), None).unwrap();
         for _ in 0..2 * QUEUE {
-            writer.push(Record::Period { place: Place::default(), since: at(0.0), until: at(1.0) });
+            writer.push(HistoryEntry::Period { place: Site::default(), since: at(0.0), until: at(1.0) });
         }
         writer.push(record(1));
         let failed = next_notice(&writer);

@@ -56,15 +56,15 @@ impl Totals {
         }
     }
 
-    pub fn page(&self) -> Page {
-        let mut page = Page::default();
+    pub fn page(&self) -> Exposition {
+        let mut page = Exposition::default();
         self.write_receiver(&mut page);
         self.write_air(&mut page);
         self.write_findings(&mut page);
         page
     }
 
-    fn write_receiver(&self, page: &mut Page) {
+    fn write_receiver(&self, page: &mut Exposition) {
         let status = self.probe.status(Instant::now());
         page.family("build_info", "The version of cellwarn.", [(vec![("version", status.software)], 1.0)]);
         page.single("start_time_seconds", "When the run began.", self.started.as_second() as f64);
@@ -79,7 +79,7 @@ impl Totals {
         page.single("clipped_ratio", "The share of samples at full scale.", self.clipped.into());
     }
 
-    fn write_air(&self, page: &mut Page) {
+    fn write_air(&self, page: &mut Exposition) {
         let air = self.probe.air();
         page.single("cells", "Cells being received.", air.cells.len() as f64);
         let by_cell = |value: fn(&HeardCell) -> Option<f32>| {
@@ -101,7 +101,7 @@ impl Totals {
         page.family("warnings_on_air", "Warnings being sent.", on_air);
     }
 
-    fn write_findings(&self, page: &mut Page) {
+    fn write_findings(&self, page: &mut Exposition) {
         let (mut totals, mut latest) = (Vec::new(), Vec::new());
         for severity in [Severity::Error, Severity::Notice] {
             let name = severity.name();
@@ -129,9 +129,9 @@ fn cell_labels(heard: &HeardCell) -> Labels {
 }
 
 #[derive(Default)]
-pub struct Page(pub String);
+pub struct Exposition(pub String);
 
-impl Page {
+impl Exposition {
     pub fn write_outputs(&mut self, history: Option<&Writer>, broker: Option<&Link>) {
         if let Some(history) = history {
             self.single(

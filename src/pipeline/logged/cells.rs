@@ -15,19 +15,19 @@ use crate::lte::rrc::Bcch;
 /// Far more than a day's drive passes. Beyond it all are forgotten, and count as new when they return.
 const MAX_CELLS: usize = 16_384;
 
-type Carrier = (Option<u32>, u8);
+type LoggedCarrier = (Option<u32>, u8);
 /// The primary network and the cell identity.
-type Identity = (String, u32);
+type GlobalCellId = (String, u32);
 
 #[derive(Default)]
-pub struct Cells {
+pub struct Senders {
     /// The stand-in PCI of each carrier's present cell, and whether a SIB1 has named that cell.
-    present: HashMap<Carrier, (u16, bool)>,
-    named: HashMap<(Carrier, Identity), u16>,
+    present: HashMap<LoggedCarrier, (u16, bool)>,
+    named: HashMap<(LoggedCarrier, GlobalCellId), u16>,
     issued: u16,
 }
 
-impl Cells {
+impl Senders {
     pub fn sender_of(&mut self, message: &Message) -> CellId {
         let of_earfcn = || message.earfcn.and_then(band::frequency_hz).map(|hz| hz.round() as i64);
         let offset_hz = message.freq_hz.and_then(|hz| hz.try_into().ok()).or_else(of_earfcn).unwrap_or(0);
@@ -58,7 +58,7 @@ impl Cells {
     }
 }
 
-fn identity(message: &Message) -> Option<Identity> {
+fn identity(message: &Message) -> Option<GlobalCellId> {
     match (message.channel == Channel::Si).then(|| Bcch::decode(&message.bytes))? {
         Ok(Bcch::Sib1(sib1)) => Some((sib1.plmns.into_iter().next()?, sib1.cell_id)),
         _ => None,

@@ -19,7 +19,7 @@ use crate::event::Finding;
 use crate::input::packets::file::{self, Packets};
 use crate::input::packets::{Channel, Message, link};
 use crate::lte::rrc::{Bcch, Paging};
-use cells::Cells;
+use cells::Senders;
 
 pub struct Decoded {
     pub name: String,
@@ -38,14 +38,11 @@ pub enum DecodedItem {
 /// The year 2000. Earlier stamps come from a clock that was never set, or count from a recording's start.
 const EARLIEST_REAL_TIME: Duration = Duration::from_secs(946_684_800);
 
-
-
-
 /// Reads an uncompressed pcap or pcapng. Damage after its header ends it with a notice.
 pub fn read(name: String, reader: impl Read + Send + 'static) -> Result<Decoded> {
-    let mut capture = Capture {
+    let mut capture = LogReader {
         packets: Some(Packets::new(reader)?),
-        cells: Cells::default(),
+        cells: Senders::default(),
         ready: VecDeque::new(),
         origin: None,
         t: 0.0,
@@ -59,10 +56,10 @@ pub fn read(name: String, reader: impl Read + Send + 'static) -> Result<Decoded>
     Ok(Decoded { name, start, center_hz: Some(0.0), items: Box::new(capture) })
 }
 
-struct Capture {
+struct LogReader {
     /// None after the end.
     packets: Option<Packets>,
-    cells: Cells,
+    cells: Senders,
     ready: VecDeque<DecodedItem>,
     /// The stamp of the first broadcast message.
     origin: Option<Duration>,
@@ -72,7 +69,7 @@ struct Capture {
     clipped: u64,
 }
 
-impl Capture {
+impl LogReader {
     /// Reads on until there is an item or the file has ended.
     fn fill(&mut self) {
         while let (true, Some(packets)) = (self.ready.is_empty(), &mut self.packets) {
@@ -126,7 +123,7 @@ impl Capture {
     }
 }
 
-impl Iterator for Capture {
+impl Iterator for LogReader {
     type Item = Result<DecodedItem>;
 
     fn next(&mut self) -> Option<Self::Item> {

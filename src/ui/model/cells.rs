@@ -13,7 +13,7 @@ const HISTORY: usize = 300;
 const RECENT: usize = 50;
 
 /// By carrier and PCI. A retuned recording brings other cells.
-pub type Cells = BTreeMap<CellRef, CellState>;
+pub type CellList = BTreeMap<CellRef, CellState>;
 
 #[derive(Default)]
 pub struct CellState {
@@ -29,7 +29,7 @@ pub struct CellState {
     pub failed_blocks: u64,
     /// How often each SIB was decoded.
     pub sibs: BTreeMap<u8, u64>,
-    pub paging: Paging,
+    pub paging: PagingCounts,
     /// How far the cell's clock (SIB16) is ahead of the recording's, if that has one, and what it said.
     pub network_time: Option<(Stamp, Option<f64>)>,
     /// Paging messages since the last measurement.
@@ -47,7 +47,7 @@ pub struct Reading {
 }
 
 #[derive(Default)]
-pub struct Paging {
+pub struct PagingCounts {
     pub messages: u64,
     pub records: u64,
     pub etws: u64,
@@ -55,7 +55,7 @@ pub struct Paging {
     pub last_indication: Option<Stamp>,
 }
 
-pub fn fold(cells: &mut Cells, event: &Event) {
+pub fn fold(cells: &mut CellList, event: &Event) {
     let Some(at) = event.cell else { return };
     if matches!(event.body, Body::Cell(_) | Body::Pdu(_)) && !cells.contains_key(&at) {
         if cells.len() == MAX_CELLS {

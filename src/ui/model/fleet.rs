@@ -1,7 +1,6 @@
 //! All that the dashboard knows of a fleet of probes.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -9,15 +8,13 @@ use jiff::Timestamp;
 use serde::Serialize;
 
 use super::alerts::Alert;
-use super::coverage::{self, Carriers, Witness};
+use super::coverage::{self, SiteResult, SiteSightings};
 use super::journal::Journal;
-use super::probe::{Hearing, MAX_PROBES, Probe, REPEATED_ERRORS};
+use super::probe::{Hearing, MAX_PROBES, REPEATED_ERRORS, WatchedProbe};
 use super::{Stamp, Tone};
+use crate::event::Body;
 use crate::event::plain;
-use crate::event::{Body, Severity};
-use crate::output::fleet::{
-    Air, Carried, HeardCell, Incoming, Message, Numbered, Payload, ProbeState, ProbeStatus, STATUS_INTERVAL_S,
-};
+use crate::output::fleet::{Carried, FleetMessage, Incoming, Numbered, Payload, STATUS_INTERVAL_S, Snapshot};
 use crate::output::lines::Format;
 use crate::text::escape;
 
@@ -25,10 +22,10 @@ use crate::text::escape;
 const SILENCE: Duration = Duration::from_secs(STATUS_INTERVAL_S * 7 / 2);
 
 pub struct Fleet {
-    pub journal: Journal<Carriers>,
-    pub probes: BTreeMap<Arc<str>, Probe>,
+    pub journal: Journal<SiteSightings>,
+    pub probes: BTreeMap<Arc<str>, WatchedProbe>,
     pub broker: String,
-    pub link: Link,
+    pub link: BrokerLink,
     pub malformed: u64,
     /// Messages of probes beyond the limit.
     pub refused: u64,
@@ -37,13 +34,11 @@ pub struct Fleet {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Link {
+pub enum BrokerLink {
     Connecting,
     Up,
     Down(String),
 }
-
-
 
 /// What changed, for the log and for lines on standard output.
 #[derive(Debug, PartialEq, Serialize)]
@@ -76,7 +71,6 @@ pub enum News {
     },
 }
 
-
 impl News {
     /// The probe concerned, a label, a tone and escaped words.
     pub fn describe(&self) -> (&str, &'static str, Tone, String) {
@@ -104,19 +98,28 @@ impl News {
 
 impl Fleet {
     /// What every post says of `alert`, by probe.
-    pub fn witnesses(&self, alert: &Alert<Carriers>) -> Vec<Witness> {
-        let mut witnesses = Vec::with_capacity(self.probes.len());
+    pub fn results(&self, alert: &Alert<SiteSightings>) -> Vec<SiteResult> {
+        let mut results = Vec::with_capacity(self.probes.len());
         for (name, probe) in &self.probes {
-            coverage::testify(name, probe, alert, &mut witnesses);
+            coverage::add_results(name, probe, alert, &mut results);
         }
-        witnesses
+        results
     }
 
     pub fn new(broker: String, format: Format, started: Timestamp) -> Self {
         let mut journal = Journal { now: Stamp::at(started), ..Journal::default() };
         journal.alerts.spans_networks = true;
         let probes = BTreeMap::new();
-        Self { journal, probes, broker, link: Link::Connecting, malformed: 0, refused: 0, started, format }
+        Self {
+            journal,
+            probes,
+            broker,
+            link: BrokerLink::Connecting,
+            malformed: 0,
+            refused: 0,
+            started,
+            format,
+        }
     }
 
     pub fn count(&self, hearing: Hearing) -> usize {
@@ -128,8 +131,8 @@ impl Fleet {
         self.journal.now = Stamp::at(time);
         let mut news = Vec::new();
         match incoming {
-            Some(Incoming::Connected) => self.set_link(Link::Up, &mut news),
-            Some(Incoming::Disconnected(why)) => self.set_link(Link::Down(why), &mut news),
+            Some(Incoming::Connected) => self.set_link(BrokerLink::Up, &mut news),
+            Some(Incoming::Disconnected(why)) => self.set_link(BrokerLink::Down(why), &mut news),
             Some(Incoming::Malformed { topic, reason }) => {
                 self.malformed += 1;
                 news.push(News::Malformed { topic, reason });
@@ -165,11 +168,11 @@ impl Fleet {
         news
     }
 
-    fn set_link(&mut self, link: Link, news: &mut Vec<News>) {
+    fn set_link(&mut self, link: BrokerLink, news: &mut Vec<News>) {
         if link == self.link {
             return;
         }
-        let reason = if let Link::Down(why) = &link { Some(why.clone()) } else { None };
+        let reason = if let BrokerLink::Down(why) = &link { Some(why.clone()) } else { None };
         if reason.is_some() {
             // The watcher's own deafness says nothing about the probes.
             for probe in self.probes.values_mut() {
@@ -180,7 +183,12 @@ impl Fleet {
         self.link = link;
     }
 
-    fn take(&mut self, Message { probe: name, content }: Message, now: Instant, news: &mut Vec<News>) {
+    fn take(
+        &mut self,
+        FleetMessage { probe: name, content }: FleetMessage,
+        now: Instant,
+        news: &mut Vec<News>,
+    ) {
         if content == Payload::Removed {
             if self.probes.remove(&*name).is_some() {
                 coverage::forget(&mut self.journal.alerts, &name);
@@ -195,13 +203,13 @@ impl Fleet {
         }
         let entry = self.probes.entry(name.as_str().into());
         let site = Arc::clone(entry.key());
-        let probe = entry.or_insert_with(|| Probe::new(now));
+        let probe = entry.or_insert_with(|| WatchedProbe::new(now));
         let alerts = &mut self.journal.alerts;
         match content {
             Payload::Status(status) => {
                 news.extend(probe.report(status, now).map(|state| News::Probe { probe: name, state }));
             }
-            Payload::Air(Air { cells, warnings, omitted, errors, .. }) => {
+            Payload::Air(Snapshot { cells, warnings, omitted, errors, .. }) => {
                 probe.hear(cells);
                 probe.lists_all = omitted == 0;
                 coverage::replace(alerts, &site, probe, warnings, self.started);
@@ -225,5 +233,3 @@ impl Fleet {
         }
     }
 }
-
-

@@ -17,7 +17,7 @@ const RECENT_GAP_S: f64 = 10.0;
 const CLIPPING: f32 = 0.01;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
+pub enum HealthState {
     Searching,
     Receiving,
     Degraded(&'static str),
@@ -64,7 +64,7 @@ impl Deafness {
     }
 }
 
-impl State {
+impl HealthState {
     pub fn name(self) -> (&'static str, Tone) {
         match self {
             Self::Searching => ("SEARCHING", Tone::Doubtful),
@@ -137,21 +137,21 @@ impl Health {
     }
 
     /// The state of a running receiver that follows `cells` cells.
-    pub fn state(&self, now: Instant, cells: usize) -> State {
+    pub fn state(&self, now: Instant, cells: usize) -> HealthState {
         match self.block_age_s(now) {
-            _ if self.is_stalled(now) => State::Deaf(Deafness::NoSamples),
-            None if self.packets || self.t < SEARCH_S => State::Searching,
+            _ if self.is_stalled(now) => HealthState::Deaf(Deafness::NoSamples),
+            None if self.packets || self.t < SEARCH_S => HealthState::Searching,
             Some(age) if self.packets || age <= NO_BLOCK_S => {
                 if self.last_gap.is_some_and(|at| self.t - at < RECENT_GAP_S) {
-                    State::Degraded("samples lost")
+                    HealthState::Degraded("samples lost")
                 } else if self.clipped > CLIPPING {
-                    State::Degraded("clipping")
+                    HealthState::Degraded("clipping")
                 } else {
-                    State::Receiving
+                    HealthState::Receiving
                 }
             }
-            _ if cells == 0 => State::Deaf(Deafness::NoCell),
-            _ => State::Deaf(Deafness::NoBlocks),
+            _ if cells == 0 => HealthState::Deaf(Deafness::NoCell),
+            _ => HealthState::Deaf(Deafness::NoBlocks),
         }
     }
 }

@@ -17,7 +17,7 @@ const MAX_LOG_CHARS: usize = 500;
 pub struct Journal<T> {
     pub alerts: Alerts<T>,
     /// Oldest first, as is the log.
-    pub findings: VecDeque<Noted>,
+    pub findings: VecDeque<JournalFinding>,
     pub log: VecDeque<LogLine>,
     pub errors: u64,
     pub notices: u64,
@@ -25,7 +25,7 @@ pub struct Journal<T> {
     pub now: Stamp,
 }
 
-pub struct Noted {
+pub struct JournalFinding {
     pub id: u64,
     pub when: Stamp,
     pub place: String,
@@ -88,6 +88,12 @@ impl<T> Journal<T> {
         }
         let words = format!("{place} {} {} {}", finding.severity.name(), finding.code, finding.message)
             .to_lowercase();
-        self.findings.push_back(Noted { id, when, place: place.to_owned(), finding: finding.clone(), words });
+        self.findings.push_back(JournalFinding {
+            id,
+            when,
+            place: place.to_owned(),
+            finding: finding.clone(),
+            words,
+        });
     }
 }

@@ -34,7 +34,7 @@ pub enum Hearing {
     Receiving,
 }
 
-pub struct Probe {
+pub struct WatchedProbe {
     pub hearing: Hearing,
     pub status: Option<ProbeStatus>,
     pub heard: Instant,
@@ -59,7 +59,7 @@ impl Hearing {
     }
 }
 
-impl Probe {
+impl WatchedProbe {
     pub fn new(heard: Instant) -> Self {
         let (cells, networks, known_errors) = Default::default();
         Self {
@@ -115,4 +115,3 @@ impl Probe {
 pub fn network_of(heard: &HeardCell) -> Option<&str> {
     Some(heard.cell.sib1.as_ref()?.plmns.first()?)
 }
-

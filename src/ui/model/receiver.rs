@@ -3,10 +3,10 @@
 use std::time::Instant;
 
 use super::Stamp;
-use super::cells::{self, Cells};
-use super::health::{Deafness, Health, State};
+use super::cells::{self, CellList};
+use super::health::{Deafness, Health, HealthState};
 use super::journal::Journal;
-use super::warnings::{OnAir, Warnings};
+use super::warnings::{OnAir, WarningList};
 use crate::event::plain;
 use crate::event::{Body, CellRef, Event, Start, Status, Summary};
 use crate::output::lines::Format;
@@ -16,8 +16,8 @@ const RECAPPED_WARNINGS: usize = 8;
 
 pub struct Receiver {
     pub journal: Journal<OnAir>,
-    pub warnings: Warnings,
-    pub cells: Cells,
+    pub warnings: WarningList,
+    pub cells: CellList,
     pub health: Health,
     pub start: Start,
     pub status: Option<Status>,
@@ -35,8 +35,8 @@ impl Receiver {
     pub fn new(format: Format, now: Instant) -> Self {
         Self {
             journal: Journal::default(),
-            warnings: Warnings::default(),
-            cells: Cells::new(),
+            warnings: WarningList::default(),
+            cells: CellList::new(),
             health: Health::new(now),
             start: Start::default(),
             status: None,
@@ -82,7 +82,7 @@ impl Receiver {
     }
 
     pub fn is_hearing(&self) -> bool {
-        matches!(self.state(), State::Receiving | State::Degraded(_) | State::Paused)
+        matches!(self.state(), HealthState::Receiving | HealthState::Degraded(_) | HealthState::Paused)
     }
 
     /// What stays on the terminal after the dashboard: the latest warnings, the totals, and any advice.
@@ -111,12 +111,12 @@ impl Receiver {
         self.cells.values().filter(|state| !state.lost).count()
     }
 
-    pub fn state(&self) -> State {
+    pub fn state(&self) -> HealthState {
         match (&self.error, &self.summary) {
-            (Some(_), _) => State::Failed,
-            (_, Some(summary)) if summary.failed_stage.is_some() => State::Deaf(Deafness::Throughout),
-            (_, Some(_)) => State::Ended,
-            _ if self.paused => State::Paused,
+            (Some(_), _) => HealthState::Failed,
+            (_, Some(summary)) if summary.failed_stage.is_some() => HealthState::Deaf(Deafness::Throughout),
+            (_, Some(_)) => HealthState::Ended,
+            _ if self.paused => HealthState::Paused,
             _ => self.health.state(self.clock, self.cells_followed()),
         }
     }

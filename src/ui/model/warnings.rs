@@ -32,16 +32,16 @@ pub struct OnCell {
     pub handsets: BTreeMap<String, Handsets>,
 }
 
-pub struct Assembly {
+pub struct AssemblyProgress {
     pub cell: CellRef,
     pub last: Stamp,
     pub progress: Progress,
 }
 
 #[derive(Default)]
-pub struct Warnings {
+pub struct WarningList {
     /// Least recently advanced first.
-    pub assemblies: Vec<Assembly>,
+    pub assemblies: Vec<AssemblyProgress>,
 }
 
 impl OnAir {
@@ -57,7 +57,7 @@ impl OnAir {
     }
 }
 
-impl Warnings {
+impl WarningList {
     pub fn fold(&mut self, alerts: &mut Alerts<OnAir>, event: &Event) {
         let (when, cell) = (Stamp::of(event), event.cell.unwrap_or_default());
         match &event.body {
@@ -111,7 +111,7 @@ impl Warnings {
             if self.assemblies.len() == MAX_ASSEMBLIES {
                 self.assemblies.remove(0);
             }
-            self.assemblies.push(Assembly { cell, last, progress: progress.clone() });
+            self.assemblies.push(AssemblyProgress { cell, last, progress: progress.clone() });
         }
     }
 

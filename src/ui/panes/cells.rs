@@ -14,7 +14,7 @@ use crate::ui::draw::theme::{self, inked, muted};
 use crate::ui::draw::{pane, placeholder, take_right};
 use crate::ui::model::Tone;
 use crate::ui::model::cells::CellState;
-use crate::ui::model::health::{Deafness, State};
+use crate::ui::model::health::{Deafness, HealthState};
 use crate::ui::model::receiver::Receiver;
 use crate::ui::operators;
 use crate::ui::view::View;
@@ -77,7 +77,7 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
     ];
     table(buf, inner, &columns, place, |index| {
         let (at, state) = cells[index];
-        let is_current = !state.lost && model.state() != State::Deaf(Deafness::NoSamples);
+        let is_current = !state.lost && model.state() != HealthState::Deaf(Deafness::NoSamples);
         let signal = state.signal.as_ref().filter(|_| is_current);
         let recent = state.history.iter().skip(state.history.len().saturating_sub(TREND_COLUMNS));
         let carrier =

@@ -2,7 +2,7 @@
 
 use ratatui::prelude::*;
 
-use super::Subject;
+use super::Viewable;
 use crate::event::Level;
 use crate::event::plain::{level_name, warning_content};
 use crate::ui::draw::theme::{self, inked, muted};
@@ -48,7 +48,7 @@ pub fn banner<T>(buf: &mut Buffer, area: &mut Rect, journal: &Journal<T>, view: 
     put(buf, inside, super::warning::on_one_line(&warning_content(warning)));
 }
 
-pub fn tabs(buf: &mut Buffer, area: Rect, subject: &impl Subject, view: &View) {
+pub fn tabs(buf: &mut Buffer, area: Rect, subject: &impl Viewable, view: &View) {
     let journal = subject.journal();
     let mut spans = Vec::new();
     for (index, &tab) in view.tabs.iter().enumerate() {

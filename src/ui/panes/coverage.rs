@@ -15,9 +15,9 @@ use crate::ui::draw::table::{column, table};
 use crate::ui::draw::theme::{self, inked, level_badge, muted};
 use crate::ui::draw::{pane, placeholder, take_right, take_top};
 use crate::ui::model::alerts::Alert;
-use crate::ui::model::coverage::{Carriers, Tally, Verdict, Witness};
-use crate::ui::model::fleet::{Fleet};
-use crate::ui::model::probe::{Hearing};
+use crate::ui::model::coverage::{SiteCounts, SiteResult, SiteSightings, SiteStatus};
+use crate::ui::model::fleet::Fleet;
+use crate::ui::model::probe::Hearing;
 use crate::ui::model::{Stamp, Tone};
 use crate::ui::operators;
 use crate::ui::view::View;
@@ -54,7 +54,7 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
     ];
     table(buf, inner, &columns, place, |index| {
         let Alert { warning, first, .. } = list[index];
-        let tally = Tally::of(&fleet.witnesses(list[index]));
+        let tally = SiteCounts::of(&fleet.results(list[index]));
         let [carrying, not_seen, unknown] = numbers(&tally);
         let state = if tally.on_air > 0 { inked("on air", Tone::Good) } else { muted("seen") };
         let (level, first) = (level_badge(warning.level).into(), first.short(journal.now).into());
@@ -72,28 +72,29 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
         ]
     });
     let alert = list[selected];
-    let mut witnesses = fleet.witnesses(alert);
-    witnesses.sort_by_key(|witness| (witness.verdict, Reverse(witness.sight.map(|sight| sight.first_seen))));
+    let mut results = fleet.results(alert);
+    results
+        .sort_by_key(|result| (result.verdict, Reverse(result.sighting.map(|sighting| sighting.first_seen))));
     if !view.zoomed {
-        networks(buf, &mut area, alert, &witnesses);
+        networks(buf, &mut area, alert, &results);
     }
     if area.width >= WIDE && !view.zoomed {
         let columns = area.width / 3;
-        sites(buf, take_right(&mut area, columns), alert, &witnesses);
+        sites(buf, take_right(&mut area, columns), alert, &results);
     }
     if view.zoomed || area.height >= 10 {
         area::draw_beside(buf, &mut area, &alert.warning.areas, None);
     }
-    detail(buf, area, fleet, alert, &witnesses, view);
+    detail(buf, area, fleet, alert, &results, view);
 }
 
-fn numbers(tally: &Tally) -> [Line<'static>; 3] {
+fn numbers(tally: &SiteCounts) -> [Line<'static>; 3] {
     [(tally.carrying, Tone::Good), (tally.not_seen, Tone::Bad), (tally.unknown, Tone::Doubtful)]
         .map(|(number, tone)| if number > 0 { inked(number.to_string(), tone) } else { muted("0") }.into())
 }
 
 /// The three shares, of which none that has a site is rounded away.
-fn bar(tally: &Tally) -> Line<'static> {
+fn bar(tally: &SiteCounts) -> Line<'static> {
     let counts = [tally.carrying, tally.not_seen, tally.unknown];
     let all = counts.iter().sum::<usize>().max(1);
     let mut widths = counts.map(|count| if count == 0 { 0 } else { (count * BAR_COLUMNS / all).max(1) });
@@ -104,23 +105,23 @@ fn bar(tally: &Tally) -> Line<'static> {
 }
 
 /// How long after the fleet's first sight of `alert`.
-pub fn delay(alert: &Alert<Carriers>, time: jiff::Timestamp) -> String {
+pub fn delay(alert: &Alert<SiteSightings>, time: jiff::Timestamp) -> String {
     format!("+{}", span(Stamp::at(time).since(alert.first)))
 }
 
-pub fn verdict(witness: &Witness) -> Span<'static> {
-    match witness.verdict {
-        Verdict::NotSeen => inked("not seen", Tone::Bad),
-        Verdict::Unknown if witness.probe_state == Hearing::Receiving => inked("unknown", Tone::Doubtful),
-        Verdict::Unknown => inked(witness.probe_state.name().0, Tone::Doubtful),
-        Verdict::OnAir => inked("on air", Tone::Good),
-        Verdict::Seen => muted("seen"),
+pub fn verdict(result: &SiteResult) -> Span<'static> {
+    match result.verdict {
+        SiteStatus::NotSeen => inked("not seen", Tone::Bad),
+        SiteStatus::Unknown if result.probe_state == Hearing::Receiving => inked("unknown", Tone::Doubtful),
+        SiteStatus::Unknown => inked(result.probe_state.name().0, Tone::Doubtful),
+        SiteStatus::OnAir => inked("on air", Tone::Good),
+        SiteStatus::Seen => muted("seen"),
     }
 }
 
 /// Takes rows off the top of `area` for the operators, those with the most sites missing first.
-fn networks(buf: &mut Buffer, area: &mut Rect, alert: &Alert<Carriers>, witnesses: &[Witness]) {
-    let mut networks = Tally::by_network(witnesses);
+fn networks(buf: &mut Buffer, area: &mut Rect, alert: &Alert<SiteSightings>, results: &[SiteResult]) {
+    let mut networks = SiteCounts::by_network(results);
     networks.sort_by_key(|(_, tally)| Reverse(tally.not_seen));
     let rows = networks.len().min(usize::from(area.height / 3).max(1));
     let note = if rows < networks.len() {
@@ -147,14 +148,14 @@ fn networks(buf: &mut Buffer, area: &mut Rect, alert: &Alert<Carriers>, witnesse
     });
 }
 
-fn sites(buf: &mut Buffer, area: Rect, alert: &Alert<Carriers>, witnesses: &[Witness]) {
+fn sites(buf: &mut Buffer, area: Rect, alert: &Alert<SiteSightings>, results: &[SiteResult]) {
     let inner = pane(buf, area, "Sites", "worst first");
     let columns = [column("", 0, 0), column("", 7, 44), column("", 8, 0), column("", 9, 0)];
-    table(buf, inner, &columns, (witnesses.len(), None), |index| {
-        let witness = &witnesses[index];
-        let delay = witness.sight.map(|sight| delay(alert, sight.first_seen)).unwrap_or_default();
-        let network = muted(operators::code(&witness.post.plmn));
-        [(&*witness.post.probe).into(), network, verdict(witness), delay.into()].map(Line::from)
+    table(buf, inner, &columns, (results.len(), None), |index| {
+        let result = &results[index];
+        let delay = result.sighting.map(|sighting| delay(alert, sighting.first_seen)).unwrap_or_default();
+        let network = muted(operators::code(&result.site.plmn));
+        [(&*result.site.probe).into(), network, verdict(result), delay.into()].map(Line::from)
     });
 }
 
@@ -162,18 +163,18 @@ fn detail(
     buf: &mut Buffer,
     area: Rect,
     fleet: &Fleet,
-    alert: &Alert<Carriers>,
-    witnesses: &[Witness],
+    alert: &Alert<SiteSightings>,
+    results: &[SiteResult],
     view: &mut View,
 ) {
     let inner = pane(buf, area, &alert.warning.name, "");
     let mut sheet = Sheet::new(inner);
     texts(&mut sheet, &fleet.journal.alerts, alert);
     sheet.field("First seen", alert.first.long());
-    spread(&mut sheet, alert, witnesses);
+    spread(&mut sheet, alert, results);
     for other in fleet.journal.alerts.rivals(alert) {
-        let lacking = witnesses.iter().filter(|witness| witness.sight.is_none());
-        let instead = lacking.filter(|witness| other.seen.includes(&witness.post)).count();
+        let lacking = results.iter().filter(|result| result.sighting.is_none());
+        let instead = lacking.filter(|result| other.seen.includes(&result.site)).count();
         if instead > 0 {
             let what =
                 if other.warning.areas == alert.warning.areas { "other content" } else { "another area" };
@@ -182,23 +183,23 @@ fn detail(
         }
     }
     content_fields(&mut sheet, &alert.warning);
-    for (plmn, _) in Tally::by_network(witnesses) {
+    for (plmn, _) in SiteCounts::by_network(results) {
         sheet.blank();
         sheet.line(operators::network(plmn).bold());
-        let own = || witnesses.iter().filter(|witness| *witness.post.plmn == *plmn);
-        let serials: BTreeSet<u16> = own().filter_map(|of| Some(of.sight?.serial_number)).collect();
+        let own = || results.iter().filter(|result| *result.site.plmn == *plmn);
+        let serials: BTreeSet<u16> = own().filter_map(|of| Some(of.sighting?.serial_number)).collect();
         if !serials.is_empty() {
             sheet.field("Serial number", join(serials.iter().map(|serial| format!("{serial:#06x}")), ", "));
         }
         for (kind, label) in [
-            (Verdict::NotSeen, "Not seen"),
-            (Verdict::Unknown, "Unknown"),
-            (Verdict::OnAir, "On air"),
-            (Verdict::Seen, "Seen"),
+            (SiteStatus::NotSeen, "Not seen"),
+            (SiteStatus::Unknown, "Unknown"),
+            (SiteStatus::OnAir, "On air"),
+            (SiteStatus::Seen, "Seen"),
         ] {
-            let group: Vec<&Witness> = own().filter(|witness| witness.verdict == kind).collect();
+            let group: Vec<&SiteResult> = own().filter(|result| result.verdict == kind).collect();
             if let Some(first) = group.first() {
-                let names = join(group.iter().map(|witness| &witness.post.probe), " ");
+                let names = join(group.iter().map(|result| &result.site.probe), " ");
                 sheet.styled_field(&format!("{label} {}", group.len()), names, verdict(first).style);
             }
         }
@@ -207,9 +208,10 @@ fn detail(
 }
 
 /// How the first sightings are spread in time.
-fn spread(sheet: &mut Sheet, alert: &Alert<Carriers>, witnesses: &[Witness]) {
-    let sights = witnesses.iter().filter_map(|witness| witness.sight);
-    let mut delays: Vec<f64> = sights.map(|sight| Stamp::at(sight.first_seen).since(alert.first)).collect();
+fn spread(sheet: &mut Sheet, alert: &Alert<SiteSightings>, results: &[SiteResult]) {
+    let sights = results.iter().filter_map(|result| result.sighting);
+    let mut delays: Vec<f64> =
+        sights.map(|sighting| Stamp::at(sighting.first_seen).since(alert.first)).collect();
     delays.sort_by(f64::total_cmp);
     let Some(&last) = delays.last().filter(|&&last| last > 0.0) else { return };
     let rank = |percent: usize| span(delays[(delays.len() * percent).div_ceil(100) - 1]);

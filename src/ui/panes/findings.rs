@@ -12,12 +12,13 @@ use crate::ui::draw::table::{column, table};
 use crate::ui::draw::theme::{self, inked, muted};
 use crate::ui::draw::{pane, placeholder};
 use crate::ui::model::Tone;
-use crate::ui::model::journal::{Journal, Noted};
+use crate::ui::model::journal::{Journal, JournalFinding};
 use crate::ui::view::View;
 
 pub fn draw<T>(buf: &mut Buffer, mut area: Rect, journal: &Journal<T>, view: &mut View) {
     let matches = view.matcher();
-    let found: Vec<&Noted> = journal.findings.iter().rev().filter(|noted| matches(&noted.words)).collect();
+    let found: Vec<&JournalFinding> =
+        journal.findings.iter().rev().filter(|noted| matches(&noted.words)).collect();
     let place = view.cursor().place(&found.iter().map(|noted| noted.id).collect::<Vec<_>>());
     let mut title =
         format!("Findings: {}, {}", count(journal.errors, "error"), count(journal.notices, "notice"));
@@ -30,7 +31,7 @@ pub fn draw<T>(buf: &mut Buffer, mut area: Rect, journal: &Journal<T>, view: &mu
         return placeholder(buf, inner, text, theme::MUTED);
     };
     let inner = pane(buf, take_list(&mut area, found.len(), 50, view), &title, &filter_note(view, place));
-    let widest = |of: fn(&Noted) -> &str, most| {
+    let widest = |of: fn(&JournalFinding) -> &str, most| {
         found.iter().map(|noted| of(noted).width()).fold(5, usize::max).min(most)
     };
     let columns = [
@@ -41,7 +42,7 @@ pub fn draw<T>(buf: &mut Buffer, mut area: Rect, journal: &Journal<T>, view: &mu
         column("Message", 0, 70),
     ];
     table(buf, inner, &columns, place, |index| {
-        let Noted { when, place, finding, .. } = found[index];
+        let JournalFinding { when, place, finding, .. } = found[index];
         let kind = match finding.severity {
             Severity::Error => inked("ERROR", Tone::Bad),
             Severity::Notice => inked("notice", Tone::Doubtful),
@@ -52,7 +53,12 @@ pub fn draw<T>(buf: &mut Buffer, mut area: Rect, journal: &Journal<T>, view: &mu
     detail(buf, area, found[selected], view);
 }
 
-fn detail(buf: &mut Buffer, area: Rect, Noted { when, place, finding, .. }: &Noted, view: &mut View) {
+fn detail(
+    buf: &mut Buffer,
+    area: Rect,
+    JournalFinding { when, place, finding, .. }: &JournalFinding,
+    view: &mut View,
+) {
     let inner = pane(buf, area, &finding.code, place);
     let mut sheet = Sheet::new(inner);
     sheet.text(&finding.message, theme::PLAIN);

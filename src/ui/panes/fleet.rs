@@ -2,25 +2,25 @@
 
 use ratatui::prelude::*;
 
-use super::{Subject, coverage, probes};
+use super::{Viewable, coverage, probes};
 use crate::text::count;
 use crate::ui::draw::theme::{badge, dotted, inked, muted};
 use crate::ui::model::Tone;
-use crate::ui::model::coverage::Carriers;
-use crate::ui::model::fleet::{Fleet, Link};
-use crate::ui::model::probe::{Hearing};
+use crate::ui::model::coverage::SiteSightings;
+use crate::ui::model::fleet::{BrokerLink, Fleet};
 use crate::ui::model::journal::Journal;
+use crate::ui::model::probe::Hearing;
 use crate::ui::view::{Tab, View};
 
-impl Subject for Fleet {
-    type Seen = Carriers;
+impl Viewable for Fleet {
+    type Seen = SiteSightings;
     const TABS: &[Tab] = &[Tab::Warnings, Tab::Probes, Tab::Findings, Tab::Log];
 
-    fn journal(&self) -> &Journal<Carriers> {
+    fn journal(&self) -> &Journal<SiteSightings> {
         &self.journal
     }
 
-    fn journal_mut(&mut self) -> &mut Journal<Carriers> {
+    fn journal_mut(&mut self) -> &mut Journal<SiteSightings> {
         &mut self.journal
     }
 
@@ -32,15 +32,15 @@ impl Subject for Fleet {
     fn health(&self) -> Line<'static> {
         let (receiving, all) = (self.count(Hearing::Receiving), self.probes.len());
         let (name, tone) = match self.link {
-            Link::Connecting => ("CONNECTING", Tone::Doubtful),
-            Link::Down(_) => ("NO BROKER", Tone::Bad),
-            Link::Up if all == 0 => ("NO PROBES", Tone::Doubtful),
-            Link::Up if receiving == 0 => ("DEAF", Tone::Bad),
-            Link::Up if receiving < all => ("DEGRADED", Tone::Doubtful),
-            Link::Up => ("RECEIVING", Tone::Good),
+            BrokerLink::Connecting => ("CONNECTING", Tone::Doubtful),
+            BrokerLink::Down(_) => ("NO BROKER", Tone::Bad),
+            BrokerLink::Up if all == 0 => ("NO PROBES", Tone::Doubtful),
+            BrokerLink::Up if receiving == 0 => ("DEAF", Tone::Bad),
+            BrokerLink::Up if receiving < all => ("DEGRADED", Tone::Doubtful),
+            BrokerLink::Up => ("RECEIVING", Tone::Good),
         };
         let mut facts = vec![match &self.link {
-            Link::Down(why) => inked(why, Tone::Bad),
+            BrokerLink::Down(why) => inked(why, Tone::Bad),
             _ => format!("{receiving} of {} receiving", count(all as u64, "probe")).into(),
         }];
         let states = [Hearing::Deaf, Hearing::Silent, Hearing::Offline, Hearing::Stopped, Hearing::Unknown];

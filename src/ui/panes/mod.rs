@@ -28,7 +28,7 @@ use super::view::{Tab, View};
 const SMALLEST: Size = Size::new(40, 12);
 
 /// What a dashboard can show: one receiver, or a fleet.
-pub trait Subject: Send + 'static {
+pub trait Viewable: Send + 'static {
     /// What it knows of each warning.
     type Seen;
     const TABS: &'static [Tab];
@@ -53,7 +53,7 @@ pub trait Subject: Send + 'static {
 }
 
 /// Draws the whole screen.
-pub fn screen(buf: &mut Buffer, subject: &mut impl Subject, view: &mut View) {
+pub fn screen(buf: &mut Buffer, subject: &mut impl Viewable, view: &mut View) {
     subject.advance(view);
     let (mut area, journal) = (buf.area, subject.journal());
     let is_cramped = area.width < SMALLEST.width || area.height < SMALLEST.height;

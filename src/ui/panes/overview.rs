@@ -9,7 +9,7 @@ use crate::ui::draw::sheet::{paragraphs, wrap};
 use crate::ui::draw::theme::{self, dotted, level_badge, muted};
 use crate::ui::draw::{pane, put, put_right, take_bottom, take_right, take_top};
 use crate::ui::model::Tone;
-use crate::ui::model::health::State;
+use crate::ui::model::health::HealthState;
 use crate::ui::model::receiver::Receiver;
 use crate::ui::view::View;
 
@@ -60,8 +60,8 @@ fn beside(buf: &mut Buffer, mut column: Rect, model: &Receiver, view: &mut View)
 fn trouble(buf: &mut Buffer, area: &mut Rect, model: &Receiver) {
     let text = match (model.state(), &model.error, &model.summary) {
         (_, Some(error), _) => format!("The run broke off.\n{error}"),
-        (State::Deaf(_), _, Some(summary)) => failure(summary).join("\n"),
-        (State::Deaf(why), ..) => why.advice().to_owned(),
+        (HealthState::Deaf(_), _, Some(summary)) => failure(summary).join("\n"),
+        (HealthState::Deaf(why), ..) => why.advice().to_owned(),
         _ => return,
     };
     let lines = wrap(&text, area.width.saturating_sub(4).into());

@@ -15,16 +15,17 @@ use crate::ui::draw::table::{column, table};
 use crate::ui::draw::theme::{self, inked, level_badge, muted};
 use crate::ui::draw::{pane, placeholder};
 use crate::ui::model::Stamp;
-use crate::ui::model::coverage::{Verdict, Witness, testify};
-use crate::ui::model::fleet::{Fleet};
-use crate::ui::model::probe::{Hearing, Probe, network_of};
+use crate::ui::model::coverage::{SiteResult, SiteStatus, add_results};
+use crate::ui::model::fleet::Fleet;
+use crate::ui::model::probe::{Hearing, WatchedProbe, network_of};
 use crate::ui::operators;
 use crate::ui::view::View;
 use crate::units::{megahertz, span};
 
 pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
     let matches = view.matcher();
-    let words = |name: &str, probe: &Probe| format!("{name} {} {}", probe.hearing.name().0, networks(probe));
+    let words =
+        |name: &str, probe: &WatchedProbe| format!("{name} {} {}", probe.hearing.name().0, networks(probe));
     let mut probes: Vec<_> = fleet.probes.iter().collect();
     probes.retain(|(name, probe)| view.filter.is_empty() || matches(&words(name, probe).to_lowercase()));
     probes.sort_by_key(|(_, probe)| probe.hearing);
@@ -53,7 +54,7 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
             probe.cells.iter().filter_map(|cell| cell.snr_db).reduce(f32::max).filter(|_| is_current(probe));
         let status = probe.status.as_ref().filter(|_| is_current(probe));
         let on_air =
-            testimony(fleet, name, probe).filter(|(_, witness)| witness.verdict == Verdict::OnAir).count();
+            testimony(fleet, name, probe).filter(|(_, result)| result.verdict == SiteStatus::OnAir).count();
         [
             (&**name).into(),
             inked(state, tone),
@@ -70,11 +71,11 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
 }
 
 /// Whether what it last reported still holds.
-fn is_current(probe: &Probe) -> bool {
+fn is_current(probe: &WatchedProbe) -> bool {
     matches!(probe.hearing, Hearing::Receiving | Hearing::Deaf)
 }
 
-fn networks(probe: &Probe) -> String {
+fn networks(probe: &WatchedProbe) -> String {
     join(probe.networks.iter().map(|plmn| operators::network(plmn)), "; ")
 }
 
@@ -82,16 +83,22 @@ fn networks(probe: &Probe) -> String {
 fn testimony<'a>(
     fleet: &'a Fleet,
     name: &'a Arc<str>,
-    probe: &'a Probe,
-) -> impl Iterator<Item = (usize, Witness)> {
+    probe: &'a WatchedProbe,
+) -> impl Iterator<Item = (usize, SiteResult)> {
     fleet.journal.alerts.list.iter().enumerate().rev().flat_map(move |(index, alert)| {
-        let mut witnesses = Vec::new();
-        testify(name, probe, alert, &mut witnesses);
-        witnesses.into_iter().map(move |witness| (index, witness))
+        let mut results = Vec::new();
+        add_results(name, probe, alert, &mut results);
+        results.into_iter().map(move |result| (index, result))
     })
 }
 
-fn detail(buf: &mut Buffer, area: Rect, fleet: &Fleet, (name, probe): (&Arc<str>, &Probe), view: &mut View) {
+fn detail(
+    buf: &mut Buffer,
+    area: Rect,
+    fleet: &Fleet,
+    (name, probe): (&Arc<str>, &WatchedProbe),
+    view: &mut View,
+) {
     let inner = pane(buf, area, name, probe.hearing.name().0);
     let mut sheet = Sheet::new(inner);
     if let Some(status) = &probe.status {
@@ -116,14 +123,14 @@ fn detail(buf: &mut Buffer, area: Rect, fleet: &Fleet, (name, probe): (&Arc<str>
             join(facts.into_iter().flatten(), ", "),
         );
     }
-    for (index, witness) in testimony(fleet, name, probe) {
+    for (index, result) in testimony(fleet, name, probe) {
         let alert = &fleet.journal.alerts.list[index];
-        let delay = witness.sight.map(|sight| delay(alert, sight.first_seen)).unwrap_or_default();
-        let about = format!("    {}, {}: ", alert.warning.name, operators::code(&witness.post.plmn));
+        let delay = result.sighting.map(|sighting| delay(alert, sighting.first_seen)).unwrap_or_default();
+        let about = format!("    {}, {}: ", alert.warning.name, operators::code(&result.site.plmn));
         sheet.line(vec![
             level_badge(alert.warning.level),
             about.into(),
-            verdict(&witness),
+            verdict(&result),
             muted(format!(" {delay}")),
         ]);
     }

@@ -2,11 +2,11 @@
 
 use ratatui::prelude::*;
 
-use super::{Subject, cells, overview, signal, warnings};
+use super::{Viewable, cells, overview, signal, warnings};
 use crate::text::count;
 use crate::ui::draw::theme::{self, badge, dotted, inked, muted};
 use crate::ui::model::Tone;
-use crate::ui::model::health::State;
+use crate::ui::model::health::HealthState;
 use crate::ui::model::journal::Journal;
 use crate::ui::model::receiver::Receiver;
 use crate::ui::model::warnings::OnAir;
@@ -15,7 +15,7 @@ use crate::units::{self, megahertz, span};
 
 const PROGRESS_COLUMNS: usize = 10;
 
-impl Subject for Receiver {
+impl Viewable for Receiver {
     type Seen = OnAir;
     const TABS: &[Tab] = &[Tab::Overview, Tab::Warnings, Tab::Cells, Tab::Signal, Tab::Findings, Tab::Log];
 
@@ -62,8 +62,8 @@ impl Subject for Receiver {
         let state = self.state();
         let (name, tone) = state.name();
         let why = match state {
-            State::Deaf(why) => Some(why.name()),
-            State::Degraded(why) => Some(why),
+            HealthState::Deaf(why) => Some(why.name()),
+            HealthState::Degraded(why) => Some(why),
             _ => None,
         };
         let block = match self.health.block_age_s(self.clock) {

@@ -12,7 +12,7 @@ use crate::ui::draw::theme::{self, inked, level_badge, muted};
 use crate::ui::draw::{pane, placeholder, take_bottom};
 use crate::ui::model::Tone;
 use crate::ui::model::alerts::Alert;
-use crate::ui::model::health::State;
+use crate::ui::model::health::HealthState;
 use crate::ui::model::receiver::Receiver;
 use crate::ui::model::warnings::OnAir;
 use crate::ui::operators;
@@ -61,13 +61,13 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, model: &Receiver, view: &mut View)
 /// Keeps "no warnings" from being mistaken for "deaf", and the reverse.
 pub fn explain_none(buf: &mut Buffer, area: Rect, model: &Receiver) {
     let (text, style) = match model.state() {
-        State::Receiving | State::Degraded(_) => ("No warnings received", theme::ink(Tone::Good)),
-        State::Searching => ("Searching for a cell", theme::MUTED),
-        State::Deaf(_) | State::Failed => {
+        HealthState::Receiving | HealthState::Degraded(_) => ("No warnings received", theme::ink(Tone::Good)),
+        HealthState::Searching => ("Searching for a cell", theme::MUTED),
+        HealthState::Deaf(_) | HealthState::Failed => {
             ("Not receiving: a warning on air would be missed", theme::ink(Tone::Bad))
         }
-        State::Paused => ("No warnings so far", theme::MUTED),
-        State::Ended => ("No warnings were received", theme::MUTED),
+        HealthState::Paused => ("No warnings so far", theme::MUTED),
+        HealthState::Ended => ("No warnings were received", theme::MUTED),
     };
     placeholder(buf, area, text, style);
 }

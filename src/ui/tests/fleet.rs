@@ -9,10 +9,10 @@ use super::{Bench, assert_shows};
 use crate::event::{Body, Warning};
 use crate::output::fleet::*;
 use crate::output::lines::Format;
-use crate::ui::model::coverage::{Tally, Verdict};
+use crate::ui::model::coverage::{SiteCounts, SiteStatus};
 use crate::ui::model::fleet::{Fleet, News};
 use crate::ui::model::probe::{Hearing, MAX_PROBES};
-use crate::ui::view::Settings;
+use crate::ui::view::DashboardSettings;
 
 /// The flood alert as `plmn` sends it from second `t`.
 fn carried(plmn: &str, serial_number: u16, t: f64) -> Carried {
@@ -21,15 +21,15 @@ fn carried(plmn: &str, serial_number: u16, t: f64) -> Carried {
     Carried { warning, first_seen: time(t), last_seen: time(t + 5.0), repetitions: 2, cells: vec![CELL] }
 }
 
-fn air(plmn: &str, warnings: impl IntoIterator<Item = Carried>) -> Air {
+fn air(plmn: &str, warnings: impl IntoIterator<Item = Carried>) -> Snapshot {
     let cells = vec![HeardCell { at: CELL, cell: cell(plmn), snr_db: Some(17.0), ..HeardCell::default() }];
-    Air { cells, warnings: warnings.into_iter().collect(), ..Air::default() }
+    Snapshot { cells, warnings: warnings.into_iter().collect(), ..Snapshot::default() }
 }
 
 impl Bench<Fleet> {
     fn connected() -> Self {
         let fleet = Fleet::new("mqtt://localhost:1883".to_owned(), Format::default(), time(0.0));
-        let mut bench = Self::new(fleet, Settings::default(), Instant::now());
+        let mut bench = Self::new(fleet, DashboardSettings::default(), Instant::now());
         bench.fold(Some(Incoming::Connected));
         bench
     }
@@ -39,20 +39,16 @@ impl Bench<Fleet> {
     }
 
     fn send(&mut self, probe: &str, content: Payload) -> Vec<News> {
-        self.fold(Some(Incoming::Message(Message { probe: probe.to_owned(), content })))
+        self.fold(Some(Incoming::Message(FleetMessage { probe: probe.to_owned(), content })))
     }
 
-    fn report(&mut self, probe: &str, state: ProbeState, air: Air) {
+    fn report(&mut self, probe: &str, state: ProbeState, air: Snapshot) {
         self.send(probe, Payload::Status(ProbeStatus { state, ..ProbeStatus::default() }));
         self.send(probe, Payload::Air(air));
     }
 
-    fn verdicts(&self) -> Vec<Verdict> {
-        self.model
-            .witnesses(&self.model.journal.alerts.list[0])
-            .iter()
-            .map(|witness| witness.verdict)
-            .collect()
+    fn verdicts(&self) -> Vec<SiteStatus> {
+        self.model.results(&self.model.journal.alerts.list[0]).iter().map(|result| result.verdict).collect()
     }
 
     /// Three operators, of which one never sends the alert.
@@ -104,13 +100,13 @@ fn only_a_probe_that_could_have_heard_it_counts_against_a_warning() {
     bench.report("a", ProbeState::Receiving, air("26201", [carried("26201", 1, 10.0)]));
     bench.report("b", ProbeState::Receiving, air("26202", []));
     bench.report("c", ProbeState::Deaf, air("26202", []));
-    bench.report("d", ProbeState::Receiving, Air { omitted: 1, ..air("26202", []) });
+    bench.report("d", ProbeState::Receiving, Snapshot { omitted: 1, ..air("26202", []) });
     bench.report("e", ProbeState::Receiving, air("26202", []));
-    bench.report("e", ProbeState::Receiving, Air::default());
-    let [on_air, not_seen, unknown] = [Verdict::OnAir, Verdict::NotSeen, Verdict::Unknown];
+    bench.report("e", ProbeState::Receiving, Snapshot::default());
+    let [on_air, not_seen, unknown] = [SiteStatus::OnAir, SiteStatus::NotSeen, SiteStatus::Unknown];
     assert_eq!(bench.verdicts(), [on_air, not_seen, unknown, unknown, unknown]);
     bench.fold(Some(Incoming::Disconnected("gone".into())));
-    assert_eq!(bench.verdicts(), [Verdict::Seen, unknown, unknown, unknown, unknown]);
+    assert_eq!(bench.verdicts(), [SiteStatus::Seen, unknown, unknown, unknown, unknown]);
     assert_shows(&bench.screen(), "NO BROKER");
 }
 
@@ -130,7 +126,7 @@ fn an_alert_is_one_across_operators_but_not_across_texts_or_months() {
     bench.report("a", ProbeState::Receiving, air("26201", [carried("26201", 1, 12.5)]));
     bench.report("b", ProbeState::Receiving, air("26202", [carried("26202", 9, 10.0)]));
     let alerts = &bench.model.journal.alerts.list;
-    assert_eq!((alerts.len(), Tally::of(&bench.model.witnesses(&alerts[0])).spread_s()), (1, Some(2.5)));
+    assert_eq!((alerts.len(), SiteCounts::of(&bench.model.results(&alerts[0])).spread_s()), (1, Some(2.5)));
 
     let altered = carried("26207", 1, 11.0);
     let altered = Carried { warning: Warning { text: Some("Other".into()), ..altered.warning }, ..altered };
@@ -153,7 +149,7 @@ fn repeats_of_the_same_words_are_paired_by_time() {
         .alerts
         .list
         .iter()
-        .map(|alert| Tally::of(&bench.model.witnesses(alert)).spread_s());
+        .map(|alert| SiteCounts::of(&bench.model.results(alert)).spread_s());
     assert_eq!(spreads.collect::<Vec<_>>(), [Some(1.0); 2]);
 }
 
@@ -165,9 +161,9 @@ fn a_warning_from_before_sib1_counts_for_the_network_of_its_cell() {
     let event = at(10.0, Body::Warning(early.warning.clone()));
     bench.send("a", Payload::Event(Numbered { id: "1".into(), event }.into()));
     bench.report("a", ProbeState::Receiving, air("26201", [early.clone()]));
-    assert_eq!(bench.verdicts(), [Verdict::OnAir]);
+    assert_eq!(bench.verdicts(), [SiteStatus::OnAir]);
     bench.report("a", ProbeState::Receiving, air("26201", [Carried { cells: Vec::new(), ..early }]));
-    assert_eq!((bench.verdicts(), bench.model.journal.alerts.list.len()), (vec![Verdict::Seen], 1));
+    assert_eq!((bench.verdicts(), bench.model.journal.alerts.list.len()), (vec![SiteStatus::Seen], 1));
 }
 
 #[test]
@@ -192,10 +188,10 @@ fn an_event_raises_a_warning_before_any_list_and_an_error_counts_once() {
         bench.report(
             "a",
             ProbeState::Receiving,
-            Air { errors, ..air("26202", [carried("26202", 0x4010, 10.0)]) },
+            Snapshot { errors, ..air("26202", [carried("26202", 0x4010, 10.0)]) },
         );
     }
-    assert_eq!((bench.model.journal.errors, bench.verdicts()), (2, vec![Verdict::OnAir]));
+    assert_eq!((bench.model.journal.errors, bench.verdicts()), (2, vec![SiteStatus::OnAir]));
 }
 
 #[test]

@@ -10,8 +10,8 @@ use ratatui::crossterm::event::{KeyCode, KeyEvent};
 use ratatui::prelude::*;
 use unicode_width::UnicodeWidthStr;
 
-use super::panes::{self, Subject};
-use super::view::{Settings, View};
+use super::panes::{self, Viewable};
+use super::view::{DashboardSettings, View};
 
 /// A dashboard without a terminal, on a clock that stands still until it is moved.
 struct Bench<S> {
@@ -20,8 +20,8 @@ struct Bench<S> {
     size: (u16, u16),
 }
 
-impl<S: Subject> Bench<S> {
-    fn new(model: S, settings: Settings, now: Instant) -> Self {
+impl<S: Viewable> Bench<S> {
+    fn new(model: S, settings: DashboardSettings, now: Instant) -> Self {
         Self { model, view: View::new(settings, S::TABS, now), size: (80, 24) }
     }
 

@@ -15,12 +15,12 @@ use crate::ui::model::cells::MAX_CELLS;
 use crate::ui::model::journal::{MAX_FINDINGS, MAX_LOG_LINES};
 use crate::ui::model::receiver::Receiver;
 use crate::ui::model::warnings::MAX_ASSEMBLIES;
-use crate::ui::view::Settings;
+use crate::ui::view::DashboardSettings;
 
 impl Bench<Receiver> {
     fn of(events: impl IntoIterator<Item = Event>) -> Self {
         let now = Instant::now();
-        let settings = Settings { position: Some([50.94, 6.96]), ..Settings::default() };
+        let settings = DashboardSettings { position: Some([50.94, 6.96]), ..DashboardSettings::default() };
         let mut bench = Self::new(Receiver::new(Format::default(), now), settings, now);
         bench.feed(events);
         if !bench.model.start.live {

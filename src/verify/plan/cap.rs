@@ -6,10 +6,10 @@ use roxmltree::Node;
 
 use super::xml::{self, children, text_of};
 use super::{Content, Expected, Forbidden, MAX_ENTRIES, Place, Plan, TextRule, Validity, Wording, wording};
-use crate::warning::written;
 use crate::event::Area;
 use crate::input::user_file::located;
 use crate::warning::identifier::first_language;
+use crate::warning::written;
 
 const NAMESPACE: &str = "urn:oasis:names:tc:emergency:cap:";
 /// Parameters that hold the very text to broadcast: WEA's two lengths, and Canada's.
@@ -64,7 +64,7 @@ pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
     let mut plan = Plan { title: Some(format!("CAP message {}", header.identifier)), ..Plan::default() };
     if !header.is_cancel {
         let is_real = field(alert, "status").is_some_and(|status| status.eq_ignore_ascii_case("Actual"));
-        let mut reader = Reader { header: &header, is_real, options, plan: &mut plan };
+        let mut reader = CapReader { header: &header, is_real, options, plan: &mut plan };
         reader.read_infos(alert)?;
     }
     for part in &options.skipped {
@@ -132,14 +132,14 @@ fn header(alert: Node) -> Result<Header> {
     })
 }
 
-struct Reader<'a> {
+struct CapReader<'a> {
     header: &'a Header,
     is_real: bool,
     options: &'a CapOptions,
     plan: &'a mut Plan,
 }
 
-impl Reader<'_> {
+impl CapReader<'_> {
     fn read_infos(&mut self, alert: Node) -> Result<()> {
         let has_own_text = |info: Node| TEXT_PARAMETERS.iter().any(|name| !parameters(info, name).is_empty());
         let is_blocked =
@@ -248,8 +248,7 @@ fn wordings(info: Node) -> Result<Vec<Wording>> {
     let mut wordings = vec![wording(&format!("the {}", body.0), &body.1, TextRule::Reflowed)?];
     for (before, after) in [(&before, &None), (&None, &after), (&before, &after)] {
         let (names, texts): (Vec<_>, Vec<_>) = before.iter().chain([&body]).chain(after).cloned().unzip();
-        let joined =
-            wording(&format!("the {}", names.join(" + ")), &texts.join(" "), TextRule::Reflowed);
+        let joined = wording(&format!("the {}", names.join(" + ")), &texts.join(" "), TextRule::Reflowed);
         wordings.extend(joined.ok().filter(|wording| !wordings.contains(wording)));
     }
     Ok(wordings)

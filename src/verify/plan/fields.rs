@@ -7,15 +7,12 @@ use toml::Value;
 use super::Moment;
 use crate::units;
 
-
-
-
 /// A whole number up to `MAX`, which may stand in quotes.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(try_from = "Value")]
 pub struct Number<const MAX: u32>(pub u32);
 
-pub type Pci = Number<503>;
+pub type PciKey = Number<503>;
 pub type CellId = Number<0x0fff_ffff>;
 
 impl<const MAX: u32> TryFrom<Value> for Number<MAX> {
@@ -68,9 +65,9 @@ impl TryFrom<f64> for Seconds {
 
 #[derive(Clone, Copy, Deserialize)]
 #[serde(try_from = "Value")]
-pub struct Time(pub Moment);
+pub struct TimeKey(pub Moment);
 
-impl TryFrom<Value> for Time {
+impl TryFrom<Value> for TimeKey {
     type Error = anyhow::Error;
 
     fn try_from(value: Value) -> Result<Self> {
@@ -86,5 +83,3 @@ impl TryFrom<Value> for Time {
         }))
     }
 }
-
-

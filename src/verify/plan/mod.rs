@@ -245,4 +245,3 @@ fn wording(source: &str, text: &str, rule: TextRule) -> Result<Wording> {
     );
     Ok(Wording { source: source.to_owned(), text })
 }
-

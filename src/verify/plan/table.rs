@@ -4,17 +4,17 @@ use anyhow::{Result, bail, ensure};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::fields::{CellId, Number, Pci, Plmn, Seconds, Time};
+use super::fields::{CellId, Number, PciKey, Plmn, Seconds, TimeKey};
 use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, wording};
-use crate::warning::written::{self, ShapeTable, shape, warning_type};
 use crate::event::Kind;
 use crate::input::user_file::{located, read_toml};
+use crate::warning::written::{self, ShapeTable, shape, warning_type};
 
 const VERSION: u32 = 1;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct File {
+struct PlanFile {
     #[serde(rename = "version")]
     _version: Option<u32>,
     title: Option<String>,
@@ -43,15 +43,15 @@ struct WarningTable {
     popup: Option<bool>,
     area: Option<Vec<Spanned<ShapeTable>>>,
     #[serde(default)]
-    cells: Vec<Pci>,
+    cells: Vec<PciKey>,
     #[serde(default)]
     cell_ids: Vec<CellId>,
     #[serde(default)]
     plmns: Vec<Plmn>,
-    submitted: Option<Time>,
-    deadline: Option<Time>,
+    submitted: Option<TimeKey>,
+    deadline: Option<TimeKey>,
     min_repetitions: Option<Number<0xffff>>,
-    ends: Option<Time>,
+    ends: Option<TimeKey>,
 }
 
 #[derive(Deserialize)]
@@ -63,17 +63,17 @@ struct AbsentTable {
     serial_number: Option<Number<0xffff>>,
     text: Option<Spanned<String>>,
     #[serde(default)]
-    cells: Vec<Pci>,
+    cells: Vec<PciKey>,
     #[serde(default)]
     cell_ids: Vec<CellId>,
     #[serde(default)]
     plmns: Vec<Plmn>,
-    from: Option<Time>,
-    until: Option<Time>,
+    from: Option<TimeKey>,
+    until: Option<TimeKey>,
 }
 
 pub fn parse(text: &str) -> Result<Plan> {
-    let file: File = read_toml(text, "plan", VERSION)?;
+    let file: PlanFile = read_toml(text, "plan", VERSION)?;
     let seconds = |value: Option<Seconds>| value.map(|Seconds(seconds)| seconds);
     let mut plan = Plan {
         title: file.title,
@@ -85,7 +85,7 @@ pub fn parse(text: &str) -> Result<Plan> {
         },
         ..Plan::default()
     };
-    let source = Source(text);
+    let source = PlanText(text);
     for table in &file.warning {
         plan.expected.extend(source.expected(table)?);
     }
@@ -94,9 +94,9 @@ pub fn parse(text: &str) -> Result<Plan> {
 }
 
 /// The plan's text, for finding lines.
-struct Source<'a>(&'a str);
+struct PlanText<'a>(&'a str);
 
-impl Source<'_> {
+impl PlanText<'_> {
     fn at<T, U>(&self, value: &Spanned<T>, read: impl FnOnce(&T) -> Result<U>) -> Result<U> {
         located(read(value.get_ref()), self.0, value.span().start)
     }
@@ -140,9 +140,11 @@ impl Source<'_> {
         };
         self.at(spanned, |table| {
             let submitted = table.submitted.map(|time| time.0);
-            let after_submission = |name: &str, time: Option<Time>| match (time, submitted) {
-                (Some(Time(Moment::Offset(seconds))), Some(submitted)) => submitted.plus(seconds).map(Some),
-                (Some(Time(time)), Some(submitted)) if time.precedes(submitted) => {
+            let after_submission = |name: &str, time: Option<TimeKey>| match (time, submitted) {
+                (Some(TimeKey(Moment::Offset(seconds))), Some(submitted)) => {
+                    submitted.plus(seconds).map(Some)
+                }
+                (Some(TimeKey(time)), Some(submitted)) if time.precedes(submitted) => {
                     bail!("`{name}` is before `submitted`")
                 }
                 _ => Ok(time.map(|time| time.0)),
@@ -214,7 +216,7 @@ fn notifications(content: Content) -> Result<Vec<Content>> {
     Ok(std::iter::once(primary).chain(secondary).collect())
 }
 
-fn places(pcis: &[Pci], cell_ids: &[CellId], plmns: &[Plmn]) -> Vec<Place> {
+fn places(pcis: &[PciKey], cell_ids: &[CellId], plmns: &[Plmn]) -> Vec<Place> {
     let pcis = pcis.iter().map(|pci| Place::Pci(pci.0 as u16));
     let cell_ids = cell_ids.iter().map(|id| Place::CellId(id.0));
     pcis.chain(cell_ids).chain(plmns.iter().map(|plmn| Place::Plmn(plmn.0.clone()))).collect()

@@ -5,7 +5,7 @@
 mod tests;
 
 use super::bounded::Bounded;
-use super::message::{Id, Payload};
+use super::message::{Id, WarningBytes};
 use super::{HANDSET_MEMORY_S, HOUR_S};
 
 /// The most warnings of a cell that have had one segment, and that have had more.
@@ -35,17 +35,17 @@ pub struct Part {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Segment {
     pub part: Part,
-    pub payload: Payload,
+    pub payload: WarningBytes,
 }
 
 /// A set of segment numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Numbers {
+pub struct SegmentSet {
     held: u64,
     last: Option<u8>,
 }
 
-impl Numbers {
+impl SegmentSet {
     pub fn insert(&mut self, part: Part) {
         self.held |= 1 << (part.number % 64);
         self.last = part.last.then_some(part.number % 64).or(self.last);
@@ -74,11 +74,11 @@ pub enum Step {
     /// The segment came before in the same SI window.
     Retransmission,
     /// The warning has never been whole, and this segment is new.
-    Progress(Numbers),
+    Progress(SegmentSet),
     /// The segment is nothing new, and does not complete a round.
     Held,
     /// Every segment has come, since the warning was last whole.
-    Whole { payload: Payload, segments: u8 },
+    Whole { payload: WarningBytes, segments: u8 },
 }
 
 /// A segment that does not go with those before it, which are dropped.
@@ -131,9 +131,9 @@ struct Assembly {
     /// The latest segment of each number with its time, in order of number.
     pieces: Vec<(Segment, f64)>,
     /// The segments that have come since the warning was last whole, and when the first of them did.
-    round: Numbers,
+    round: SegmentSet,
     round_began: f64,
-    whole: Option<Payload>,
+    whole: Option<WarningBytes>,
     last_heard: f64,
 }
 
@@ -177,17 +177,17 @@ impl Assembly {
 
     fn start_again(&mut self) {
         self.pieces.clear();
-        self.round = Numbers::default();
+        self.round = SegmentSet::default();
     }
 
     fn join(&mut self) -> Step {
         let parts = || self.pieces.iter().map(|(segment, _)| &segment.payload);
-        let payload = Payload {
+        let payload = WarningBytes {
             dcs: parts().find_map(|part| part.dcs),
             data: parts().flat_map(|part| &part.data).copied().collect(),
             area: parts().flat_map(|part| &part.area).copied().collect(),
         };
-        self.round = Numbers::default();
+        self.round = SegmentSet::default();
         self.whole = Some(payload.clone());
         Step::Whole { payload, segments: self.pieces.len() as u8 }
     }
@@ -207,7 +207,7 @@ impl Assembly {
     }
 }
 
-fn could_be_cut_from(segment: &Segment, whole: &Payload) -> bool {
+fn could_be_cut_from(segment: &Segment, whole: &WarningBytes) -> bool {
     let Segment { part, payload } = segment;
     let fits = |slice: &[u8], all: &[u8]| {
         (part.number > 0 || all.starts_with(slice))

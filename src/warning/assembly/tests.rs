@@ -11,17 +11,17 @@ fn id(message_id: u16, serial_number: u16) -> Id {
     Id { kind: Kind::Cmas, message_id, serial_number }
 }
 
-fn payload(data: &[u8]) -> Payload {
-    Payload { dcs: Some(1), data: data.to_vec(), area: Vec::new() }
+fn payload(data: &[u8]) -> WarningBytes {
+    WarningBytes { dcs: Some(1), data: data.to_vec(), area: Vec::new() }
 }
 
 /// Cuts the data and the area into `count` slices each.
-fn cut(id: Id, whole: &Payload, count: usize) -> Vec<Segment> {
+fn cut(id: Id, whole: &WarningBytes, count: usize) -> Vec<Segment> {
     let slice =
         |all: &[u8], index: usize| all[all.len() * index / count..all.len() * (index + 1) / count].to_vec();
     let segment = |index: usize| Segment {
         part: Part { id, number: index as u8, last: index + 1 == count },
-        payload: Payload {
+        payload: WarningBytes {
             dcs: whole.dcs.filter(|_| index == 0),
             data: slice(&whole.data, index),
             area: slice(&whole.area, index),
@@ -32,15 +32,15 @@ fn cut(id: Id, whole: &Payload, count: usize) -> Vec<Segment> {
 
 /// An assembler with a clock, which gets one segment a period.
 #[derive(Default)]
-struct Bench {
+struct ClockedAssembler {
     assembler: Assembler,
     t: f64,
-    wholes: Vec<(Id, Payload)>,
+    wholes: Vec<(Id, WarningBytes)>,
     /// For each change, whether it is one of content.
     changes: Vec<bool>,
 }
 
-impl Bench {
+impl ClockedAssembler {
     fn send<'a>(&mut self, segments: impl IntoIterator<Item = &'a Segment>) -> &mut Self {
         for segment in segments {
             self.t += PERIOD_S;
@@ -85,7 +85,7 @@ fn progress_is_told_once_for_each_new_segment() {
 fn an_unfinished_assembly_lasts_three_hours() {
     let segments = cut(id(4370, 1), &payload(b"abcd"), 2);
     for (wait_s, wholes) in [(ASSEMBLY_S - 1.0, 1), (ASSEMBLY_S, 0)] {
-        let mut bench = Bench::default();
+        let mut bench = ClockedAssembler::default();
         bench.send(&segments[..1]).t += wait_s;
         assert_eq!(bench.send(&segments[1..]).wholes.len(), wholes);
     }
@@ -94,7 +94,7 @@ fn an_unfinished_assembly_lasts_three_hours() {
 #[test]
 fn a_changed_segment_drops_the_others() {
     let [old, new] = [b"aabbcc", b"AABBCC"].map(|data| cut(id(4370, 1), &payload(data), 3));
-    let mut bench = Bench::default();
+    let mut bench = ClockedAssembler::default();
     bench.send([&old[0], &old[1], &new[1], &new[2], &new[0]]);
     assert_eq!((bench.data(), &bench.changes[..]), (vec![&b"AABBCC"[..]], &[true][..]));
 }
@@ -102,15 +102,15 @@ fn a_changed_segment_drops_the_others() {
 #[test]
 fn the_same_content_cut_anew_is_no_other_content() {
     let [two, three] = [2, 3].map(|count| cut(id(4370, 1), &payload(b"abcdef"), count));
-    let mut bench = Bench::default();
+    let mut bench = ClockedAssembler::default();
     bench.send(&two).send(&three[1..]).send(&three[..1]);
     assert_eq!((bench.data(), &bench.changes[..]), (vec![&b"abcdef"[..]; 2], &[false][..]));
-    assert_eq!(Bench::default().send([&two[0], &three[0]]).changes, [false]);
+    assert_eq!(ClockedAssembler::default().send([&two[0], &three[0]]).changes, [false]);
 }
 
 #[test]
 fn a_serial_number_is_free_again_after_a_day() {
-    let mut bench = Bench::default();
+    let mut bench = ClockedAssembler::default();
     bench.send(&cut(id(4370, 1), &payload(b"old"), 2)).t += HANDSET_MEMORY_S;
     bench.send(&cut(id(4370, 1), &payload(b"new"), 2));
     assert_eq!((bench.wholes.len(), bench.changes.len()), (2, 0));
@@ -120,7 +120,7 @@ fn a_serial_number_is_free_again_after_a_day() {
 fn real_warnings_get_through_a_flood() {
     let mut noise = cut(id(0, 0), &payload(b"noise"), 2).swap_remove(0);
     let (apart, among) = (cut(id(4399, 7), &payload(b"apart"), 3), cut(id(4377, 7), &payload(b"among"), 3));
-    let mut bench = Bench::default();
+    let mut bench = ClockedAssembler::default();
     for count in 0..100_000u32 {
         noise.part.id = id(4370 + (count >> 13) as u16, count as u16);
         bench.send([&noise]);
@@ -137,11 +137,11 @@ fn real_warnings_get_through_a_flood() {
     assert!(bench.assembler.take_overflow());
 }
 
-fn any_warning() -> impl Strategy<Value = (Payload, usize)> {
+fn any_warning() -> impl Strategy<Value = (WarningBytes, usize)> {
     let octets = |most| prop::collection::vec(any::<u8>(), 0..most);
     let count = prop_oneof![4 => 1..6usize, 1 => 6..=64usize];
     (any::<u8>(), octets(300), octets(60), count)
-        .prop_map(|(dcs, data, area, count)| (Payload { dcs: Some(dcs), data, area }, count))
+        .prop_map(|(dcs, data, area, count)| (WarningBytes { dcs: Some(dcs), data, area }, count))
 }
 
 proptest! {
@@ -155,7 +155,7 @@ proptest! {
         let cuts = warnings.iter().zip(0..).map(|((whole, count), serial)| cut(id(4370, serial), whole, *count));
         let all: Vec<Segment> = cuts.flatten().collect();
         let sent: Vec<&Segment> = picks.iter().map(|pick| pick.get(&all)).collect();
-        let mut bench = Bench::default();
+        let mut bench = ClockedAssembler::default();
         prop_assert!(bench.send(sent.iter().copied()).changes.is_empty());
         for ((whole, _), serial) in warnings.iter().zip(0..) {
             let mut own = all.iter().filter(|segment| segment.part.id == id(4370, serial));
@@ -173,7 +173,7 @@ proptest! {
     ) {
         let (old, new) = (payload(&[1; 30]), payload(&[2; 30]));
         let (old_cut, new_cut) = (cut(id(4370, 1), &old, counts.0), cut(id(4370, 1), &new, counts.1));
-        let mut bench = Bench::default();
+        let mut bench = ClockedAssembler::default();
         bench.send(&old_cut).send(old_picks.iter().map(|pick| pick.get(&old_cut)));
         bench.send(new_picks.iter().map(|pick| pick.get(&new_cut)));
         prop_assert!(bench.wholes.iter().all(|(_, whole)| *whole == old || *whole == new));

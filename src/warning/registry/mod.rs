@@ -20,7 +20,7 @@ pub const MAX_SEEN_AGAIN: usize = 4096;
 /// The most warnings under one such pair, and the most cells remembered for each.
 const MAX_SHARING: usize = 256;
 
-type Fingerprint = [u8; 32];
+type ContentHash = [u8; 32];
 
 /// A warning that an earlier run saw.
 #[derive(Clone, Debug)]
@@ -86,7 +86,7 @@ pub enum Verdict {
 
 struct Known {
     key: WarningKey,
-    fingerprint: Fingerprint,
+    fingerprint: ContentHash,
     last_seen: f64,
     told: bool,
     /// Each cell that sent it, and how often in this run.
@@ -119,7 +119,7 @@ impl Known {
 pub struct Registry {
     warnings: Bounded<Id, Vec<Known>>,
     /// The latest serial number of each text, and when it came.
-    texts: Bounded<Fingerprint, (u16, f64)>,
+    texts: Bounded<ContentHash, (u16, f64)>,
 }
 
 impl Default for Registry {
@@ -212,7 +212,7 @@ impl Registry {
 }
 
 /// Made from what the history stores, so that it is the same in the next run.
-fn fingerprint(warning: &Warning) -> Fingerprint {
+fn fingerprint(warning: &Warning) -> ContentHash {
     let rest = format!("{:?} {:?} {}", warning.dcs, warning.areas, warning.data.len());
     Sha256::new().chain_update(&warning.data).chain_update(rest).finalize().into()
 }

@@ -10,8 +10,8 @@ use cellwarn_dsp::{Observation, Outcome, Report, Subframe};
 use station::{Station, alert, report};
 
 use super::Monitor;
-use crate::warning::registry::Remembered;
 use crate::event::{Body, Event, Finding, Kind, Severity};
+use crate::warning::registry::Remembered;
 
 /// The events of a kind, as `bodies!(events, Warning)`.
 macro_rules! bodies {
