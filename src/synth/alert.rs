@@ -6,8 +6,10 @@ use serde::Deserialize;
 
 use super::cell::Station;
 use super::range::{Interval, ScenarioSeconds};
+use super::timing::{BurstKeys, WarningTiming};
 use crate::lte::rrc::{Primary, Segment};
 use crate::warning::message::WARNING_TYPES;
+use crate::warning::serial::Serial;
 use crate::warning::written::{self, ShapeTable, language, shape};
 use crate::warning::{area, cb_data, coding, identifier, trigger};
 
@@ -39,6 +41,13 @@ pub struct ScenarioWarningTable {
     references: Option<Vec<ReferenceTable>>,
     start_s: Option<ScenarioSeconds>,
     end_s: Option<ScenarioSeconds>,
+    repetition_period_s: Option<ScenarioSeconds>,
+    burst_s: Option<ScenarioSeconds>,
+    broadcasts: Option<u32>,
+    #[serde(default)]
+    listed_in_pauses: bool,
+    #[serde(default)]
+    paging_delay_s: ScenarioSeconds,
     #[serde(default)]
     cells: Vec<u16>,
     segment_bytes: Option<usize>,
@@ -71,7 +80,7 @@ pub struct ScenarioWarning {
     pub is_etws: bool,
     pub primary: Option<Primary>,
     body: Option<WarningBody>,
-    pub span: Interval,
+    pub timing: WarningTiming,
     /// The PCIs of the cells that send it; all if empty.
     pub cells: Vec<u16>,
     pub fault: Option<Fault>,
@@ -98,7 +107,7 @@ impl ScenarioWarningTable {
         if let Some(pci) = self.cells.iter().find(|&&pci| stations.iter().all(|it| it.cell.pci != pci)) {
             bail!("`cells` has {pci}, which is no cell's `pci`");
         }
-        let serial_number = self.serial_number.unwrap_or(FIRST_SERIAL | ((index % 1024) << 4) as u16);
+        let serial_number = self.serial_number(index)?;
         let is_etws = self.warning_type.is_some() || identifier::is_etws(self.message_id);
         ensure!(!is_etws || self.area.is_empty(), "only CMAS has an `area`");
         let (primary, body) = (self.primary(serial_number)?, self.body(serial_number)?);
@@ -120,18 +129,46 @@ impl ScenarioWarningTable {
             _ => {}
         }
         let span = Interval::new(self.start_s.map_or(DEFAULT_START_S, |start| start.0), self.end_s)?;
-        Ok(ScenarioWarning { is_etws, primary, body, span, cells: self.cells, fault: self.fault })
+        let bursts = BurstKeys {
+            repetition_period_s: self.repetition_period_s.map(|period| period.0),
+            burst_s: self.burst_s.map(|burst| burst.0),
+            broadcasts: self.broadcasts,
+            listed_in_pauses: self.listed_in_pauses,
+        };
+        let timing = WarningTiming::new(span, self.paging_delay_s.0, &bursts)?;
+        Ok(ScenarioWarning { is_etws, primary, body, timing, cells: self.cells, fault: self.fault })
+    }
+
+    /// Under an ETWS identifier the message code opens with user alert and popup (TS 23.041 9.4.1.2.1).
+    /// A secondary notification has them nowhere else.
+    fn serial_number(&self, index: u32) -> Result<u16> {
+        let has_primary = self.warning_type.is_some();
+        if !identifier::is_etws(self.message_id) {
+            ensure!(
+                has_primary || self.user_alert.or(self.popup).is_none(),
+                "`user_alert` and `popup` need a `warning_type` or an ETWS `message_id`"
+            );
+            return Ok(self.serial_number.unwrap_or(FIRST_SERIAL | ((index % 1024) << 4) as u16));
+        }
+        let Some(given) = self.serial_number.map(Serial) else {
+            let [user_alert, popup] =
+                [self.user_alert, self.popup].map(|flag| u16::from(flag.unwrap_or(has_primary)));
+            // The flags leave 256 codes, so the update number tells later tables apart.
+            let (code, update) = ((index % 256) as u16, (index / 256 % 16) as u16);
+            return Ok(FIRST_SERIAL | user_alert << 13 | popup << 12 | code << 4 | update);
+        };
+        let agrees = self.user_alert.is_none_or(|on| on == given.user_alert())
+            && self.popup.is_none_or(|on| on == given.popup());
+        ensure!(
+            has_primary || agrees,
+            "`user_alert` and `popup` are bits 0x2000 and 0x1000 of `serial_number`, which says otherwise"
+        );
+        Ok(given.0)
     }
 
     /// The warning type's 7 bits, user alert, popup and padding (TS 23.041 9.3.24).
     fn primary(&self, serial_number: u16) -> Result<Option<Primary>> {
-        let Some(name) = &self.warning_type else {
-            ensure!(
-                self.user_alert.or(self.popup).is_none(),
-                "`user_alert` and `popup` need a `warning_type`"
-            );
-            return Ok(None);
-        };
+        let Some(name) = &self.warning_type else { return Ok(None) };
         let name = written::warning_type(name)?;
         let value = WARNING_TYPES.iter().take_while(|known| **known != name).count();
         let [user_alert, popup] = [self.user_alert, self.popup].map(|flag| u8::from(flag.unwrap_or(true)));

@@ -26,8 +26,13 @@ const CONFLICT_AFTER_FRAMES: u64 = 100;
 /// A warning on this cell. Frames count on from the cell's first frame number, and do not wrap.
 struct QueuedWarning {
     alert: Arc<ScenarioWarning>,
+    /// The first frame in which it may be sent.
+    first: u64,
+    /// These three are of the latest burst to have begun.
     scheduled: Range<u64>,
+    sent: Range<u64>,
     paged: Range<u64>,
+    next_burst: u32,
     rounds: u64,
 }
 
@@ -153,6 +158,13 @@ impl Broadcast {
     }
 
     fn reschedule(&mut self, frame: u64) -> Result<()> {
+        for (index, entry) in self.entries.iter_mut().enumerate() {
+            let carousel = if entry.alert.is_etws { &mut self.etws } else { &mut self.cmas };
+            // Each burst opens with segment 0.
+            if entry.advance(frame, &self.station) && carousel.entry == Some(index) {
+                carousel.segments.clear();
+            }
+        }
         let matters =
             |entry: &QueuedWarning| entry.scheduled.contains(&frame) || entry.paged.contains(&frame);
         self.current = (0..self.entries.len()).filter(|&index| matters(&self.entries[index])).collect();
@@ -176,7 +188,7 @@ impl Broadcast {
         if sib == 12 {
             return scheduled.collect();
         }
-        let latest = scheduled.max_by_key(|index| entry(index).scheduled.start);
+        let latest = scheduled.max_by_key(|index| entry(index).first);
         latest.filter(|index| entry(index).needs(sib)).into_iter().collect()
     }
 
@@ -202,7 +214,7 @@ impl Broadcast {
 
     fn sending(&self, sib: u8, frame: u64) -> Vec<usize> {
         let mut senders = self.senders(sib, frame);
-        senders.retain(|&index| self.entries[index].alert.fault != Some(Fault::ScheduledNotSent));
+        senders.retain(|&index| self.entries[index].sent.contains(&frame));
         senders
     }
 
@@ -225,7 +237,7 @@ impl Broadcast {
         if carousel.segments.is_empty() || carousel.entry.is_none_or(|index| !senders.contains(&index)) {
             let next = *senders.iter().find(|&&index| Some(index) > carousel.entry).or(senders.first())?;
             let entry = &mut self.entries[next];
-            let altered = entry.rounds > 1 && frame >= entry.scheduled.start + CONFLICT_AFTER_FRAMES;
+            let altered = entry.rounds > 1 && frame >= entry.first + CONFLICT_AFTER_FRAMES;
             entry.rounds += 1;
             let segments = entry.alert.segments(self.station.cell.bandwidth, altered).into();
             *carousel = SegmentQueue { entry: Some(next), segments };
@@ -252,26 +264,48 @@ impl Broadcast {
     }
 }
 
+/// The first frame from `seconds` on in which SIB1 can change. Time 0 stands for before the recording.
+fn frame_at(seconds: f64, station: &Station) -> u64 {
+    match (seconds * FRAMES_PER_S).round() as u64 {
+        0 => 0,
+        frames => (u64::from(station.first_sfn) + frames).next_multiple_of(SIB1_FRAMES),
+    }
+}
+
 impl QueuedWarning {
     fn new(alert: &Arc<ScenarioWarning>, station: &Station) -> Self {
-        let frame_at = |seconds: f64| {
-            let frames = (seconds * FRAMES_PER_S).round() as u64;
-            if frames == 0 {
-                0
-            } else {
-                (u64::from(station.first_sfn) + frames).next_multiple_of(SIB1_FRAMES)
-            }
-        };
-        let (onset, end) = (frame_at(alert.span.start_s), alert.span.end_s.map_or(u64::MAX, frame_at));
+        let onset = frame_at(alert.timing.span.start_s, station);
         let begun = onset.max(u64::from(station.first_sfn).next_multiple_of(SIB1_FRAMES));
-        let first = if alert.fault == Some(Fault::PrimaryLate) { begun + LATE_FRAMES } else { onset };
-        let paged_until = end.min(first.max(begun) + PAGING_CYCLES * u64::from(station.layout.paging.frames));
         Self {
             alert: Arc::clone(alert),
-            scheduled: if alert.fault == Some(Fault::IndicationWithoutWarning) { 0..0 } else { first..end },
-            paged: if alert.fault == Some(Fault::PagingMissing) { 0..0 } else { onset..paged_until },
+            first: if alert.fault == Some(Fault::PrimaryLate) { begun + LATE_FRAMES } else { onset },
+            scheduled: 0..0,
+            sent: 0..0,
+            paged: 0..0,
+            next_burst: 0,
             rounds: 0,
         }
+    }
+
+    /// Moves on to the latest burst that has begun by `frame`, and says whether that is another.
+    fn advance(&mut self, frame: u64, station: &Station) -> bool {
+        let (timing, fault, before) = (self.alert.timing, self.alert.fault, self.next_burst);
+        let end_at = |end_s: Option<f64>| end_s.map_or(u64::MAX, |end_s| frame_at(end_s, station));
+        let unless = |broken, frames: Range<u64>| if fault == Some(broken) { 0..0 } else { frames };
+        while let Some(burst) = timing.burst(self.next_burst)
+            && frame_at(burst.start_s, station) <= frame
+        {
+            let (start, end) = (frame_at(burst.start_s, station).max(self.first), end_at(burst.end_s));
+            let listed_until = if timing.is_listed_in_pauses() { end_at(timing.span.end_s) } else { end };
+            let paged_from = frame_at(burst.start_s + timing.paging_delay_s, station);
+            let begun = start.max(paged_from).max(u64::from(station.first_sfn).next_multiple_of(SIB1_FRAMES));
+            let paged_until = end.min(begun + PAGING_CYCLES * u64::from(station.layout.paging.frames));
+            self.scheduled = unless(Fault::IndicationWithoutWarning, start..listed_until);
+            self.sent = unless(Fault::ScheduledNotSent, start..end);
+            self.paged = unless(Fault::PagingMissing, paged_from..paged_until);
+            self.next_burst += 1;
+        }
+        self.next_burst > before
     }
 
     fn needs(&self, sib: u8) -> bool {

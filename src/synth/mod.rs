@@ -10,6 +10,7 @@ mod cell;
 mod filter;
 mod range;
 mod scenario;
+mod timing;
 
 pub use air::Mixer;
 pub use scenario::{MAX_SCENARIO_BYTES, MAX_SNR_DB, Scenario};

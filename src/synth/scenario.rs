@@ -109,7 +109,7 @@ impl Scenario {
 
     /// The number of warnings that would begin only after the recording's end.
     pub fn late_warnings(&self) -> usize {
-        self.alerts.iter().filter(|alert| alert.span.start_s >= self.duration_s).count()
+        self.alerts.iter().filter(|alert| alert.timing.span.start_s >= self.duration_s).count()
     }
 }
 

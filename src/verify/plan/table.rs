@@ -8,6 +8,7 @@ use super::fields::{CellId, Number, PciKey, Plmn, Seconds, TimeKey};
 use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, wording};
 use crate::event::Kind;
 use crate::input::user_file::{located, read_toml};
+use crate::warning::identifier::is_etws;
 use crate::warning::written::{self, ShapeTable, shape, warning_type};
 
 const VERSION: u32 = 1;
@@ -211,8 +212,15 @@ fn notifications(content: Content) -> Result<Vec<Content>> {
     let primary =
         Content { kind: Some(Kind::EtwsPrimary), texts: Vec::new(), language: None, ..content.clone() };
     let has_text = !content.texts.is_empty() || content.language.is_some();
-    let secondary =
-        has_text.then_some(Content { kind: Some(Kind::EtwsSecondary), warning_type: None, ..content });
+    // A secondary has its flags only in the serial number of an ETWS identifier, and a stated one says it all.
+    let has_own_flags = content.serial_number.is_none() && content.message_ids.iter().all(|&id| is_etws(id));
+    let secondary = has_text.then_some(Content {
+        kind: Some(Kind::EtwsSecondary),
+        warning_type: None,
+        user_alert: content.user_alert.filter(|_| has_own_flags),
+        popup: content.popup.filter(|_| has_own_flags),
+        ..content
+    });
     Ok(std::iter::once(primary).chain(secondary).collect())
 }
 
