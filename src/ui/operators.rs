@@ -1,4 +1,4 @@
-//! The names of countries and operators.
+//! The names of countries and operators. `scripts/operators.py` writes the table.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -47,7 +47,7 @@ mod tests {
             ["26202", "302720", "26299", "00101", "10001", "津"].map(network),
             [
                 "262-02 Vodafone, Germany",
-                "302-720 Rogers Wireless, Canada",
+                "302-720 Rogers, Canada",
                 "262-99 Germany",
                 "001-01 Test network",
                 "100-01",
