@@ -79,6 +79,9 @@ impl<W: Write> Listing<W> {
 
 /// One field by RFC 4180. Text is always quoted, and behind an apostrophe if a spreadsheet could take it
 /// for a formula; Japanese ones do so for the full-width signs too.
+///
+/// The `csv` crate quotes by a field's look, not its type. To a reader that goes by the quotes, it would make
+/// the network "00101" a number or every number text, and could not tell empty text from null.
 fn csv_cell(value: &Value) -> String {
     let text = match value {
         Value::Null => return String::new(),
@@ -239,6 +242,10 @@ mod tests {
         assert_eq!(csv_cell(&json!("\t=1")), "\"\\u{9}=1\"");
         assert_eq!(csv_cell(&json!("a\",=1\r\nb")), "\"a\"\",=1\nb\"");
         assert_eq!(csv_cell(&json!(-5)), "-5");
+        assert_eq!(
+            [json!("00101"), json!(""), json!(null)].map(|it| csv_cell(&it)),
+            ["\"00101\"", "\"\"", ""]
+        );
         assert_eq!(csv_cell(&json!(["00101", 7])), "\"00101 7\"");
     }
 }

@@ -1,4 +1,7 @@
-//! The metrics, in Prometheus's text format.
+//! The metrics, in Prometheus's text format 0.0.4.
+//!
+//! `prometheus-client` writes only OpenMetrics as text. That has another content type, and drops `_total` from
+//! a counter's `# TYPE` and `# HELP`, so a reader of 0.0.4 would find every counter untyped.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -195,6 +198,7 @@ mod tests {
         let page = totals.page().0;
         assert!(page.contains("cellwarn_warnings_total{level=\"extreme\"} 2000\n"), "{page}");
         assert!(page.contains("cellwarn_findings_total{severity=\"notice\"} 2000\n"), "{page}");
+        assert!(page.contains("# TYPE cellwarn_warnings_total counter\n"), "{page}");
         assert!(page.contains(r#"code="a\"0""#), "{page}");
     }
 }
