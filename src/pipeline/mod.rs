@@ -4,6 +4,7 @@
 //! monitor and the sinks, and shares the receiver's cells and carriers out over a pool.
 
 mod diagnosis;
+mod front;
 pub mod logged;
 mod open;
 mod options;

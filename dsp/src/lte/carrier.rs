@@ -175,6 +175,15 @@ impl Carrier {
         }
     }
 
+    /// As [`Self::interrupt`], but a search that has never found a cell goes on where it was: its
+    /// first rounds are too costly to repeat at every visit.
+    pub fn leave(&mut self, tick: i64) {
+        match self.lock {
+            Some(_) => self.interrupt(tick),
+            None => self.next_search = tick + 1 + LONG_TICKS,
+        }
+    }
+
     /// Gives up every cell, and searches again once there are new samples after `tick`.
     pub fn interrupt(&mut self, tick: i64) {
         while !self.followers.is_empty() {

@@ -1,6 +1,7 @@
 //! The LTE downlink: `search` finds cells, `follow` decodes their broadcasts, and `transmit` simulates
 //! them. All three take the layout of the resource grid from `channels`.
 
+mod away;
 mod carrier;
 pub mod cell;
 pub mod channels;

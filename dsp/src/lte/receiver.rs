@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use crate::lte::away::CellMemory;
 use crate::lte::carrier::{Carrier, Tick};
 use crate::lte::search::plan::TICK_S;
 use crate::lte::search::{Findings, Scanner};
@@ -78,6 +79,7 @@ pub struct Receiver {
     meter: Meter,
     survey: Option<Survey>,
     carriers: Vec<Carrier>,
+    memory: CellMemory,
     stage: Stage,
     /// The number of the next tick.
     tick: i64,
@@ -106,6 +108,7 @@ impl Receiver {
                 .iter()
                 .map(|&offset| Carrier::new(offset, config.center_hz, 0))
                 .collect(),
+            memory: CellMemory::default(),
             stage: Stage::default(),
             tick: 1,
             resumed: 0,
@@ -130,6 +133,18 @@ impl Receiver {
         self.resumed = self.history.end();
         self.tick = (self.t() / TICK_S) as i64 + 1;
         self.carriers.iter_mut().for_each(|carrier| carrier.interrupt(self.tick - 1));
+        self.collect(outputs);
+    }
+
+    /// Moves the sample clock over `samples` for which the radio was tuned elsewhere. Each cell is
+    /// reported lost, and found again from its remembered timing and frequency, which takes no search.
+    pub fn skip_away(&mut self, samples: u64, outputs: &mut Vec<Output>) {
+        self.memory.leave(&self.carriers);
+        self.history.skip(samples.min((LAST_SAMPLE - self.history.end()).max(0) as u64) as i64);
+        self.history.forget_before(self.history.end());
+        self.resumed = self.history.end();
+        self.tick = (self.t() / TICK_S) as i64 + 1;
+        self.carriers.iter_mut().for_each(|carrier| carrier.leave(self.tick - 1));
         self.collect(outputs);
     }
 
@@ -209,6 +224,7 @@ impl Receiver {
             scanner: &self.scanner,
             config: &self.config,
         };
+        self.memory.take_up(tick, &mut self.carriers);
         self.carriers.iter_mut().for_each(Carrier::review);
         let due = self.carriers.iter_mut().filter(|carrier| carrier.has_search(tick));
         execute(self.config.executor, due.map(|carrier| Box::new(move || carrier.search(tick)) as Job));

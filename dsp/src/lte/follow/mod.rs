@@ -7,6 +7,7 @@ mod layout;
 mod presence;
 mod reader;
 
+use crate::lte::channels::pbch::Mib;
 use crate::lte::frame::{CYCLE, numbers};
 use crate::lte::link::{Link, Neighbour};
 use crate::lte::search::plan::Lock;
@@ -200,6 +201,10 @@ impl Follower {
 
     pub fn level(&self) -> f32 {
         Some(self.link.level()).filter(|&level| level > 0.0).unwrap_or(self.first_level)
+    }
+
+    pub fn mib(&self) -> Mib {
+        self.presence.mib
     }
 
     pub fn is_announced(&self) -> bool {

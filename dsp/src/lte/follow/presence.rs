@@ -39,7 +39,7 @@ impl Evidence {
 
 pub struct Presence {
     pbch: Pbch,
-    mib: Mib,
+    pub mib: Mib,
     ports: Ports,
     soft: Vec<f32>,
     /// The first subframe after the cell was last heard.
