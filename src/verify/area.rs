@@ -6,6 +6,50 @@ use crate::warning::geometry::{corners, longitude_near};
 
 /// An encoder may round either way, so shapes may differ by a step. This absorbs the rounding of decimal degrees.
 const MARGIN: f64 = 1.001;
+/// What SIB12 has room for: 1024 octets, less a header, at 44 bits a point.
+const MAX_POINTS_ON_AIR: usize = 185;
+/// Along a meridian, at its shortest.
+const KM_PER_DEGREE: f64 = 110.5;
+
+pub fn point_count(areas: &[Area]) -> usize {
+    areas.iter().map(|area| if let Area::Polygon { points } = area { points.len() } else { 1 }).sum()
+}
+
+pub fn fits_a_broadcast(areas: &[Area]) -> bool {
+    point_count(areas) <= MAX_POINTS_ON_AIR
+}
+
+pub fn are_same(a: &[Area], b: &[Area]) -> bool {
+    unmatched(a, b).iter().all(Vec::is_empty)
+}
+
+/// Whether no shape of `a` can touch one of `b`, going by the boxes around them.
+pub fn are_apart(a: &[Area], b: &[Area]) -> bool {
+    let apart = |(a, a_reach): ([f64; 2], [f64; 2]), (b, b_reach): ([f64; 2], [f64; 2])| {
+        (a[0] - b[0]).abs() > a_reach[0] + b_reach[0]
+            || (longitude_near(a[1], b[1]) - b[1]).abs() > a_reach[1] + b_reach[1]
+    };
+    a.iter().map(bounds).all(|a| b.iter().all(|b| apart(a, bounds(b))))
+}
+
+/// The middle of the box around a shape, and the distance to its sides, in degrees.
+fn bounds(area: &Area) -> ([f64; 2], [f64; 2]) {
+    match area {
+        Area::Circle { center, radius_km } => {
+            let reach = radius_km / KM_PER_DEGREE;
+            let poleward = (center[0].abs() + reach).min(90.0);
+            (*center, [reach, reach / poleward.to_radians().cos()])
+        }
+        Area::Polygon { points } => {
+            let first = points.first().map_or(0.0, |point| point[1]);
+            let [(south, north), (west, east)] = [0, 1].map(|axis| {
+                let values = points.iter().map(|&[lat, lon]| [lat, longitude_near(lon, first)][axis]);
+                values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
+            });
+            ([south.midpoint(north), west.midpoint(east)], [(north - south) / 2.0, (east - west) / 2.0])
+        }
+    }
+}
 
 /// The shapes that are only planned, and those that are only on air. Order does not matter, and a
 /// shape that is repeated covers nothing more.
@@ -80,6 +124,15 @@ mod tests {
         let mut moved = ring(&[0, 1, 2, 3]);
         moved[2][0] += 0.0002;
         assert!(!same_ring(&RING, &moved));
+    }
+
+    #[test]
+    fn shapes_are_apart_only_if_they_cannot_touch() {
+        let polygon = [Area::Polygon { points: RING.to_vec() }];
+        let circle = |lat, lon, radius_km| [Area::Circle { center: [lat, lon], radius_km }];
+        assert!(are_apart(&polygon, &circle(52.15, 4.8, 10.0)));
+        assert!(!are_apart(&polygon, &circle(52.15, 4.8, 20.0)));
+        assert!(!are_apart(&circle(0.0, 179.99, 5.0), &circle(0.0, -179.99, 5.0)));
     }
 
     #[test]

@@ -4,16 +4,21 @@ use std::fmt::Display;
 
 use super::area;
 use super::diff::{Diff, similarity};
-use super::plan::{Content, TextRule, Wording};
+use super::plan::{AreaRule, Content, TextRule, Wording};
 use super::verdict::{Check, Status};
+use super::wording::Found;
 use crate::event::plain::area_name;
 use crate::event::{Area, Kind, Level, Warning};
 use crate::text::{count, join};
 use crate::warning::identifier::is_etws;
+use crate::warning::language::macrolanguage;
 
 /// Texts that share this much are taken for versions of one text. A wrong letter costs three runs of
 /// characters, so a text of five characters is still alike; unrelated alerts share about a fifth.
 const ALIKE: f64 = 0.5;
+/// A broadcast that is only the opening of a banned text is that text if it is this long: more than the
+/// sender's name and a stock phrase, and less than the 90 characters to which networks cut.
+const TELLING_CHARS: usize = 60;
 
 impl Content {
     /// The kinds of warning that could carry this (TS 23.041 9.4.1.2.2).
@@ -47,7 +52,7 @@ impl Content {
         if !self.allows((key.kind, key.message_id, key.serial_number)) {
             return Status::Fail;
         }
-        let text = self.text_status(warning).map(|(status, _)| status);
+        let text = self.text_status(warning);
         self.other_checks(warning)
             .iter()
             .map(|check| check.status)
@@ -57,11 +62,61 @@ impl Content {
 
     /// From 0 to 1, how near the warning's text is to a planned one.
     pub fn likeness(&self, warning: &Warning) -> f64 {
-        self.nearest_wording(warning).map_or(0.0, |(_, likeness)| likeness)
+        let likeness = self.nearest_wording(warning).map_or(0.0, |(_, likeness)| likeness);
+        if self.found(warning).is_some() { likeness.max(ALIKE) } else { likeness }
     }
 
     pub fn resembles(&self, warning: &Warning) -> bool {
-        self.likeness(warning) >= ALIKE
+        self.likeness(warning) >= ALIKE && !self.is_another(warning)
+    }
+
+    /// Whether a warning could show which of the two it is, even if their texts are the same.
+    pub fn differs_beside_text(&self, other: &Self) -> bool {
+        let shares_an_id =
+            self.message_ids.is_empty() || self.message_ids.iter().any(|&id| other.allows_id(id));
+        let areas = self.areas.as_ref().zip(other.areas.as_ref());
+        let can_be_sent =
+            |(a, b): &(&Vec<Area>, &Vec<Area>)| area::fits_a_broadcast(a) && area::fits_a_broadcast(b);
+        !shares_an_id
+            || self.serial_number.zip(other.serial_number).is_some_and(|(a, b)| a != b)
+            || areas.filter(can_be_sent).is_some_and(|(a, b)| !area::are_same(a, b))
+    }
+
+    /// How many characters of its text `warning` has, and whether numbers and area agree. Of two entries,
+    /// the one with the greater claim is what the network meant.
+    fn claim(&self, warning: &Warning) -> Option<(usize, bool)> {
+        let length = match self.found(warning)? {
+            (Found::Whole | Found::Framed | Found::Within, wording) => wording.text.chars().count(),
+            (Found::Cut(length), _) if self.is_banned && length >= TELLING_CHARS => length,
+            _ => return None,
+        };
+        let key = &warning.key;
+        let is_allowed = self.allows((key.kind, key.message_id, key.serial_number));
+        Some((length, is_allowed && !self.has_other_area(warning)))
+    }
+
+    /// Some cells send no coordinates, and an area that is too large goes out simplified: neither is another.
+    fn has_other_area(&self, warning: &Warning) -> bool {
+        self.areas.as_ref().is_some_and(|areas| {
+            !warning.areas.is_empty()
+                && area::fits_a_broadcast(areas)
+                && !area::are_same(areas, &warning.areas)
+        })
+    }
+
+    /// Whether `warning` is a rival's, or the banned text in an alert for another place.
+    fn is_another(&self, warning: &Warning) -> bool {
+        let is_elsewhere =
+            |areas: &Vec<Area>| !warning.areas.is_empty() && area::are_apart(areas, &warning.areas);
+        if self.is_banned && self.areas.as_ref().is_some_and(is_elsewhere) {
+            return true;
+        }
+        let Some(rival) = self.rivals.iter().filter_map(|rival| rival.claim(warning)).max() else {
+            return false;
+        };
+        let own = self.claim(warning);
+        // What fits both sides alike has a right to be on air.
+        Some(rival) > own || (Some(rival) == own && self.is_banned && rival.1)
     }
 
     /// One check for each thing that the plan states.
@@ -69,15 +124,16 @@ impl Content {
         let key = &warning.key;
         let hex = |serial: u16| format!("{serial:#06x}");
         let identifier = match self.message_ids.as_slice() {
-            [] => Check::new(
+            [] if self.unusual_identifier(warning).is_some() => None,
+            [] => Some(Check::new(
                 "identifier",
                 Status::Skipped,
                 format!("on air {}; the plan names none", key.message_id),
-            ),
+            )),
             ids if ids.contains(&key.message_id) => {
-                Check::new("identifier", Status::Pass, format!("{}, {}", key.message_id, warning.name))
+                Some(Check::new("identifier", Status::Pass, format!("{}, {}", key.message_id, warning.name)))
             }
-            ids => equal("identifier", join(ids, " or "), Some(key.message_id.to_string())),
+            ids => Some(equal("identifier", join(ids, " or "), Some(key.message_id.to_string()))),
         };
         let kinds = self.kinds();
         let kind = (!kinds.contains(&key.kind)).then(|| {
@@ -87,17 +143,18 @@ impl Content {
         let serial = self
             .serial_number
             .map(|serial| equal("serial number", hex(serial), Some(hex(key.serial_number))));
-        let first = [Some(identifier), kind, serial, self.text_check(warning)];
+        let first = [identifier, kind, serial, self.text_check(warning)];
         first.into_iter().flatten().chain(self.other_checks(warning)).collect()
     }
 
     fn other_checks(&self, warning: &Warning) -> Vec<Check> {
         let checks = [
+            self.unusual_identifier(warning),
             self.language_check(warning),
             self.warning_type.as_ref().map(|kind| equal("warning type", kind, warning.warning_type.as_ref())),
             self.user_alert.map(|on| equal("user alert", on, warning.user_alert)),
             self.popup.map(|on| equal("pop-up", on, warning.popup)),
-            self.areas.as_ref().map(|areas| area_check(areas, &warning.areas)),
+            self.area_check(warning),
             (self.is_real && warning.level == Level::Test).then(|| {
                 let detail = "an actual alert went out under a test identifier, which most handsets ignore";
                 Check::new("status", Status::Fail, detail)
@@ -106,12 +163,29 @@ impl Content {
         checks.into_iter().flatten().collect()
     }
 
+    fn unusual_identifier(&self, warning: &Warning) -> Option<Check> {
+        let (usual, id) = (&self.cap.as_ref()?.usual_ids, warning.key.message_id);
+        (!usual.is_empty() && !usual.contains(&id)).then(|| {
+            let detail = format!(
+                "on air {id}, which the country is not known to use; if it is right, give --message-id {id}"
+            );
+            Check::new("identifier", Status::Inconclusive, detail)
+        })
+    }
+
     fn language_check(&self, warning: &Warning) -> Option<Check> {
         let planned = self.language.as_ref()?;
         let on_air = warning.language.as_ref().map(|language| language.to_lowercase());
-        let comparable = on_air.as_ref().is_some_and(|on_air| on_air.len() == planned.len());
-        let is_composite =
-            || self.text_status(warning).is_some_and(|(_, matched)| matches!(matched, Matched::Within(_)));
+        let [wanted, given] =
+            [Some(planned), on_air.as_ref()].map(|code| code.map(|code| macrolanguage(code)));
+        if wanted == given {
+            return Some(Check::new("language", Status::Pass, planned));
+        }
+        // A code of three letters may name the same language as one of two.
+        let comparable = wanted.map(str::len) == given.map(str::len);
+        let is_composite = || {
+            self.found(warning).is_some_and(|(found, wording)| found == Found::Within || wording.is_bilingual)
+        };
         Some(match self.text_rule {
             TextRule::Exact => equal("language", planned, on_air.as_ref()),
             _ if comparable && !is_composite() => equal("language", planned, on_air.as_ref()),
@@ -125,55 +199,101 @@ impl Content {
         })
     }
 
+    fn area_check(&self, warning: &Warning) -> Option<Check> {
+        let planned = self.areas.as_ref()?;
+        if self.is_banned && !self.has_other_area(warning) {
+            return None;
+        }
+        let (status, detail) = match self.cap.as_ref().map_or(AreaRule::Required, |cap| cap.coordinates) {
+            AreaRule::Optional if warning.areas.is_empty() => {
+                (Status::Skipped, "no coordinates were sent, and the country's rule asks for none")
+            }
+            AreaRule::Unknown if warning.areas.is_empty() => (
+                Status::Inconclusive,
+                "no coordinates were sent, so every handset on the cell alerts; if the network only chooses cells by the area, give --skip area",
+            ),
+            _ if self.cap.is_some() && !area::fits_a_broadcast(planned) => (
+                Status::Inconclusive,
+                "the area has more points than a broadcast holds; give the shapes that were to be sent in a TOML plan, and --skip area",
+            ),
+            _ => return Some(compare_areas(planned, &warning.areas)),
+        };
+        Some(Check::new("area", status, detail))
+    }
+
+    fn found(&self, warning: &Warning) -> Option<(Found, &Wording)> {
+        self.find_text(warning.text.as_ref()?)
+    }
+
     fn nearest_wording(&self, warning: &Warning) -> Option<(&Wording, f64)> {
         let on_air = self.text_rule.normalise(warning.text.as_ref()?);
-        let scored = self.texts.iter().map(|wording| (wording, similarity(&wording.text, &on_air)));
+        let scored = self.right_texts().map(|wording| (wording, similarity(&wording.text, &on_air)));
         scored.reduce(|best, next| if next.1 > best.1 { next } else { best })
     }
 
-    fn text_status(&self, warning: &Warning) -> Option<(Status, Matched<'_>)> {
+    /// What would settle a text that nearly fits, if the rule leaves room for one.
+    fn advice(&self) -> Option<&str> {
+        self.cap.as_ref()?.advice
+    }
+
+    fn text_status(&self, warning: &Warning) -> Option<Status> {
         self.texts.first()?;
-        let Some(on_air) = &warning.text else { return Some((Status::Fail, Matched::Not)) };
-        let on_air = self.text_rule.normalise(on_air);
-        if let Some(wording) = self.texts.iter().find(|wording| wording.text == on_air) {
-            return Some((Status::Pass, Matched::Whole(wording)));
-        }
-        let padded = format!(" {on_air} ");
-        let within = self.texts.iter().filter(|wording| padded.contains(&format!(" {} ", wording.text)));
-        Some(match (self.text_rule, within.max_by_key(|wording| wording.text.len())) {
-            (TextRule::Reflowed, Some(wording)) => (Status::Inconclusive, Matched::Within(wording)),
-            (TextRule::Embedded, Some(wording)) => (Status::Pass, Matched::Within(wording)),
-            _ => (Status::Fail, Matched::Not),
+        Some(match self.found(warning) {
+            None => Status::Fail,
+            Some(_) if self.is_another(warning) => Status::Fail,
+            Some((Found::Whole | Found::Framed, _)) => Status::Pass,
+            Some((Found::Within, _)) if self.text_rule == TextRule::Embedded => Status::Pass,
+            Some((Found::Within, _)) => Status::Inconclusive,
+            Some((Found::Cut(length), _)) if self.is_banned && length >= TELLING_CHARS => Status::Pass,
+            Some(_) if self.advice().is_some() => Status::Inconclusive,
+            Some(_) => Status::Fail,
         })
     }
 
     fn text_check(&self, warning: &Warning) -> Option<Check> {
-        let (status, matched) = self.text_status(warning)?;
-        let (detail, compared) = match (matched, self.nearest_wording(warning)) {
-            (Matched::Whole(Wording { source, text }), _) => {
-                (format!("equal to {source}, {}", count(text.chars().count() as u64, "character")), None)
-            }
-            (Matched::Within(wording), _) => {
-                let advice = if status == Status::Pass {
-                    ""
-                } else {
-                    "; read it, and accept it with --allow-added-text"
-                };
-                (format!("holds {} whole, with more text around it{advice}", wording.source), Some(wording))
-            }
-            (Matched::Not, Some((wording, _))) => (format!("differs from {}", wording.source), Some(wording)),
-            (Matched::Not, None) => ("the warning on air has no readable text".to_owned(), None),
+        let status = self.text_status(warning)?;
+        let (Some(on_air), Some((nearest, _))) = (&warning.text, self.nearest_wording(warning)) else {
+            return Some(Check::new("text", status, "the warning on air has no readable text"));
         };
-        let diff = compared.zip(warning.text.as_ref());
-        let diff = diff.map(|(wording, on_air)| Diff::new(&wording.text, &self.text_rule.normalise(on_air)));
+        let found = self.found(warning).filter(|_| !self.is_another(warning));
+        let compared = match found {
+            Some((Found::PassedOver, _)) => &self.texts[0],
+            Some((_, wording)) => wording,
+            None => nearest,
+        };
+        let source = &compared.source;
+        let mut detail = match found {
+            Some((Found::Whole, Wording { text, .. })) => {
+                let detail =
+                    format!("equal to {source}, {}", count(text.chars().count() as u64, "character"));
+                return Some(Check::new("text", status, detail));
+            }
+            Some((Found::Framed, _)) => {
+                format!("holds {source} whole, in the country's template, of which only the form is checked")
+            }
+            Some((Found::Within, _)) => format!("holds {source} whole, with more text around it"),
+            Some((Found::Cut(length), _)) => {
+                format!("is {source} cut to {}", count(length as u64, "character"))
+            }
+            Some((Found::Respelled, _)) => format!("differs from {source} in case, accents or punctuation"),
+            Some((Found::PassedOver, other)) => format!("has {} in place of {source}", other.source),
+            None if self.is_another(warning) => {
+                format!("is not {source}, but a withdrawn or blocked message's")
+            }
+            None => format!("differs from {source}"),
+        };
+        if status == Status::Inconclusive {
+            let is_within = matches!(found, Some((Found::Within, _)));
+            let advice = if is_within {
+                Some("read it, and accept it with --allow-added-text")
+            } else {
+                self.advice()
+            };
+            detail.extend(advice.map(|advice| format!("; {advice}")));
+        }
+        let diff = Some(Diff::new(&compared.text, &self.text_rule.normalise(on_air)));
         Some(Check { diff, ..Check::new("text", status, detail) })
     }
-}
-
-enum Matched<'a> {
-    Whole(&'a Wording),
-    Within(&'a Wording),
-    Not,
 }
 
 fn equal<T: PartialEq + Display>(name: &str, planned: T, on_air: Option<T>) -> Check {
@@ -184,7 +304,7 @@ fn equal<T: PartialEq + Display>(name: &str, planned: T, on_air: Option<T>) -> C
     }
 }
 
-fn area_check(planned: &[Area], on_air: &[Area]) -> Check {
+fn compare_areas(planned: &[Area], on_air: &[Area]) -> Check {
     let [missing, extra] = area::unmatched(planned, on_air);
     let names = |areas: &[&Area]| join(areas.iter().copied().map(area_name), "; ");
     let (status, detail) = match (missing.as_slice(), extra.as_slice()) {

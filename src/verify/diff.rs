@@ -100,12 +100,19 @@ pub fn reveal(text: &str) -> String {
     shown
 }
 
+fn runs(text: &str) -> HashSet<[char; 3]> {
+    let chars: Vec<char> = format!("  {text}  ").to_lowercase().chars().collect();
+    chars.windows(3).map(|run| [run[0], run[1], run[2]]).collect()
+}
+
+/// The share, from 0 to 1, of the three-character runs of `part` that `text` has too.
+pub fn coverage(part: &str, text: &str) -> f64 {
+    let part = runs(part);
+    part.intersection(&runs(text)).count() as f64 / part.len() as f64
+}
+
 /// The share, from 0 to 1, of three-character runs that two texts have in common (Dice's coefficient).
 pub fn similarity(a: &str, b: &str) -> f64 {
-    let runs = |text: &str| -> HashSet<[char; 3]> {
-        let chars: Vec<char> = format!("  {text}  ").to_lowercase().chars().collect();
-        chars.windows(3).map(|run| [run[0], run[1], run[2]]).collect()
-    };
     let (a, b) = (runs(a), runs(b));
     2.0 * a.intersection(&b).count() as f64 / (a.len() + b.len()) as f64
 }

@@ -13,6 +13,7 @@ pub mod plan;
 mod record;
 pub mod report;
 mod verdict;
+mod wording;
 
 pub use judge::{Circumstances, judge};
 pub use plan::Plan;

@@ -38,8 +38,8 @@ enum System {
 
 impl System {
     /// Goes by the mobile country code (ITU-T E.212).
-    fn of(plmn: Option<&str>) -> Self {
-        match plmn.and_then(|plmn| plmn.get(..3)?.parse::<u16>().ok()) {
+    fn of(mcc: Option<u16>) -> Self {
+        match mcc {
             Some(310..=316 | 330) => Self::Wea,
             Some(450) => Self::Kpas,
             // The European Economic Area.
@@ -85,6 +85,15 @@ pub fn first_language(message_id: u16) -> u16 {
     }
 }
 
+/// The twin of a first-language identifier, if it has one.
+pub fn additional_language(message_id: u16) -> Option<u16> {
+    match message_id {
+        4370..=4382 => Some(message_id + LANGUAGE_STEP),
+        4396 | 4398 => Some(message_id + 1),
+        _ => None,
+    }
+}
+
 pub fn is_etws(message_id: u16) -> bool {
     matches!(message_id, 4352..=4359 | 4412..=4422)
 }
@@ -92,9 +101,12 @@ pub fn is_etws(message_id: u16) -> bool {
 /// The meaning of `message_id` on the network `plmn`.
 pub fn meaning(message_id: u16, plmn: Option<&str>) -> Meaning {
     let id = first_language(message_id);
-    let (mut name, level) = match id {
-        4370..=4382 | 4396 | 4398 => alert_class(id, System::of(plmn)),
-        4401..=4422 => {
+    let mcc = plmn.and_then(|plmn| plmn.get(..3)?.parse().ok());
+    let national = mcc.and_then(|mcc| national_use(id, mcc));
+    let (mut name, level) = match (id, national) {
+        (_, Some((name, level))) => (name.to_owned(), level),
+        (4370..=4382 | 4396 | 4398, _) => alert_class(id, System::of(mcc)),
+        (4401..=4422, _) => {
             let hazard = EPWS_HAZARDS[usize::from(id - 4401) % EPWS_HAZARDS.len()];
             let name = format!("ePWS{} for devices: {hazard}", if is_etws(id) { " (ETWS)" } else { "" });
             (name, if hazard == "test" { Level::Test } else { Level::Severe })
@@ -107,14 +119,34 @@ pub fn meaning(message_id: u16, plmn: Option<&str>) -> Meaning {
     if id != message_id {
         name.push_str(" (additional language)");
     }
-    let cap = id.checked_sub(4371).filter(|&index| index < 8).map(usize::from).map(|index| {
-        [
-            ["Extreme", "Severe"][index >> 2],
-            ["Immediate", "Expected"][index >> 1 & 1],
-            ["Observed", "Likely"][index & 1],
-        ]
-    });
+    let cap =
+        id.checked_sub(4371).filter(|&index| index < 8 && national.is_none()).map(usize::from).map(|index| {
+            [
+                ["Extreme", "Severe"][index >> 2],
+                ["Immediate", "Expected"][index >> 1 & 1],
+                ["Observed", "Likely"][index & 1],
+            ]
+        });
     Meaning { name, level, cap }
+}
+
+/// Where a country departs from the standard, as Android 14's CellBroadcastReceiver is configured for it.
+fn national_use(id: u16, mcc: u16) -> Option<(&'static str, Level)> {
+    Some(match (mcc, id) {
+        // Korea
+        (450, 4373..=4379) => ("KPAS information", Level::Advisory),
+        // Israel
+        (425, 4373..=4378) => ("Informational alert", Level::Advisory),
+        // Denmark, Brazil
+        (238 | 724, 4382) => ("Test alert", Level::Test),
+        // Italy
+        (222, 4379) => ("Extreme alert", Level::Extreme),
+        // Saudi Arabia, the United Arab Emirates, Taiwan
+        (420 | 424 | 430 | 431 | 466, 4379) => ("Emergency alert", Level::Severe),
+        // Austria, Mexico, Chile
+        (232 | 334 | 730, 919) => ("Presidential alert", Level::National),
+        _ => return None,
+    })
 }
 
 fn alert_class(id: u16, system: System) -> (String, Level) {
@@ -134,7 +166,7 @@ fn alert_class(id: u16, system: System) -> (String, Level) {
         (System::Kpas, 4370) => ("KPAS class 0".to_owned(), level),
         // Korea sends its everyday safety notices under this one.
         (System::Kpas, 4372) => ("KPAS safety notice".to_owned(), Level::Advisory),
-        (System::Kpas, 4371..=4378) => ("KPAS class 1".to_owned(), level),
+        (System::Kpas, 4371) => ("KPAS class 1".to_owned(), level),
         (System::Wea, 4370) => ("WEA national alert".to_owned(), level),
         (System::Wea, _) => (format!("WEA {class}"), level),
         _ => (format!("CMAS {class}"), level),
@@ -178,6 +210,24 @@ mod tests {
             let meaning = meaning(id, plmn);
             assert_eq!((meaning.name.as_str(), meaning.level), (name, level));
         }
+    }
+
+    #[test]
+    fn levels_follow_the_country() {
+        use Level::*;
+        for (ids, plmns, level, elsewhere) in [
+            (&[4373, 4378, 4386][..], &["45005", "42501"][..], Advisory, Severe),
+            (&[4382, 4395], &["72410", "23801"], Test, Advisory),
+            (&[4379, 4392], &["22201"], Extreme, Advisory),
+            (&[4379], &["46692", "42001", "42402"], Severe, Advisory),
+            (&[919], &["73001", "334020", "23201"], National, Advisory),
+        ] {
+            for &id in ids {
+                assert!(plmns.iter().all(|plmn| meaning(id, Some(plmn)).level == level), "{id}");
+                assert_eq!(meaning(id, Some("26201")).level, elsewhere, "{id}");
+            }
+        }
+        assert_eq!(meaning(4373, Some("45005")).cap, None);
     }
 
     #[test]

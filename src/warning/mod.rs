@@ -8,6 +8,7 @@ pub mod coding;
 pub mod geometry;
 mod gsm7;
 pub mod identifier;
+pub mod language;
 pub mod message;
 pub mod registry;
 pub mod serial;

@@ -20,7 +20,7 @@ use crate::output::Sink;
 use crate::pipeline;
 use crate::pipeline::Opened;
 use crate::units::{parse_plmn, parse_time};
-use crate::verify::plan::{Allowances, CapOptions, CapPart, Place};
+use crate::verify::plan::{Allowances, CapOptions, CapPart, Country, Place};
 use crate::verify::report::{Fingerprint, Report};
 use crate::verify::{Circumstances, Plan, Record, judge};
 use console::Console;
@@ -69,6 +69,12 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "What CAP leaves open")]
 struct CapArgs {
+    /// Whose rule turns CAP into a broadcast: us, ca, gb, de, nl or eu [default: recognised from the message]
+    #[arg(long, value_name = "CODE")]
+    country: Option<String>,
+    /// A country's rule of your own, in TOML. Repeat it for several
+    #[arg(long, value_name = "FILE")]
+    country_file: Vec<PathBuf>,
     /// The message identifiers that the alert may have
     #[arg(long, value_name = "N", value_delimiter = ',')]
     message_id: Vec<u16>,
@@ -97,7 +103,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     ensure!(!live || args.duration.is_some(), "verifying live needs a time limit, such as --duration 2m");
     let recording = args.file.as_ref().map(|path| args.recording.open(path, &args.signal)).transpose()?;
     let files = recording.as_ref().map(|opened| opened.files.clone()).unwrap_or_default();
-    let mut taken = [files.as_slice(), &args.expect].concat();
+    let mut taken = [files.as_slice(), &args.expect, &args.cap.country_file].concat();
     let outputs = args.reports.reserve(&mut taken)?;
 
     let control = Control::default();
@@ -127,7 +133,16 @@ pub fn run(args: Args) -> Result<ExitCode> {
 impl Args {
     fn read_plan(&self) -> Result<(Plan, Vec<Fingerprint>)> {
         let pcis = self.cap.require_pci.iter().copied().map(Place::Pci);
+        let own_countries: Vec<_> =
+            self.cap.country_file.iter().map(|path| Country::load(path)).collect::<Result<_>>()?;
         let options = CapOptions {
+            country: self
+                .cap
+                .country
+                .as_ref()
+                .map(|name| Country::named(name, &own_countries))
+                .transpose()?,
+            own_countries,
             message_ids: self.cap.message_id.clone(),
             places: pcis.chain(self.cap.require_plmn.iter().cloned().map(Place::Plmn)).collect(),
             allow_added_text: self.cap.allow_added_text,

@@ -263,7 +263,7 @@ fn cap_is_held_to_its_text_however_a_network_lays_it_out() {
     judged(&sent(TEXT), &alert, Pass, "equal to the description");
     judged(&sent(&format!("Flood\n{TEXT}")), &alert, Pass, "headline + description");
     judged(&sent(&TEXT.replace("main", "rain")), &alert, Fail, "differs from the description");
-    judged(&sent("Flood"), &alert, Fail, "not broadcast");
+    judged(&sent("Flood"), &alert, Inconclusive, "--country");
     judged(&on_air(&Warning { level: Level::Test, ..flood() }), &alert, Fail, "test identifier");
     let wrapped = sent(&format!("ALERT 10:00 - {TEXT} See the web."));
     judged(&wrapped, &alert, Inconclusive, "--allow-added-text");

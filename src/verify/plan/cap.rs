@@ -1,21 +1,25 @@
 //! Turns a CAP message (OASIS Common Alerting Protocol 1.2) into a plan.
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use jiff::Timestamp;
 use roxmltree::Node;
 
+use super::country::{CapField, CapInfo, Country, Identifiers};
 use super::xml::{self, children, text_of};
-use super::{Content, Expected, Forbidden, MAX_ENTRIES, Place, Plan, TextRule, Validity, Wording, wording};
+use super::{
+    AreaRule, CapReading, Content, Expected, Forbidden, MAX_ENTRIES, MAX_TEXT_CHARS, Place, Plan, TextRule,
+    Validity, Wording,
+};
 use crate::event::Area;
 use crate::input::user_file::located;
-use crate::warning::identifier::first_language;
+use crate::verify::area::{fits_a_broadcast, point_count};
 use crate::warning::written;
 
 const NAMESPACE: &str = "urn:oasis:names:tc:emergency:cap:";
-/// Parameters that hold the very text to broadcast: WEA's two lengths, and Canada's.
-const TEXT_PARAMETERS: [&str; 3] = ["CMAMlongtext", "CMAMtext", "layer:SOREM:2.0:WirelessText"];
-/// What SIB12 has room for: 1024 octets, less a header, at 44 bits a point.
-const MAX_POINTS_ON_AIR: usize = 185;
+/// The most texts in other languages that are tried beside each text. An alert has one or two.
+const MAX_PARTNERS: usize = 4;
+const NAME_THE_COUNTRY: &str = "name the country with --country, or give its rule with --country-file";
+const GIVE_THE_RULE: &str = "if the network is meant to send this, give its rule with --country-file";
 
 /// What CAP leaves open, from the command line.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,6 +28,17 @@ pub struct CapOptions {
     pub places: Vec<Place>,
     pub allow_added_text: bool,
     pub skipped: Vec<CapPart>,
+    /// The rule for every message. Without it each message's is recognised.
+    pub country: Option<Country>,
+    /// The user's rules, which are tried before the built-in ones.
+    pub own_countries: Vec<Country>,
+}
+
+impl CapOptions {
+    /// Whether they ask for something that only CAP has. A probe's country can be set once for all plans.
+    pub(super) fn need_cap(&self) -> bool {
+        Self { country: None, own_countries: Vec::new(), ..self.clone() } != Self::default()
+    }
 }
 
 /// The parts of a CAP message that networks may rightly leave out.
@@ -41,6 +56,8 @@ pub struct Header {
     pub is_cancel: bool,
     /// The identifiers of the messages that it updates or cancels.
     pub replaces: Vec<String>,
+    /// The texts of a Cancel, which may go on air but need not.
+    pub all_clears: Vec<Content>,
 }
 
 pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
@@ -60,12 +77,31 @@ pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
         return at(second, Err(anyhow!("a second <alert>; give each in a file of its own")));
     }
 
-    let header = header(alert)?;
+    let mut header = header(alert)?;
     let mut plan = Plan { title: Some(format!("CAP message {}", header.identifier)), ..Plan::default() };
-    if !header.is_cancel {
-        let is_real = field(alert, "status").is_some_and(|status| status.eq_ignore_ascii_case("Actual"));
-        let mut reader = CapReader { header: &header, is_real, options, plan: &mut plan };
-        reader.read_infos(alert)?;
+    let infos: Vec<Node> = children(alert, "info").collect();
+    ensure!(
+        infos.len() <= MAX_ENTRIES,
+        "it has {} <info> blocks, and the limit is {MAX_ENTRIES}",
+        infos.len()
+    );
+    let marked: Vec<_> = infos.iter().map(|&info| with_alert(info)).collect();
+    let country =
+        options.country.as_ref().unwrap_or_else(|| Country::recognised(&marked, &options.own_countries));
+    if header.is_cancel {
+        let all_clear = |texts| Content { texts, text_rule: TextRule::Embedded, ..Content::default() };
+        header.all_clears =
+            marked.iter().filter_map(|&info| country.wordings(info).ok()).map(all_clear).collect();
+    } else {
+        at(alert, (!infos.is_empty()).then_some(()).context("<alert> has no <info>, so it checks nothing"))?;
+        let is_actual = field(alert, "status").is_some_and(|status| status.eq_ignore_ascii_case("Actual"));
+        let is_real = is_actual && !country.actual_may_be_test;
+        CapReader { header: &header, is_real, options, country, plan: &mut plan }.read_infos(&infos)?;
+        plan.notes.push(match (country.is_unknown(), &options.country) {
+            (true, _) => "No country's rule for CAP was recognised; --country names one.".to_owned(),
+            (false, Some(_)) => format!("Rule for CAP: {}, as named.", country.name()),
+            (false, None) => format!("Rule for CAP: {}; --country names another.", country.name()),
+        });
     }
     for part in &options.skipped {
         plan.notes.push(format!(
@@ -101,11 +137,14 @@ fn time(parent: Node, name: &'static str) -> Result<Option<Timestamp>> {
     Ok(read_all(parent, name, crate::units::parse_time)?.pop())
 }
 
-fn parameters(info: Node, name: &str) -> Vec<String> {
-    let named = |parameter: &Node| {
-        field(*parameter, "valueName").is_some_and(|given| given.eq_ignore_ascii_case(name))
-    };
-    children(info, "parameter").filter(named).filter_map(|parameter| field(parameter, "value")).collect()
+fn with_alert<'a, 'x>(info: Node<'a, 'x>) -> CapInfo<'a, 'x> {
+    CapInfo { alert: info.parent().unwrap_or(info), info }
+}
+
+/// A parameter that holds a number, as `cellwarn history` writes them.
+fn number(info: Node, name: &str) -> Result<Option<u16>> {
+    let read = |value: String| value.parse().with_context(|| format!("`{value}` is no {name}"));
+    CapField::parameter(name).values(with_alert(info)).pop().map(read).transpose()
 }
 
 fn header(alert: Node) -> Result<Header> {
@@ -129,6 +168,7 @@ fn header(alert: Node) -> Result<Header> {
         sent,
         is_cancel: kinds[0] == "cancel",
         replaces: replaces.map(str::to_owned).collect(),
+        all_clears: Vec::new(),
     })
 }
 
@@ -136,69 +176,75 @@ struct CapReader<'a> {
     header: &'a Header,
     is_real: bool,
     options: &'a CapOptions,
+    country: &'a Country,
     plan: &'a mut Plan,
 }
 
 impl CapReader<'_> {
-    fn read_infos(&mut self, alert: Node) -> Result<()> {
-        let has_own_text = |info: Node| TEXT_PARAMETERS.iter().any(|name| !parameters(info, name).is_empty());
-        let is_blocked =
-            |info: Node| parameters(info, "BLOCKCHANNEL").iter().any(|to| to.eq_ignore_ascii_case("CMAS"));
-        let infos: Vec<Node> = children(alert, "info").collect();
-        at(alert, (!infos.is_empty()).then_some(()).context("<alert> has no <info>, so it checks nothing"))?;
-        ensure!(
-            infos.len() <= MAX_ENTRIES,
-            "it has {} <info> blocks, and the limit is {MAX_ENTRIES}",
-            infos.len()
-        );
-        let some_have_own_text = infos.iter().any(|&info| has_own_text(info));
-        for (index, info) in infos.into_iter().enumerate() {
+    fn read_infos(&mut self, infos: &[Node]) -> Result<()> {
+        let country = self.country;
+        let some_have_own_text = infos.iter().any(|&info| country.has_text_for_phones(with_alert(info)));
+        for (index, &info) in infos.iter().enumerate() {
             let name = field(info, "event").unwrap_or_else(|| format!("Info {}", index + 1));
             let title =
                 field(info, "language").map_or(name.clone(), |language| format!("{name} ({language})"));
-            if is_blocked(info) {
-                let content = Content {
-                    texts: at(info, wordings(info))?,
-                    text_rule: TextRule::Reflowed,
-                    ..Content::default()
-                };
-                let title = format!("Blocked from cell broadcast: {title}");
-                self.plan.forbidden.push(Forbidden {
-                    title,
-                    content,
-                    places: self.options.places.clone(),
-                    ..Forbidden::default()
-                });
-            } else if some_have_own_text && !has_own_text(info) {
+            let fields = with_alert(info);
+            if country.is_blocked(fields) {
+                let blocked = self.blocked(info, &title)?;
+                self.plan.forbidden.push(blocked);
+            } else if country.is_unchecked(fields)
+                || (some_have_own_text && !country.has_text_for_phones(fields))
+            {
                 self.plan.notes.push(format!("Not checked, as it has no text for cell broadcast: {title}."));
             } else {
                 let expected = self.expected(info, title)?;
                 self.plan.expected.push(expected);
             }
         }
+        join_languages(&mut self.plan.expected, &country.languages_joined_by);
+        let wanted = self.wants(CapPart::Language);
+        for entry in &mut self.plan.expected {
+            entry.content.language.take_if(|_| !wanted);
+        }
         Ok(())
     }
 
-    fn expected(&mut self, info: Node, title: String) -> Result<Expected> {
-        let wanted = |part| !self.options.skipped.contains(&part);
+    fn wants(&self, part: CapPart) -> bool {
+        !self.options.skipped.contains(&part)
+    }
+
+    fn blocked(&self, info: Node, title: &str) -> Result<Forbidden> {
+        let texts = at(info, self.country.wordings(with_alert(info)))?;
+        // Until the network has an Update, it may rightly send the same text for the earlier message.
+        let is_update = !self.header.replaces.is_empty() && self.wants(CapPart::Times);
+        Ok(Forbidden {
+            title: format!("Blocked from cell broadcast: {title}"),
+            content: banned(Content { texts, ..Content::default() }),
+            places: self.options.places.clone(),
+            withdrawn: is_update.then_some(self.header.sent),
+            ..Forbidden::default()
+        })
+    }
+
+    fn expected(&self, info: Node, title: String) -> Result<Expected> {
+        let (country, fields) = (self.country, with_alert(info));
         let language = read_all(info, "language", written::language)?.pop().filter(|code| code != "und");
-        let mut areas = Vec::new();
-        for area in children(info, "area").filter(|_| wanted(CapPart::Area)) {
-            areas.extend(read_all(area, "polygon", polygon)?);
-            areas.extend(read_all(area, "circle", circle)?);
-        }
-        let points = |area: &Area| if let Area::Polygon { points } = area { points.len() } else { 1 };
-        let all_points: usize = areas.iter().map(points).sum();
-        if all_points > MAX_POINTS_ON_AIR {
-            let advice = "give the area that the network was to send in a TOML plan, or use --skip area";
-            return at(
-                info,
-                Err(anyhow!("the area has {all_points} points, more than a broadcast holds; {advice}")),
-            );
-        }
-        let message_ids = match self.options.message_ids.as_slice() {
-            [] => at(info, identifiers(info, language.as_deref()))?,
+        let coordinates = country.coordinates(fields);
+        let areas = self.areas(info, coordinates)?;
+        let given = match self.options.message_ids.as_slice() {
+            [] => Vec::from_iter(at(info, number(info, "message_id"))?),
             given => given.to_vec(),
+        };
+        let Identifiers { required, usual } = match given.as_slice() {
+            [] => country.identifiers(fields, language.as_deref()),
+            _ => Identifiers { required: given, usual: Vec::new() },
+        };
+        let advice = if country.is_unknown() { NAME_THE_COUNTRY } else { GIVE_THE_RULE };
+        let reading = CapReading {
+            advice: (!country.certain).then_some(advice),
+            coordinates,
+            usual_ids: usual,
+            serial_number: number(info, "serial_number").ok().flatten(),
         };
         let sent = self.header.sent;
         let effective = time(info, "effective")?.map_or(sent, |effective| effective.max(sent));
@@ -207,85 +253,88 @@ impl CapReader<'_> {
         Ok(Expected {
             title,
             content: Content {
-                is_real: self.is_real && message_ids.is_empty(),
-                message_ids,
-                texts: at(info, wordings(info))?,
+                is_real: self.is_real && required.is_empty(),
+                message_ids: required,
+                texts: at(info, self.wordings(fields))?,
                 text_rule: if self.options.allow_added_text {
                     TextRule::Embedded
                 } else {
                     TextRule::Reflowed
                 },
-                language: language.filter(|_| wanted(CapPart::Language)),
+                language,
                 areas: Some(areas).filter(|areas| !areas.is_empty()),
+                cap: Some(reading),
                 ..Content::default()
             },
             places: self.options.places.clone(),
-            validity: wanted(CapPart::Times).then_some(validity),
+            validity: self.wants(CapPart::Times).then_some(validity),
             alert: Some(self.header.identifier.clone()),
             ..Expected::default()
         })
     }
-}
 
-/// The texts that would be right. Outside WEA no standard says which elements are broadcast.
-fn wordings(info: Node) -> Result<Vec<Wording>> {
-    let own = TEXT_PARAMETERS
-        .iter()
-        .flat_map(|&name| parameters(info, name).into_iter().map(move |text| (name, text)));
-    let own: Vec<_> =
-        own.map(|(name, text)| wording(name, &text, TextRule::Reflowed)).collect::<Result<_>>()?;
-    if !own.is_empty() {
-        return Ok(own);
+    /// Under a rule that is not certain, a text that is too long may be meant to be cut or passed over.
+    fn wordings(&self, info: CapInfo) -> Result<Vec<Wording>> {
+        let wordings = self.country.wordings(info)?;
+        ensure!(
+            !self.country.certain || wordings[0].text.chars().count() <= MAX_TEXT_CHARS,
+            "{} has more than the {MAX_TEXT_CHARS} characters that a broadcast holds",
+            wordings[0].source
+        );
+        Ok(wordings)
     }
-    let present = |name| field(info, name).map(|text| (name, text));
-    let [headline, description, instruction] = ["headline", "description", "instruction"].map(present);
-    let (before, body, after) = match (headline, description, instruction) {
-        (before, Some(body), after) => (before, body, after),
-        (Some(body), None, after) => (None, body, after),
-        (None, None, Some(body)) => (None, body, None),
-        (None, None, None) => bail!("<info> has no description, headline, instruction or CMAMtext"),
-    };
-    let mut wordings = vec![wording(&format!("the {}", body.0), &body.1, TextRule::Reflowed)?];
-    for (before, after) in [(&before, &None), (&None, &after), (&before, &after)] {
-        let (names, texts): (Vec<_>, Vec<_>) = before.iter().chain([&body]).chain(after).cloned().unzip();
-        let joined = wording(&format!("the {}", names.join(" + ")), &texts.join(" "), TextRule::Reflowed);
-        wordings.extend(joined.ok().filter(|wording| !wordings.contains(wording)));
-    }
-    Ok(wordings)
-}
 
-/// A `message_id` parameter, as `cellwarn history` writes it, or else WEA's rule.
-fn identifiers(info: Node, language: Option<&str>) -> Result<Vec<u16>> {
-    match parameters(info, "message_id").pop() {
-        Some(id) => Ok(vec![id.parse().with_context(|| format!("`{id}` is no message identifier"))?]),
-        None => Ok(wea_identifiers(info, language)),
+    fn areas(&self, info: Node, coordinates: AreaRule) -> Result<Vec<Area>> {
+        let mut areas = Vec::new();
+        for area in children(info, "area").filter(|_| self.wants(CapPart::Area)) {
+            areas.extend(read_all(area, "polygon", polygon)?);
+            areas.extend(read_all(area, "circle", circle)?);
+        }
+        if coordinates == AreaRule::Required && !fits_a_broadcast(&areas) {
+            let advice = "give the area that the network was to send in a TOML plan, or use --skip area";
+            let points = point_count(&areas);
+            return at(
+                info,
+                Err(anyhow!("the area has {points} points, more than a broadcast holds; {advice}")),
+            );
+        }
+        Ok(areas)
     }
 }
 
-/// The identifier that WEA derives from an alert (TS 23.041 9.4.1.2.2); none outside WEA.
-fn wea_identifiers(info: Node, language: Option<&str>) -> Vec<u16> {
-    let is = |name, value: &str| field(info, name).is_some_and(|given| given.eq_ignore_ascii_case(value));
-    let rank =
-        |name, values: [&str; 2]| values.iter().position(|value| is(name, value)).map(|rank| rank as u16);
-    let threat = || {
-        let severity = rank("severity", ["Extreme", "Severe"])?;
-        let urgency = rank("urgency", ["Immediate", "Expected"])?;
-        Some(4371 + 4 * severity + 2 * urgency + rank("certainty", ["Observed", "Likely"])?)
-    };
-    let handling = parameters(info, "WEAHandling").pop().unwrap_or_default().to_ascii_lowercase();
-    let english = match handling.as_str() {
-        "presidential" | "national" => Some(4370),
-        "imminent threat" | "earthquake" => threat(),
-        "amber" => Some(4379),
-        "public safety" => Some(4396),
-        "wea test" => Some(4398),
-        _ => None,
-    };
-    let in_language = |id: u16| match language {
-        None | Some("en") => Some(id),
-        Some(_) => (id + 1..4400).find(|&other| first_language(other) == id),
-    };
-    english.and_then(in_language).into_iter().collect()
+/// `content` as something that must not be on air, under any identifier and in any of its full texts.
+pub fn banned(content: Content) -> Content {
+    let Content { mut texts, areas, serial_number, .. } = content;
+    for wording in &mut texts {
+        wording.is_passed_over = wording.is_fragment;
+    }
+    Content {
+        texts,
+        areas,
+        serial_number,
+        text_rule: TextRule::Embedded,
+        is_banned: true,
+        ..Content::default()
+    }
+}
+
+/// Lets each entry's text share a broadcast with that of another language, in either order.
+fn join_languages(entries: &mut [Expected], separators: &[String]) {
+    let own = |entry: &Expected| (entry.content.language.clone(), entry.content.texts[0].clone());
+    let mut texts: Vec<_> = entries.iter().map(own).collect();
+    texts.dedup();
+    for entry in entries {
+        let (language, wording) = own(entry);
+        let partners = texts.iter().filter(|(other, _)| *other != language).take(MAX_PARTNERS);
+        for (first, second) in partners.flat_map(|(_, other)| [(&wording, other), (other, &wording)]) {
+            entry.content.texts.extend(separators.iter().map(|separator| Wording {
+                source: format!("{} in two languages", wording.source),
+                text: TextRule::Reflowed.normalise(&format!("{}{separator}{}", first.text, second.text)),
+                is_bilingual: true,
+                ..wording.clone()
+            }));
+        }
+    }
 }
 
 fn point(text: &str) -> Result<[f64; 2]> {

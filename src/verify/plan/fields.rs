@@ -8,7 +8,7 @@ use super::Moment;
 use crate::units;
 
 /// A whole number up to `MAX`, which may stand in quotes.
-#[derive(Clone, Copy, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
 #[serde(try_from = "Value")]
 pub struct Number<const MAX: u32>(pub u32);
 

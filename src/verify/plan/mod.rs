@@ -1,7 +1,9 @@
 //! What should have gone out: read from a TOML plan or from CAP.
 
 mod cap;
+mod country;
 mod fields;
+mod pattern;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -10,11 +12,15 @@ mod xml;
 
 use std::fmt;
 use std::io::Read;
+use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
+use serde::Deserialize;
+use unicode_normalization::UnicodeNormalization;
 
 pub use cap::{CapOptions, CapPart};
+pub use country::Country;
 
 use crate::event::{Area, Kind};
 use crate::input::user_file;
@@ -73,6 +79,8 @@ pub struct Expected {
     pub ends: Option<Moment>,
     pub min_repetitions: Option<u32>,
     pub validity: Option<Validity>,
+    /// Whether it is a CAP Update with the text of the message that it replaces.
+    pub keeps_text: bool,
     /// The identifier of the CAP message that asks for it.
     alert: Option<String>,
 }
@@ -105,7 +113,7 @@ pub struct Content {
     pub message_ids: Vec<u16>,
     pub kind: Option<Kind>,
     pub serial_number: Option<u16>,
-    /// Any one of these is right.
+    /// Any one of these is right, but for those that are passed over.
     pub texts: Vec<Wording>,
     pub text_rule: TextRule,
     pub language: Option<String>,
@@ -115,14 +123,49 @@ pub struct Content {
     pub areas: Option<Vec<Area>>,
     /// Whether a test identifier would be wrong.
     pub is_real: bool,
+    pub cap: Option<CapReading>,
+    /// Whether CAP cancelled, replaced or blocked it. Text around it is then no excuse.
+    pub is_banned: bool,
+    /// For what CAP bans, all that is expected, and the reverse. A warning that fits one of them better
+    /// is not this one.
+    pub rivals: Arc<[Content]>,
 }
 
-#[derive(Clone, Debug, PartialEq)]
+/// What a country's rule says of one CAP `info`, and what it leaves open.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct CapReading {
+    /// What the user can do about a text that nearly fits. Under a certain rule, such a text is wrong.
+    pub advice: Option<&'static str>,
+    pub coordinates: AreaRule,
+    /// Where no identifier is required, those that raise no question.
+    pub usual_ids: Vec<u16>,
+    /// It only tells an Update from what it replaces, since a network numbers its broadcasts itself.
+    serial_number: Option<u16>,
+}
+
+/// Whether the network sends a CAP area's shapes, or only chooses cells by them.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Eq)]
+#[serde(rename_all = "snake_case")]
+pub enum AreaRule {
+    Required,
+    Optional,
+    #[default]
+    Unknown,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Wording {
     /// Where the text stands: `the plan`, `CMAMlongtext`.
     pub source: String,
     /// Already normalised by its [`TextRule`].
     pub text: String,
+    pub frame: Option<pattern::Frame>,
+    /// Whether the country's rule broadcasts another part of the CAP message in its place.
+    pub is_passed_over: bool,
+    /// Whether it is passed over, and a mere headline or instruction, which other alerts may share.
+    pub is_fragment: bool,
+    /// Whether it is the texts of two languages in one.
+    pub is_bilingual: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -137,7 +180,9 @@ pub enum TextRule {
 }
 
 impl TextRule {
+    /// Under every rule, texts that Unicode calls canonically equivalent are equal.
     pub fn normalise(self, text: &str) -> String {
+        let text: String = text.nfc().collect();
         match self {
             Self::Exact => text.replace("\r\n", "\n").replace('\r', "\n").trim_end_matches('\n').to_owned(),
             Self::Reflowed | Self::Embedded => text.split_ascii_whitespace().collect::<Vec<_>>().join(" "),
@@ -222,7 +267,7 @@ impl Plan {
             plan.notes.extend(part.notes);
             plan.alerts.extend(part.alerts);
         }
-        if plan.alerts.is_empty() && *options != CapOptions::default() {
+        if plan.alerts.is_empty() && options.need_cap() {
             bail!("the options for CAP do not apply to a TOML plan; state them in the plan");
         }
         withdrawal::withdraw(&mut plan, options)?;
@@ -243,5 +288,5 @@ fn wording(source: &str, text: &str, rule: TextRule) -> Result<Wording> {
         length <= MAX_TEXT_CHARS,
         "the text has {length} characters, and a broadcast holds at most {MAX_TEXT_CHARS}"
     );
-    Ok(Wording { source: source.to_owned(), text })
+    Ok(Wording { source: source.to_owned(), text, ..Wording::default() })
 }
