@@ -286,3 +286,65 @@ fn every_bad_file_is_refused_with_its_cause() {
         assert!(message.contains(wanted), "{} {options}: {message}", path.display());
     }
 }
+
+/// The rate, the frequency and the time that a replay starts with. It must have no finding.
+fn start_of(path: &Path) -> [Value; 3] {
+    let events = decoded(&mut replay(path, ""));
+    assert_eq!(codes(&events), [""; 0], "{}", path.display());
+    ["rate", "center_hz", "time"].map(|field| events[0][field].clone())
+}
+
+#[test]
+fn the_names_of_urh_and_hackrf_transfer_give_no_time() {
+    let folder = Folder::new();
+    for (name, content) in [
+        ("HackRF-20260504_140200-2_68GHz-3_84MSps-3_5MHz.complex16s", samples("ci8")),
+        ("USRP-20260504_140200-2_68GHz-3_84MSps.complex32s", samples("ci16")),
+        ("HackRF_20260504_140200Z_2680000kHz_IQ.wav", wav(1, 2, 8, &samples("cu8"))),
+    ] {
+        assert_eq!(start_of(&folder.write(name, content)), [json!(3.84e6), json!(2.68e9), Value::Null]);
+    }
+}
+
+#[test]
+fn sdrangels_header_is_read_in_both_sample_sizes_and_units_of_time() {
+    let sdriq = |time: u64, bits: u32, data: &[u8]| {
+        let (rate, hz) = (RATE.to_le_bytes(), 2_680_000_000u64.to_le_bytes());
+        let header = [&rate[..], &hz, &time.to_le_bytes(), &bits.to_le_bytes(), &[0; 4]].concat();
+        let mut crc = flate2::Crc::new();
+        crc.update(&header);
+        [&header[..], &crc.sum().to_le_bytes(), data].concat()
+    };
+    let folder = Folder::new();
+    let wide: Vec<u8> = VALUES.iter().flat_map(|&value| (i32::from(value) << 8).to_le_bytes()).collect();
+    for (name, content, time) in [
+        ("new.sdriq", sdriq(1_777_896_120_250, 24, &wide), "2026-05-04T12:02:00.25Z"),
+        ("old.bin", sdriq(1_777_896_120, 16, &samples("ci16")), "2026-05-04T12:02:00Z"),
+    ] {
+        assert_eq!(start_of(&folder.write(name, content)), [json!(3.84e6), json!(2.68e9), json!(time)]);
+    }
+    let mut damaged = sdriq(0, 24, &wide);
+    damaged[1] ^= 1;
+    let damaged = folder.write("damaged.sdriq", damaged);
+    assert!(error_of(&mut replay(&damaged, "")).contains("header is damaged"));
+    decoded(&mut replay(&damaged, "--rate 3.84M --format ci24in32"));
+}
+
+#[test]
+fn a_portapacks_text_file_describes_its_samples() {
+    let folder = Folder::new();
+    let text = "center_frequency=2680000000\r\nsample_rate=3840000\r\nlatitude=52.1\r\n";
+    let (described, wide) =
+        (folder.write("BBD_0001.TXT", text), folder.write("BBD_0001.C16", samples("ci16")));
+    folder.write("b.txt", text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>());
+    for path in [&described, &wide, &folder.write("b.c8", samples("ci8"))] {
+        assert_eq!(start_of(path), [json!(3.84e6), json!(2.68e9), Value::Null]);
+    }
+    assert!(error_of(replay(&wide, "--pcap").arg(&described)).contains("overwrite"));
+
+    folder.write("BBD_0001.TXT", text.replace("3840000", "fast"));
+    assert!(error_of(&mut replay(&wide, "")).contains("BBD_0001.TXT, line 2"));
+    assert_eq!(codes(&decoded(&mut replay(&wide, "--rate 3.84M"))), ["input-metadata"]);
+    fs::remove_file(described).unwrap();
+    assert!(error_of(&mut replay(&wide, "")).contains("give --rate"));
+}

@@ -15,6 +15,8 @@ pub enum Scalar {
     U32,
     /// Only WAV files have it.
     I24,
+    /// SDRangel's: 24 bits at the bottom of 32.
+    I24In32,
     I16,
     U16,
     I8,
@@ -22,7 +24,7 @@ pub enum Scalar {
 }
 
 /// SigMF's names come first, and are the ones written.
-const NAMES: [(&str, Scalar); 21] = [
+const NAMES: [(&str, Scalar); 29] = [
     ("cf64", Scalar::F64),
     ("cf32", Scalar::F32),
     ("ci32", Scalar::I32),
@@ -44,13 +46,22 @@ const NAMES: [(&str, Scalar); 21] = [
     ("sc8", Scalar::I8),
     ("uc8", Scalar::U8),
     ("complex128", Scalar::F64),
+    ("ci24in32", Scalar::I24In32),
+    // PortaPack's extensions count the bits of I, and URH's those of I and Q together.
+    ("c16", Scalar::I16),
+    ("c8", Scalar::I8),
+    ("complex", Scalar::F32),
+    ("complex32s", Scalar::I16),
+    ("complex32u", Scalar::U16),
+    ("complex16s", Scalar::I8),
+    ("complex16u", Scalar::U8),
 ];
 
 impl Scalar {
     pub fn size(self) -> usize {
         match self {
             Self::F64 => 8,
-            Self::F32 | Self::I32 | Self::U32 => 4,
+            Self::F32 | Self::I32 | Self::U32 | Self::I24In32 => 4,
             Self::I24 => 3,
             Self::I16 | Self::U16 => 2,
             Self::I8 | Self::U8 => 1,
@@ -111,6 +122,7 @@ impl Datatype {
             Scalar::U32 => {
                 floats(&bytes, |value| (i32::from_le_bytes(value) ^ i32::MIN) as f32 * INT32_SCALE)
             }
+            Scalar::I24In32 => floats(&bytes, |value| i32::from_le_bytes(value) as f32 * 256.0 * INT32_SCALE),
             Scalar::I24 => floats(&bytes, |[a, b, c]| i32::from_le_bytes([0, a, b, c]) as f32 * INT32_SCALE),
         }
     }
@@ -165,6 +177,7 @@ mod tests {
             ("ci32", &[0xc0, 0, 0, 0], &float),
             ("cu32", &[0x40, 0, 0, 0], &float),
             ("ci24", &[0xc0, 0, 0], &float),
+            ("ci24in32", &[0xff, 0xc0, 0, 0], &float),
             ("ci16", &[0xc0, 0], &short),
             ("cu16", &[0x40, 0], &short),
         ] {

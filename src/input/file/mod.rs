@@ -1,4 +1,4 @@
-//! Recordings: SigMF, WAV and raw samples, compressed or not, from a file or a pipe.
+//! Recordings: SigMF, WAV, `.sdriq` and raw samples, compressed or not, from a file or a pipe.
 
 mod archive;
 mod bytes;
@@ -8,7 +8,9 @@ mod name;
 mod pair;
 mod piped;
 mod plausible;
+mod portapack;
 mod reader;
+mod sdriq;
 mod stored;
 #[cfg(test)]
 mod tests;
@@ -56,7 +58,7 @@ pub struct Unpacked {
     bytes: Bytes,
     meta: Option<Meta>,
     /// A pipe can be read only once, and can fall silent.
-    is_pipe: bool,
+    pub is_pipe: bool,
 }
 
 impl Unpacked {
@@ -74,7 +76,11 @@ impl Unpacked {
                 let file = File::open(&data_path)?;
                 Self::new(name, vec![data_path, meta_path], file, Some(meta))
             }
-            None => Self::new(name, vec![path.to_owned()], File::open(path)?, None),
+            None => {
+                let samples = portapack::samples_of(path).unwrap_or_else(|| path.to_owned());
+                let (file, text) = (File::open(&samples)?, portapack::text_of(&samples));
+                Self::new(name, [samples].into_iter().chain(text).collect(), file, None)
+            }
         }
     }
 

@@ -8,7 +8,7 @@ use super::archive::{self, Others};
 use super::bytes::Bytes;
 use super::description::{Description, Mark, Marked};
 use super::reader::{self, MAX_ANTENNAS, SampleReader};
-use super::{Given, name, plausible, wav};
+use super::{Given, name, plausible, portapack, sdriq, wav};
 use crate::event::Finding;
 use crate::input::sigmf::{DATA_EXTENSION, META_EXTENSION, Meta};
 use crate::input::{Chunk, Datatype, StreamInfo};
@@ -38,6 +38,10 @@ impl Stored {
     pub fn sniff(mut bytes: Bytes, path: Option<&Path>, given: Given) -> Result<Self> {
         let head = bytes.peek(archive::TAR_BLOCK)?;
         ensure!(!head.is_empty(), "it is empty");
+        if let Some(description) = sdriq::read_header(head)? {
+            bytes.skip(sdriq::HEADER_BYTES as u64)?;
+            return Ok(Self::new(bytes, description));
+        }
         let found = if wav::is_wav(head) {
             let description = wav::read_header(&mut bytes)?;
             return Ok(Self { is_wav: true, ..Self::new(bytes, description) });
@@ -53,7 +57,7 @@ impl Stored {
         Ok(stored)
     }
 
-    /// Fills in what the container leaves open from the file's name.
+    /// Fills in what the container leaves open from a PortaPack's text file, and then from the file's name.
     pub fn named(mut self, path: &Path, given: Given) -> Result<Self> {
         let plain = name::uncompressed(path);
         match name::extension(&plain).as_deref() {
@@ -64,9 +68,15 @@ impl Stored {
             ),
             Some("sigmf") => bail!("it is not a SigMF archive, or is cut short"),
             Some("wav") => bail!("it has no WAV header; if it holds raw samples, give --rate and --format"),
+            Some("sdriq") => {
+                bail!("its .sdriq header is damaged or missing; give --rate, and --format ci24in32 or cs16")
+            }
             _ => {}
         }
         let (own, named) = (&mut self.description, name::describe(path));
+        if let Some(text) = portapack::text_of(path).filter(|_| own.datatype.is_none()) {
+            *own = portapack::describe(&text, given.rate.or(named.rate).is_some())?;
+        }
         own.datatype = own.datatype.or(named.datatype);
         own.rate = own.rate.or(named.rate);
         // A WAV header's 32 bits cannot hold every frequency, so the name goes first there.

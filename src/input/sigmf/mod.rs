@@ -1,5 +1,6 @@
 //! SigMF metadata: the fields that are read and written here.
 
+mod mend;
 mod read;
 mod write;
 
@@ -21,6 +22,8 @@ pub struct Meta {
     captures: Vec<Capture>,
     #[serde(default)]
     annotations: Vec<Annotation>,
+    #[serde(skip)]
+    ignored: mend::Ignored,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use jiff::{SignedDuration, Timestamp, civil, tz::Offset};
 
+use super::mend::Ignored;
 use super::{Capture, MAX_META_BYTES, Meta, NAMESPACE};
 use crate::event::Finding;
 use crate::input::Chunk;
@@ -13,6 +14,7 @@ use crate::input::file::{Description, Mark, Marked, RecordedCarriers};
 use crate::input::user_file;
 use crate::units;
 
+const SAMPLE_RATE: &str = "core:sample_rate";
 /// More receive channels than any radio has.
 const MAX_CHANNELS: u64 = 64;
 /// The gaps of one recording may skip a year in all. Past that the clock that stamped it was reset.
@@ -24,13 +26,29 @@ impl Meta {
     pub fn parse(reader: impl Read) -> Result<Self> {
         let text = user_file::read_text_from(reader, MAX_META_BYTES)?;
         ensure!(!text.trim().is_empty(), "it is empty");
-        let meta: Self = serde_json::from_str(&text).context("it is not valid SigMF metadata")?;
+        let meta: Self = serde_json::from_str(&text)
+            .or_else(|error| Self::parse_mended(&text, error))
+            .context("it is not valid SigMF metadata")?;
         // SigMF has a named dataset overrule the flag.
         ensure!(
             !meta.global.metadata_only || meta.global.dataset.is_some(),
             "it describes no samples (core:metadata_only is set)"
         );
         Ok(meta)
+    }
+
+    /// `first` is the fault that the text has as it stands. It alone has a line.
+    fn parse_mended(text: &str, first: serde_json::Error) -> serde_json::Result<Self> {
+        let (mut value, mut ignored) = (serde_json::from_str(text)?, Ignored::default());
+        ignored.mend(&mut value);
+        let placed = |fault: &str| first.to_string().starts_with(fault).then(|| first.to_string());
+        if let Some((_, fault)) = ignored.0.iter_mut().find(|(key, _)| key == SAMPLE_RATE) {
+            *fault = placed(fault).unwrap_or(fault.clone());
+        }
+        match serde_json::from_value(value) {
+            Ok(meta) => Ok(Self { ignored, ..meta }),
+            Err(error) => Err(if placed(&error.to_string()).is_some() { first } else { error }),
+        }
     }
 
     /// The name of a data file that does not end in `.sigmf-data`. It lies beside the metadata.
@@ -44,6 +62,9 @@ impl Meta {
 
     /// `given_rate` stands in for the metadata's own in working out the length of gaps.
     pub fn describe(mut self, given_rate: Option<f64>) -> Result<Description> {
+        if let (Some(fault), None) = (self.ignored.fault_of(SAMPLE_RATE), given_rate) {
+            bail!("{SAMPLE_RATE}: {fault}; mend it, or give --rate");
+        }
         let global = &self.global;
         let channels = global.num_channels.unwrap_or(1);
         ensure!(
@@ -97,7 +118,10 @@ impl Meta {
             );
             mark(0, "input-metadata", message)
         });
-        bad_time.into_iter().chain(unknown).chain(recorded).collect()
+        let ignored = self.ignored.0.iter().map(|(key, fault)| {
+            mark(0, "input-metadata", format!("The metadata's {key} is ignored: {fault}."))
+        });
+        ignored.chain(bad_time).chain(unknown).chain(recorded).collect()
     }
 
     /// SigMF asks for an error here. Most extensions only describe the equipment, and a CRC guards
@@ -248,6 +272,36 @@ mod tests {
             panic!("no single notice")
         };
         assert!(notice.code == "input-metadata" && notice.message.contains("extension packed"));
+    }
+
+    #[test]
+    fn an_optional_field_of_a_wrong_type_is_a_notice_and_costs_no_other() {
+        for (global, capture, key) in [
+            ("", r#", "core:datetime": 1777896120"#, "core:datetime"),
+            ("", r#", "core:global_index": -1"#, "core:global_index"),
+            ("", r#", "cellwarn:gap": {}"#, "cellwarn:gap"),
+            (r#", "core:metadata_only": "no""#, "", "core:metadata_only"),
+            (r#", "core:num_channels": [1], "core:dataset": null"#, "", "core:num_channels"),
+            (r#", "core:dataset": 7"#, "", "core:dataset"),
+            ("", "}, 7, {", "captures"),
+        ] {
+            let description = describe(global, &format!(r#"{{"core:frequency": 806e6 {capture}}}"#)).unwrap();
+            assert_eq!((description.rate, description.center_hz), (Some(2e6), Some(806e6)), "{key}");
+            let [Mark { what: Marked::Chunk(Chunk::Notice(notice)), .. }] = &description.marks[..] else {
+                panic!("{key}: {:?}", description.marks)
+            };
+            assert!(notice.code == "input-metadata" && notice.message.contains(key), "{notice:?}");
+        }
+    }
+
+    #[test]
+    fn what_the_samples_cannot_be_read_without_stays_an_error() {
+        assert!(describe(r#", "core:datatype": 16"#, "").is_err());
+        assert!(describe("", r#"{"core:sample_start": "soon"}"#).is_err());
+        let text = r#"{"global": {"core:sample_rate": []}, "captures": {"core:frequency": 806e6}, "annotations": null}"#;
+        let describe = |rate| Meta::parse(text.as_bytes()).unwrap().describe(rate);
+        assert!(describe(None).unwrap_err().to_string().contains("give --rate"));
+        assert_eq!(describe(Some(2e6)).unwrap().center_hz, Some(806e6));
     }
 
     #[test]
