@@ -6,13 +6,15 @@
 use std::io::Cursor;
 
 use crate::event::plain;
-use crate::event::{Event, WarningKey};
+use crate::event::{Event, Finding, WarningKey};
 use crate::input;
 use crate::input::Control;
 use crate::input::file::{self, Given};
-use crate::input::packets::{self, Channel};
+use crate::input::packets::pasted::{Messages, Pasted};
+use crate::input::packets::{self, Channel, Message};
 use crate::output::Sink;
 use crate::output::fleet;
+use crate::pipeline::logged::{self, Supply};
 use crate::pipeline::{self, Decoded, Input, Options};
 use crate::synth;
 use crate::text;
@@ -46,19 +48,14 @@ pub fn rrc(mut data: &[u8]) {
     while let [head, rest @ ..] = data {
         let (message, later) = rest.split_at(rest.len().min(usize::from(head % 128)));
         let channel = if *head < 128 { Channel::Si } else { Channel::Paging };
-        items.extend(pipeline::logged::hex_report(channel, message).ok().flatten().map(Ok));
+        items.push(Pasted { line: 0, message: Ok(Message::new(channel, message)) });
         data = later;
     }
-    monitor(Decoded {
-        name: String::new(),
-        start: None,
-        center_hz: None,
-        items: Box::new(items.into_iter()),
-    });
+    monitor(logged::read_pasted(items.into_iter(), Supply::Stored, |_, _| Finding::default()));
 }
 
 pub fn hex(data: &[u8]) {
-    packets::hex::lines(data).flatten().for_each(|line| drop(packets::hex::parse(&line)));
+    Messages::new(packets::hex::lines(data), Channel::Si, logged::is_whole).for_each(drop);
 }
 
 /// A message identifier, a coding scheme, and then CB-data.
@@ -93,7 +90,7 @@ pub fn wav(data: &[u8]) {
 }
 
 pub fn packets(data: &[u8]) {
-    if let Ok(decoded) = pipeline::logged::read(String::new(), Cursor::new(data.to_vec())) {
+    if let Ok(decoded) = logged::read(String::new(), Cursor::new(data.to_vec()), Supply::Stored) {
         monitor(decoded);
     }
 }

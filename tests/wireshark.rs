@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
-use common::{capture, cellwarn, codes, error_of, events_of, named, stdout_of};
+use common::{capture, cellwarn, codes, error_of, events_of, fields, named, stdout_of};
 use messages::{PAGING, SIB1, SIB12, TEXT, assert_no_identity};
 use serde_json::Value;
 use tempfile::TempDir;
@@ -69,8 +69,8 @@ fn tshark_dissects_a_recordings_capture_which_replays_to_the_same_blocks() {
 
     let again = replay(&pcap);
     let blocks = |events: &[Value]| -> Vec<_> {
-        let fields = ["pci", "freq_hz", "sfn", "subframe", "hex"];
-        named(events, "pdu").iter().map(|pdu| fields.map(|name| pdu[name].clone())).collect()
+        let names = ["pci", "freq_hz", "sfn", "subframe", "hex"];
+        named(events, "pdu").iter().map(|pdu| names.map(|name| pdu[name].clone())).collect()
     };
     assert_eq!(blocks(&again), blocks(&events));
     assert_eq!(texts(&again), texts(&events));
@@ -88,10 +88,10 @@ fn paging_identities_are_zero_in_a_capture() {
         "paging.pcapng",
     ]));
     assert_no_identity(&fs::read(folder.path().join("paging.pcapng")).unwrap());
-    let fields = ["mmec", "m_TMSI", "IMSI_Digit", "cn_Domain", "cmas_Indication_r9"]
+    let shown = ["mmec", "m_TMSI", "IMSI_Digit", "cn_Domain", "cmas_Indication_r9"]
         .map(|name| format!("-elte-rrc.{name}"));
     let arguments: Vec<_> =
-        ["-r", "paging.pcapng", "-Tfields"].into_iter().chain(fields.iter().map(String::as_str)).collect();
+        ["-r", "paging.pcapng", "-Tfields"].into_iter().chain(shown.iter().map(String::as_str)).collect();
     assert_eq!(
         wireshark("tshark", &folder, &arguments),
         format!("00\t00000000\t{}\t0,1\t0\n", ["0"; 15].join(","))
@@ -198,4 +198,105 @@ fn a_capture_is_not_written_over_its_input_or_where_it_cannot_be() {
     assert!(
         error_of(cellwarn().args(["decode", SIB1[0], "--pcap"]).arg(folder.path())).contains("cannot write")
     );
+}
+
+/// SCAT's version 3 header for EARFCN 66786 and PCI 77, whose length counts two octets more than it has.
+fn scat(subtype: u8, padding: &str, message: &str) -> String {
+    let fields = "0000000c0000000069f88ab80000000000020004000104e200050002004d0008000400000064000900020005";
+    format!("0300000e0403{subtype:04x}{fields}fffe{padding}{message}")
+}
+
+#[test]
+fn the_payload_of_version_3_follows_the_end_tag_or_its_padding() {
+    let folder = TempDir::new().unwrap();
+    // One octet of paging ends before the header's length does, and paging may start with zeros.
+    for padding in ["", "0000"] {
+        let packets = [(3, SIB1[0]), (7, "10"), (3, SIB12[0]), (3, SIB12[1]), (7, "000010")];
+        let packets = packets.map(|(subtype, hex)| scat(subtype, padding, hex));
+        let events = replay(&captured(&folder, "-u 13337,4729", &packets));
+        assert_eq!(texts(&events), [TEXT]);
+        assert_eq!(fields(&events, "pdu", "freq_hz"), [2_145_000_000u32; 5]);
+        assert_eq!([1, 4].map(|index| named(&events, "pdu")[index]["etws"].clone()), [true, false]);
+    }
+    let old =
+        SIB12.map(|hex| gsmtap(5, &format!("0000000069f88ab800000000{hex}")).replacen("0204", "0307", 1));
+    assert_eq!(texts(&replay(&captured(&folder, "-u 13337,4729", &old))), [TEXT]);
+}
+
+#[test]
+fn misframed_messages_are_counted_and_a_stray_sib10_needs_a_witness() {
+    const SIB10: &str = "0020110030100180000000";
+    const SCHEDULING: &str = "404004030007000000181420908004f400";
+    let folder = TempDir::new().unwrap();
+    let of = |messages: &[&str]| {
+        replay(&captured(&folder, "-u 4729,4729", &Vec::from_iter(messages.iter().map(|hex| gsmtap(5, hex)))))
+    };
+    let events = of(&[SIB10, SIB1[0], "ff00", SIB12[0], "0040", SIB12[1], SIB10]);
+    assert_eq!(texts(&events), [TEXT]);
+    assert_eq!(codes(&events), ["warning-unconfirmed", "capture-unparsed"]);
+    assert!(fields(&events, "finding", "message")[1].as_str().unwrap().starts_with("2 of 7"));
+    assert_eq!(fields(&events, "summary", "failed_blocks"), [4]);
+    assert!(texts(&of(&["0020777730100180000000"])).is_empty());
+
+    let long_after = [&["0040"][..], &[SIB1[0]; 16], &[SIB10]].concat();
+    for believed in [&[SIB10][..], &["0040", SCHEDULING, SIB10], &[SIB10, "0040", SCHEDULING], &long_after] {
+        assert_eq!(fields(&of(believed), "warning", "kind"), ["etws_primary"], "{believed:?}");
+    }
+    let checked = ["0040", SIB10].map(|hex| format!("010104070101{hex}"));
+    assert_eq!(fields(&replay(&captured(&folder, "-l 147", &checked)), "warning", "kind"), ["etws_primary"]);
+}
+
+#[test]
+fn the_broadcast_for_lte_m_is_kept_apart_from_the_cells_own() {
+    // By pycrate: the first cell's SIB1 without SIB12, with and without `bandwidthReducedAccessRelatedInfo`.
+    const SIB1_BR: &str = "48400403000700000018142010828126dd201400a0";
+    const BARE_BR: &str = "48400403000700000018142010828126dd8014";
+    type Framing = fn(bool, u16, &str) -> String;
+    let folder = TempDir::new().unwrap();
+    let writers: [(&str, &str, Framing); 5] = [
+        ("-u 4729,4729", BARE_BR, |is_br, _, hex| gsmtap(if is_br { 9 } else { 5 }, hex)),
+        ("-u 4729,4729", BARE_BR, |is_br, _, hex| scat(if is_br { 4 } else { 3 }, "", hex)),
+        ("-l 147", BARE_BR, |is_br, _, hex| format!("0101040e0{}01{hex}", u8::from(is_br))),
+        ("-l 147", BARE_BR, |_, time, hex| format!("01010404{time:04x}01{hex}")),
+        ("-l 147", SIB1_BR, |_, time, hex| format!("01010404{time:04x}01{hex}")),
+    ];
+    // The same numbers with other content, as another cut into segments gives. SIB12's window is frames 2 and 3.
+    let other = SIB12[0].replace("c00d80", "c00de0");
+    for (options, sib1_br, frame) in writers {
+        let of = |messages: &[(bool, u16, &str)]| {
+            let packets = Vec::from_iter(messages.iter().map(|&(is_br, time, hex)| frame(is_br, time, hex)));
+            replay(&captured(&folder, options, &packets))
+        };
+        let (own, reduced) = ((false, 0x05, SIB1[0]), (true, 0x14, sib1_br));
+        let (first, last) = ((false, 0x21, SIB12[0]), (false, 0xa1, SIB12[1]));
+        let events = of(&[own, reduced, first, (true, 0x51, &other), own, reduced, last, own, reduced]);
+        assert_eq!(texts(&events), [TEXT], "{}", frame(true, 0, ""));
+        assert!(codes(&events).is_empty() && named(&events, "warning_end").is_empty());
+        assert_eq!(named(&of(&[own, reduced, first, last, reduced, own]), "cell").len(), 1);
+
+        // A warning that only LTE-M has is not lost, with the cell's own broadcast or without.
+        let only = [reduced, (true, 0x51, SIB12[0]), (true, 0x61, SIB12[1])];
+        for events in [of(&only), of(&[&[own], &only[..]].concat())] {
+            assert_eq!(fields(&events, "warning", "plmn"), ["00101"]);
+        }
+    }
+    // With no mark and no times, only its content tells SIB1-BR.
+    let untimed = [SIB1[0], SIB1_BR, BARE_BR].map(|hex| format!("01010401{hex}"));
+    assert_eq!(fields(&replay(&captured(&folder, "-l 147", &untimed)), "pdu", "hex"), [SIB1[0], BARE_BR]);
+}
+
+#[test]
+fn decode_finds_the_messages_in_tsharks_dump_of_whole_packets() {
+    let folder = TempDir::new().unwrap();
+    let dedicated = gsmtap(2, "4a7deadbeef6");
+    let packets =
+        [gsmtap(5, SIB1[0]), gsmtap(6, PAGING), dedicated, gsmtap(5, SIB12[0]), gsmtap(5, SIB12[1])];
+    for options in ["-u 4729,4729", "-l 228 -u 4729,4729"] {
+        captured(&folder, options, &packets);
+        fs::write(folder.path().join("text"), wireshark("tshark", &folder, &["-x", "-r", "log"])).unwrap();
+        let events =
+            events_of(cellwarn().arg("decode").stdin(fs::File::open(folder.path().join("text")).unwrap()));
+        assert_eq!((named(&events, "pdu").len(), texts(&events)), (4, vec![&Value::from(TEXT)]));
+        assert_no_identity(&serde_json::to_vec(&events).unwrap());
+    }
 }

@@ -5,15 +5,18 @@ use std::process::ExitCode;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, bail};
+use rustix::fs::{FileType, fstat};
 
 use super::output::LineArgs;
 use crate::event::Finding;
-use crate::input::packets::{Channel, hex};
-use crate::pipeline::{Decoded, DecodedItem, Input, Options};
+use crate::input::packets::pasted::Messages;
+use crate::input::packets::{Channel, Message, hex};
+use crate::pipeline::logged::{self, Supply};
+use crate::pipeline::{Input, Options};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The messages, in the order in which one cell sent them [default: one a line on standard input]
+    /// The messages, in the order in which one cell sent them [default: lines or hex dumps on standard input]
     #[arg(value_name = "HEX")]
     messages: Vec<String>,
     /// The logical channel of the messages
@@ -45,29 +48,28 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
         ChannelName::BcchDlSch => Channel::Si,
         ChannelName::Pcch => Channel::Paging,
     };
-    let (unit, lines): (_, HexLines) = if args.messages.is_empty() || args.messages == ["-"] {
+    let (unit, supply, lines): (_, _, HexLines) = if args.messages.is_empty() || args.messages == ["-"] {
         if io::stdin().is_terminal() {
-            super::complain("paste one message a line, and end with Ctrl-D");
+            super::complain("paste one message a line, or dumps, and end with Ctrl-D");
         }
-        ("line", Box::new(hex::lines(BufReader::new(io::stdin()))))
+        let is_file = fstat(io::stdin()).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode).is_file());
+        let supply = if is_file { Supply::Stored } else { Supply::Live };
+        ("line", supply, Box::new(hex::lines(BufReader::new(io::stdin()))))
     } else {
-        ("message", Box::new(messages_of(&args.messages, channel).into_iter().map(Ok)))
+        ("message", Supply::Stored, Box::new(lines_of(&args.messages, channel).into_iter().map(Ok)))
     };
     let refused = Arc::new(Mutex::new(Refused::default()));
     let tally = Arc::clone(&refused);
-    let items = lines.zip(1u64..).filter_map(move |(line, number)| {
-        let item = line.and_then(|line| item_of(&line, channel)).unwrap_or_else(|error| {
-            let cause = format!("{unit} {number}: {error:#}");
-            let notice = Finding::notice("input-skipped", format!("Skipped {cause}."));
-            if let Ok(mut refused) = tally.lock() {
-                refused.first.get_or_insert(cause);
-                refused.count += 1;
-            }
-            Some(DecodedItem::Notice(notice))
-        });
-        item.map(Ok)
+    let messages = Messages::new(lines, channel, logged::is_whole);
+    let input = logged::read_pasted(messages, supply, move |number, error| {
+        let cause = format!("{unit} {number}: {error:#}");
+        let notice = Finding::notice("input-skipped", format!("Skipped {cause}."));
+        if let Ok(mut refused) = tally.lock() {
+            refused.first.get_or_insert(cause);
+            refused.count += 1;
+        }
+        notice
     });
-    let input = Decoded { name: "hex".to_owned(), start: None, center_hz: None, items: Box::new(items) };
     args.output.pdus = true;
     let summary = args.output.run(Input::Decoded(input), Options::default(), &[], Vec::new())?;
     match refused.lock().as_deref() {
@@ -75,22 +77,28 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
         Ok(Refused { first: Some(cause), count }) => {
             bail!("{cause}; {} more could not be decoded", count - 1)
         }
-        _ if summary.blocks == 0 => bail!("no message was given; pass hex as arguments or on standard input"),
+        _ if summary.blocks + summary.failed_blocks == 0 => bail!(
+            "no message was given; pass hex as arguments or on standard input (of a log, only the dumps under \
+             lines that name BCCH-DL-SCH or PCCH are read)"
+        ),
         _ => Ok(ExitCode::SUCCESS),
     }
 }
 
-fn item_of(line: &str, channel: Channel) -> Result<Option<DecodedItem>> {
-    let bytes = hex::parse(line)?;
-    if bytes.is_empty() { Ok(None) } else { crate::pipeline::logged::hex_report(channel, &bytes) }
-}
-
-/// One message an argument, or a line of an argument. The shell splits a message that was pasted with
-/// spaces and no quotes into single octets, which are joined again.
-fn messages_of(arguments: &[String], channel: Channel) -> Vec<String> {
-    let is_octet = |argument: &String| hex::parse(argument).is_ok_and(|bytes| bytes.len() == 1);
-    if arguments.iter().all(is_octet) && arguments.iter().any(|octet| item_of(octet, channel).is_err()) {
+/// The arguments' lines. The shell splits a message or a dump that was pasted without quotes into single
+/// octets and offsets, which are joined again.
+fn lines_of(arguments: &[String], channel: Channel) -> Vec<String> {
+    let octet = |argument: &String| hex::parse(argument).ok().filter(|bytes| bytes.len() == 1);
+    let octets: Option<Vec<_>> = arguments.iter().map(octet).collect();
+    if octets.is_some_and(|all| !all.iter().all(|octet| logged::is_whole(&Message::new(channel, octet)))) {
         return vec![arguments.join(" ")];
+    }
+    if let [offset, next, ..] = arguments
+        && offset.len() >= 4
+        && offset.trim_end_matches(':').bytes().all(|digit| digit == b'0')
+        && octet(next).is_some()
+    {
+        return arguments.chunk_by(|_, next| octet(next).is_some()).map(|row| row.join(" ")).collect();
     }
     arguments.iter().flat_map(|argument| argument.lines()).map(str::to_owned).collect()
 }

@@ -78,7 +78,8 @@ fn open_packets(file: Unpacked, given: Given, choice: &Choice) -> Result<Opened>
         "it is a packet capture, so --rate, --freq and --format do not apply"
     );
     let files = file.paths.clone();
-    let mut decoded = logged::read(file.name.clone(), file.into_bytes())?;
+    let supply = if file.is_pipe { logged::Supply::Live } else { logged::Supply::Stored };
+    let mut decoded = logged::read(file.name.clone(), file.into_bytes(), supply)?;
     let (pcis, carrier_hz) = (choice.pcis.clone(), choice.carrier_hz());
     // In a capture a cell's offset is its whole frequency.
     let is_chosen = move |cell: CellId| {

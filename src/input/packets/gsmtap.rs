@@ -2,7 +2,8 @@
 //!
 //! ```text
 //! 2: version, words, type, timeslot, ARFCN (2), dBm, SNR, frame (4), subtype, antenna, subslot, spare
-//! 3: version, spare, words (2), type (2), subtype (2), then fields of tag (2), length (2) and value
+//! 3: version, spare, words (2), type (2), subtype (2), then fields of tag (2), length (2) and value,
+//!    and an end tag (2)
 //! ```
 
 use super::{Channel, Message, UDP_HEADER_BYTES, UDP_PROTOCOL, mac_lte};
@@ -12,14 +13,18 @@ pub const PORT: u16 = 4729;
 const HEADER_BYTES: usize = 16;
 const LTE_RRC: u8 = 0x0d;
 const LTE_MAC_FRAMED: u8 = 0x0f;
-const ARFCN_MASK: u16 = 0x3fff;
-/// The last is BCCH-DL-SCH-BR, the same messages as sent to LTE-M devices.
+pub const ARFCN_MASK: u16 = 0x3fff;
+/// BCCH-DL-SCH-BR, the system information for LTE-M.
+const LTE_M: u16 = 9;
 const SUBTYPES: [(u16, Channel); 4] =
-    [(4, Channel::Mib), (5, Channel::Si), (6, Channel::Paging), (9, Channel::Si)];
+    [(4, Channel::Mib), (5, Channel::Si), (6, Channel::Paging), (LTE_M, Channel::Si)];
 
 const V3_LTE_RRC: u16 = 0x0403;
+const V3_LTE_M: u16 = 4;
 const V3_SUBTYPES: [(u16, Channel); 4] =
-    [(1, Channel::Mib), (3, Channel::Si), (7, Channel::Paging), (4, Channel::Si)];
+    [(1, Channel::Mib), (3, Channel::Si), (7, Channel::Paging), (V3_LTE_M, Channel::Si)];
+const V3_FIELDS_AT: usize = 8;
+const V3_END: u16 = 0xfffe;
 const V3_CHANNEL_NUMBER: u16 = 2;
 const V3_PCI: u16 = 5;
 const V3_SFN: u16 = 8;
@@ -29,9 +34,10 @@ pub fn parse(datagram: &[u8]) -> Option<Message> {
     // Writers put 0 for an EARFCN that they do not know or that does not fit. No carrier is centred there.
     let known =
         |message: Message| Message { earfcn: message.earfcn.filter(|&earfcn| earfcn != 0), ..message };
-    let message = match datagram.first()? {
-        2 => parse_version_2(datagram),
-        3 => parse_version_3(datagram),
+    let message = match datagram {
+        // What SCAT once called version 3 is version 2 with a time behind it, in 7 words.
+        [2, ..] | [3, 7, ..] => parse_version_2(datagram),
+        [3, ..] => parse_version_3(datagram),
         _ => None,
     };
     message.filter(|message| !message.bytes.is_empty()).map(known)
@@ -41,23 +47,35 @@ fn parse_version_2(datagram: &[u8]) -> Option<Message> {
     let (header, payload) = datagram.split_at_checked(4 * usize::from(*datagram.get(1)?))?;
     let header: &[u8; HEADER_BYTES] = header.first_chunk()?;
     let message = match header[2] {
-        LTE_RRC => Message::new(channel(&SUBTYPES, header[12].into())?, payload)
-            .at(number(&header[8..12]), header[14].into()),
+        LTE_RRC => {
+            let subtype = header[12].into();
+            let message = Message::new(channel(&SUBTYPES, subtype)?, payload);
+            Message { is_lte_m: Some(subtype == LTE_M), ..message }
+                .at(number(&header[8..12]), header[14].into())
+        }
         LTE_MAC_FRAMED => mac_lte::parse(payload)?,
         _ => return None,
     };
-    Some(Message { earfcn: Some(number(&header[4..6]) & u32::from(ARFCN_MASK)), ..message })
+    let earfcn = Some(number(&header[4..6]) & u32::from(ARFCN_MASK));
+    Some(Message { earfcn, is_earfcn_cut: true, ..message })
 }
 
 fn parse_version_3(datagram: &[u8]) -> Option<Message> {
-    let (header, payload) = datagram.split_at_checked(4 * usize::from(word(datagram, 2)?))?;
-    if word(header, 4)? != V3_LTE_RRC {
+    let (header_bytes, subtype) = (4 * usize::from(word(datagram, 2)?), word(datagram, 6)?);
+    if word(datagram, 4)? != V3_LTE_RRC {
         return None;
     }
-    let mut message = Message::new(channel(&V3_SUBTYPES, word(header, 6)?)?, payload);
-    let (mut fields, mut sfn, mut subframe) = (&header[8..], 0, 0);
-    while let (Some(tag), Some(length)) = (word(fields, 0), word(fields, 2)) {
-        let Some((value, rest)) = fields[4..].split_at_checked(length.into()) else { break };
+    let mut message = Message::new(channel(&V3_SUBTYPES, subtype)?, &[]);
+    let mut fields = datagram.get(V3_FIELDS_AT..header_bytes.min(datagram.len()))?;
+    let (mut at, mut payload_at, mut sfn, mut subframe) = (V3_FIELDS_AT, header_bytes, 0, 0);
+    while let Some(tag) = word(fields, 0) {
+        // SCAT rounds the header's length up to whole words, but puts the payload straight after this tag.
+        if tag == V3_END {
+            payload_at = if fields.len() < 6 { at + 2 } else { header_bytes };
+            break;
+        }
+        let field = word(fields, 2).and_then(|length| fields[4..].split_at_checked(length.into()));
+        let Some((value, rest)) = field else { break };
         match tag {
             V3_CHANNEL_NUMBER => message.earfcn = Some(number(value)),
             V3_PCI => message.pci = number(value).try_into().ok(),
@@ -65,8 +83,11 @@ fn parse_version_3(datagram: &[u8]) -> Option<Message> {
             V3_SUBFRAME => subframe = number(value),
             _ => {}
         }
-        fields = rest;
+        (at, fields) = (at + 4 + value.len(), rest);
     }
+    message.bytes = datagram.get(payload_at..)?.to_vec();
+    message.header_overlap = header_bytes - payload_at;
+    message.is_lte_m = Some(subtype == V3_LTE_M);
     Some(message.at(sfn, subframe))
 }
 

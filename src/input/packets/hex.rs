@@ -37,7 +37,7 @@ pub fn lines(mut reader: impl BufRead) -> impl Iterator<Item = Result<String>> {
 
 /// The bytes of one line; none for a blank line or a comment. Errors never quote the digits.
 pub fn parse(line: &str) -> Result<Vec<u8>> {
-    let is_separator = |c: char| c.is_whitespace() || ":,-\"'[]{}\\\u{feff}\u{200b}".contains(c);
+    let is_separator = |c: char| c.is_whitespace() || ":;,-\"'[]{}\\\u{feff}\u{200b}".contains(c);
     let mut digits = String::new();
     for word in line.split('#').next().unwrap_or_default().split(is_separator) {
         let bare = ["0x", "0X", "x"].iter().find_map(|prefix| word.strip_prefix(prefix));

@@ -1,6 +1,6 @@
 //! Finds the broadcast message under a packet's link, IP and UDP headers.
 
-use super::{Message, UDP_HEADER_BYTES, UDP_PROTOCOL, gsmtap, mac_lte};
+use super::{Channel, Message, UDP_HEADER_BYTES, UDP_PROTOCOL, gsmtap, mac_lte};
 
 // The LINKTYPE_ values of tcpdump.org.
 const BSD_LOOPBACK: u32 = 0;
@@ -27,7 +27,37 @@ pub fn message(link_type: u32, packet: &[u8]) -> Option<Message> {
         LINUX_COOKED_2 => udp_payload(packet.get(20..)?)?,
         _ => return None,
     };
-    // Told apart by content, because users choose their ports freely.
+    in_datagram(datagram)
+}
+
+/// The message in bytes that were copied out of a dissector, which may have all of a packet's headers or
+/// none. Nothing for a packet of other traffic, which must not be read as `channel`'s.
+pub fn dumped(channel: Channel, bytes: &[u8]) -> Option<Message> {
+    // The lengths of the link headers above, and of Ethernet with a VLAN tag.
+    let mut packets = [0, 4, 14, 16, 18, 20].into_iter().filter_map(|start| bytes.get(start..));
+    let signed = bytes.get(UDP_HEADER_BYTES..).filter(|rest| rest.starts_with(mac_lte::SIGNATURE));
+    match packets.find_map(whole_udp_payload).or(signed) {
+        Some(datagram) => in_datagram(datagram),
+        // As system information, these starts of GSMTAP would be five or seven SIBs in one message.
+        None if matches!(bytes, [2, 4, 0x0d, 0, ..] | [3, 0, 0, _, 4, 3, ..]) => in_datagram(bytes),
+        None if bytes.starts_with(mac_lte::SIGNATURE) => in_datagram(bytes),
+        None => Some(Message::new(channel, bytes)),
+    }
+}
+
+/// Only if the lengths in both headers agree, which those of a bare message will not do by chance.
+fn whole_udp_payload(ip: &[u8]) -> Option<&[u8]> {
+    let payload = udp_payload(ip)?;
+    let length = |at: usize| usize::from(u16::from_be_bytes([ip[at], ip[at + 1]]));
+    let udp_bytes = match ip[0] {
+        first @ ..0x60 => length(2).checked_sub(4 * usize::from(first & 0xf))?,
+        _ => length(4),
+    };
+    (udp_bytes == UDP_HEADER_BYTES + payload.len()).then_some(payload)
+}
+
+/// Told apart by content, because users choose their ports freely.
+fn in_datagram(datagram: &[u8]) -> Option<Message> {
     if datagram.starts_with(mac_lte::SIGNATURE) { mac_lte::parse(datagram) } else { gsmtap::parse(datagram) }
 }
 

@@ -15,6 +15,7 @@ const FRAME_AND_SUBFRAME: u8 = 0x04;
 const PREDEFINED_DATA: u8 = 0x05;
 const CRC_STATUS: u8 = 0x07;
 const CARRIER_ID: u8 = 0x0a;
+const CE_MODE: u8 = 0x0e;
 const NB_IOT_MODE: u8 = 0x0f;
 const CRC_PASSED: u8 = 1;
 
@@ -29,19 +30,21 @@ pub fn parse(frame: &[u8]) -> Option<Message> {
         SI_RNTI => Channel::Si,
         _ => return None,
     };
-    let (mut fields, mut timing, mut carrier_index) = (fields, 0, 0);
+    let (mut fields, mut timing, mut message) = (fields, 0, Message::new(channel, &[]));
     loop {
         let (&tag, rest) = fields.split_first()?;
         if tag == PAYLOAD {
-            let message = Message { carrier_index, ..Message::new(channel, rest) };
+            message.bytes = rest.to_vec();
             return (!rest.is_empty()).then(|| message.at(timing >> 4, timing & 0xf));
         }
         let value;
         (value, fields) = rest.split_at_checked(value_length(tag, rest)?)?;
         match (tag, value) {
             (FRAME_AND_SUBFRAME, &[high, low]) => timing = u16::from_be_bytes([high, low]).into(),
-            (CARRIER_ID, &[index]) => carrier_index = index,
-            (CRC_STATUS, &[status]) if status != CRC_PASSED => return None,
+            (CARRIER_ID, &[index]) => message.carrier_index = index,
+            (CE_MODE, &[mode]) => message.is_lte_m = Some(mode != 0),
+            (CRC_STATUS, &[CRC_PASSED]) => message.has_passed_crc = true,
+            (CRC_STATUS, _) => return None,
             (PREDEFINED_DATA | NB_IOT_MODE, &[mode]) if mode != 0 => return None,
             _ => {}
         }

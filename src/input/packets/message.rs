@@ -20,6 +20,14 @@ pub struct Message {
     pub pci: Option<u16>,
     /// Tells apart the carriers of a capture that has no EARFCNs.
     pub carrier_index: u8,
+    /// Whether `earfcn` is only the low 14 bits of the channel's number.
+    pub is_earfcn_cut: bool,
+    /// Whether it was sent for LTE-M (BCCH-DL-SCH-BR), if the capture says.
+    pub is_lte_m: Option<bool>,
+    /// Whether the capture says that the block passed its CRC.
+    pub has_passed_crc: bool,
+    /// How many of the first bytes the header's length also covers. They are padding, if its writer pads.
+    pub header_overlap: usize,
 }
 
 impl Message {
@@ -33,6 +41,10 @@ impl Message {
             freq_hz: None,
             pci: None,
             carrier_index: 0,
+            is_earfcn_cut: false,
+            is_lte_m: None,
+            has_passed_crc: false,
+            header_overlap: 0,
         }
     }
 

@@ -1,11 +1,14 @@
 //! Packet captures and hex: broadcast messages that something else has already received.
 
+mod caption;
+mod dump;
 pub mod file;
 pub mod gsmtap;
 pub mod hex;
 pub mod link;
 mod mac_lte;
 mod message;
+pub mod pasted;
 
 pub use file::has_magic;
 pub use message::{Channel, Message};

@@ -30,6 +30,8 @@ pub struct Sib1 {
     pub late_schedule: Vec<SiMessage>,
     pub value_tag: u8,
     pub tdd: Option<Tdd>,
+    /// Whether it has `bandwidthReducedAccessRelatedInfo`, as only LTE-M's SIB1-BR does. Never encoded.
+    pub bandwidth_reduced: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -69,7 +71,11 @@ impl Sib1 {
             if let Some(v8h0) = v890.late.and_then(|late| asn::decode(&late).ok()) {
                 sib1.add_late(v8h0);
             }
-            let special = v890.v920.and_then(|v920| v920.v1130?.special_subframes);
+            let v1130 = v890.v920.and_then(|v920| v920.v1130);
+            let v1250 =
+                v1130.as_ref().and_then(|v1130| v1130.v1250.and_then(|()| reader.read::<V1250>().ok()));
+            sib1.bandwidth_reduced = v1250.and_then(|v1250| v1250.v1310?.bandwidth_reduced).is_some();
+            let special = v1130.and_then(|v1130| v1130.special_subframes);
             if let (Some(tdd), Some(special)) = (&mut sib1.tdd, special) {
                 tdd.special = special.pick([7, 9]);
             }
@@ -272,6 +278,25 @@ struct V1130 {
     special_subframes: Option<Enum<2>>,
     q_qual_min_wb: Option<Int<-34, -3>>,
     v1250: Option<Flag>,
+}
+
+#[derive(AsnType, Decode)]
+#[rasn(automatic_tags)]
+struct V1250 {
+    _has_category_0: bool,
+    _q_qual_min: Option<Int<-34, -3>>,
+    _band_priority: Option<Flag>,
+    v1310: Option<V1310>,
+}
+
+/// Only which fields are present is read.
+#[derive(AsnType, Decode)]
+#[rasn(automatic_tags)]
+struct V1310 {
+    _hyper_sfn: Option<Flag>,
+    _edrx: Option<Flag>,
+    _selection: Option<Flag>,
+    bandwidth_reduced: Option<Flag>,
 }
 
 #[derive(AsnType, Decode, Encode)]

@@ -7,15 +7,17 @@ use std::collections::HashMap;
 
 use cellwarn_dsp::CellId;
 
+use super::ahead::Ahead;
+use super::entry::{Logged, LoggedSender};
 use crate::event::PCI_COUNT;
-use crate::input::packets::{Channel, Message};
-use crate::lte::band;
-use crate::lte::rrc::Bcch;
+use crate::input::packets::gsmtap;
+use crate::lte::band::{self, Band};
 
 /// Far more than a day's drive passes. Beyond it all are forgotten, and count as new when they return.
-const MAX_CELLS: usize = 16_384;
+pub const MAX_CELLS: usize = 16_384;
 
-type LoggedCarrier = (Option<u32>, u8);
+/// The last part tells a cell's broadcast for LTE-M from its own.
+type LoggedCarrier = (Option<u32>, u8, bool);
 /// The primary network and the cell identity.
 type GlobalCellId = (String, u32);
 
@@ -25,29 +27,45 @@ pub struct Senders {
     present: HashMap<LoggedCarrier, (u16, bool)>,
     named: HashMap<(LoggedCarrier, GlobalCellId), u16>,
     issued: u16,
+    /// The band in each sender's latest SIB1, or before that in its first.
+    bands: HashMap<LoggedSender, Option<u16>>,
 }
 
 impl Senders {
-    pub fn sender_of(&mut self, message: &Message) -> CellId {
-        let of_earfcn = || message.earfcn.and_then(band::frequency_hz).map(|hz| hz.round() as i64);
-        let offset_hz = message.freq_hz.and_then(|hz| hz.try_into().ok()).or_else(of_earfcn).unwrap_or(0);
-        let pci = message.pci.filter(|&pci| pci < PCI_COUNT).unwrap_or_else(|| self.stand_in(message));
-        CellId { offset_hz, pci }
+    /// A broadcast for LTE-M that `is_apart` counts as a cell of its own, without a PCI.
+    pub fn sender_of(&mut self, logged: &Logged, is_apart: bool, ahead: &Ahead) -> CellId {
+        if self.present.len().max(self.named.len()).max(self.bands.len()) >= MAX_CELLS {
+            *self = Self { issued: self.issued, ..Self::default() };
+        }
+        let message = &logged.message;
+        let of_earfcn = self.earfcn(logged, ahead).and_then(band::frequency_hz).map(|hz| hz.round() as i64);
+        let offset_hz = message.freq_hz.and_then(|hz| hz.try_into().ok()).or(of_earfcn).unwrap_or(0);
+        let pci = message.pci.filter(|&pci| pci < PCI_COUNT && !is_apart);
+        CellId { offset_hz, pci: pci.unwrap_or_else(|| self.stand_in(logged, is_apart)) }
     }
 
-    fn stand_in(&mut self, message: &Message) -> u16 {
-        if self.present.len().max(self.named.len()) >= MAX_CELLS {
-            self.present.clear();
-            self.named.clear();
+    fn earfcn(&mut self, logged: &Logged, ahead: &Ahead) -> Option<u32> {
+        let earfcn = logged.message.earfcn?;
+        if !logged.message.is_earfcn_cut {
+            return Some(earfcn);
         }
+        let band_of = |other: &Logged| Some(other.sib1().filter(|_| other.sender() == logged.sender())?.band);
+        let band = self.bands.entry(logged.sender()).or_insert_with(|| ahead.messages().find_map(band_of));
+        *band = band_of(logged).or(*band);
+        Some(band.and_then(Band::numbered).and_then(|band| restore(earfcn, band)).unwrap_or(earfcn))
+    }
+
+    fn stand_in(&mut self, logged: &Logged, is_apart: bool) -> u16 {
         let mut issue = || {
             let pci = u16::MAX - self.issued;
             self.issued = if pci == PCI_COUNT { 0 } else { self.issued + 1 };
             pci
         };
-        let carrier = (message.earfcn, message.carrier_index);
+        let carrier = (logged.message.earfcn, logged.message.carrier_index, is_apart);
         let (pci, is_named) = self.present.entry(carrier).or_insert_with(|| (issue(), false));
-        if let Some(identity) = identity(message) {
+        if let Some(identity) =
+            logged.sib1().and_then(|sib1| Some((sib1.plmns.first()?.clone(), sib1.cell_id)))
+        {
             *pci = *self
                 .named
                 .entry((carrier, identity))
@@ -58,9 +76,11 @@ impl Senders {
     }
 }
 
-fn identity(message: &Message) -> Option<GlobalCellId> {
-    match (message.channel == Channel::Si).then(|| Bcch::decode(&message.bytes))? {
-        Ok(Bcch::Sib1(sib1)) => Some((sib1.plmns.into_iter().next()?, sib1.cell_id)),
-        _ => None,
-    }
+/// The channel with these low bits that lies in `band`. It may be numbered in another band that overlaps
+/// this one, if the cell lists that too (`multiBandInfoList`).
+fn restore(low_bits: u32, band: Band) -> Option<u32> {
+    let last = Band::all().map(|band| *band.earfcns().end()).max()?;
+    let candidates = || (low_bits..=last).step_by(usize::from(gsmtap::ARFCN_MASK) + 1);
+    let overlaps = |&earfcn: &u32| band::frequency_hz(earfcn).is_some_and(|hz| band.span_hz().contains(&hz));
+    candidates().find(|earfcn| band.earfcns().contains(earfcn)).or_else(|| candidates().find(overlaps))
 }

@@ -1,25 +1,35 @@
 //! Turns the messages of a packet capture, or of hex, into the reports that a receiver would have given.
 //!
 //! Such a log holds what its writer chose to keep, so it is never evidence that something was not
-//! sent. Its reports therefore have decoded blocks only.
+//! sent. Its reports therefore have decoded and failed blocks only.
 
+mod ahead;
+mod capture;
 mod cells;
+mod entry;
+mod lte_m;
 #[cfg(test)]
 mod tests;
+mod trust;
 
-use std::collections::VecDeque;
 use std::io::Read;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Result, anyhow};
 use cellwarn_dsp::{CellId, Observation, Outcome, Report, Subframe};
 use jiff::Timestamp;
 
+pub use ahead::Supply;
+
 use crate::event::Finding;
-use crate::input::packets::file::{self, Packets};
-use crate::input::packets::{Channel, Message, link};
-use crate::lte::rrc::{Bcch, Paging};
+use crate::input::packets::pasted::Pasted;
+use crate::input::packets::{Channel, Message};
+use ahead::Ahead;
+use capture::LogReader;
 use cells::Senders;
+use entry::{LogEntry, Logged, Parsed};
+use lte_m::Separator;
+use trust::Doubts;
 
 pub struct Decoded {
     pub name: String,
@@ -37,120 +47,90 @@ pub enum DecodedItem {
 
 /// The year 2000. Earlier stamps come from a clock that was never set, or count from a recording's start.
 const EARLIEST_REAL_TIME: Duration = Duration::from_secs(946_684_800);
+/// The one cell of pasted messages, of which nothing is known.
+const PASTED_CELL: CellId = CellId { offset_hz: 0, pci: u16::MAX };
 
 /// Reads an uncompressed pcap or pcapng. Damage after its header ends it with a notice.
-pub fn read(name: String, reader: impl Read + Send + 'static) -> Result<Decoded> {
-    let mut capture = LogReader {
-        packets: Some(Packets::new(reader)?),
-        cells: Senders::default(),
-        ready: VecDeque::new(),
-        origin: None,
-        t: 0.0,
-        count: 0,
-        clipped: 0,
-    };
-    capture.fill();
+pub fn read(name: String, reader: impl Read + Send + 'static, supply: Supply) -> Result<Decoded> {
+    let capture = LogReader::new(reader)?;
     let start = capture.origin.filter(|&origin| origin >= EARLIEST_REAL_TIME);
     let start = start.and_then(|origin| Timestamp::UNIX_EPOCH.checked_add(origin).ok());
+    let (mut separator, mut senders, mut doubts) =
+        (Separator::default(), Senders::default(), Doubts::new(false));
+    let items = items(Ahead::new(capture, supply), move |logged, ahead| {
+        let t = logged.t;
+        let (messages, is_apart) = separator.take(logged, ahead);
+        let items = messages.into_iter().flat_map(|logged| {
+            let cell = senders.sender_of(&logged, is_apart, ahead);
+            report(Logged { t, ..logged }, cell, &mut doubts, ahead)
+        });
+        items.collect()
+    });
     // A centre of zero makes each cell's offset its frequency.
-    Ok(Decoded { name, start, center_hz: Some(0.0), items: Box::new(capture) })
+    Ok(Decoded { name, start, center_hz: Some(0.0), items })
 }
 
-struct LogReader {
-    /// None after the end.
-    packets: Option<Packets>,
-    cells: Senders,
-    ready: VecDeque<DecodedItem>,
-    /// The stamp of the first broadcast message.
-    origin: Option<Duration>,
-    t: f64,
-    count: u64,
-    /// Broadcast messages that were captured only in part.
-    clipped: u64,
-}
-
-impl LogReader {
-    /// Reads on until there is an item or the file has ended.
-    fn fill(&mut self) {
-        while let (true, Some(packets)) = (self.ready.is_empty(), &mut self.packets) {
-            match packets.next() {
-                Some(Ok(packet)) => self.take(packet),
-                end => self.end(end.and_then(Result::err)),
+/// Reads messages as one cell's, at no known time. `refuse` gets the line and the cause of each that is no
+/// such message, and gives its notice. Its bytes go no further, as they may be paging.
+pub fn read_pasted(
+    messages: impl Iterator<Item = Pasted> + Send + 'static,
+    supply: Supply,
+    mut refuse: impl FnMut(u64, anyhow::Error) -> Finding + Send + 'static,
+) -> Decoded {
+    let messages = messages.filter(|pasted| !matches!(&pasted.message, Ok(it) if it.channel == Channel::Mib));
+    let entries = messages.flat_map(move |Pasted { line, message }| {
+        let (logged, error) = match message.map(|message| Logged::new(0.0, message)) {
+            Ok(logged) => {
+                let error = why_refused(&logged);
+                (Some(LogEntry::Message(Box::new(logged))), error)
             }
-        }
-    }
-
-    fn take(&mut self, packet: file::Packet) {
-        self.count += 1;
-        let Some(mut message) = link::message(packet.link_type, &packet.data) else { return };
-        if packet.clipped {
-            self.clipped += 1;
-            return;
-        }
-        if let Some((pci, freq_hz)) = packet.cell {
-            (message.pci, message.freq_hz) = (Some(pci), freq_hz);
-        }
-        let since = packet.stamp.saturating_sub(*self.origin.get_or_insert(packet.stamp));
-        // Reports come in order of time, and a phone's clock can step back.
-        self.t = self.t.max(since.as_secs_f64());
-        let cell = self.cells.sender_of(&message);
-        self.ready.extend(report(message, self.t, cell));
-    }
-
-    fn end(&mut self, damage: Option<file::Damage>) {
-        self.packets = None;
-        let Self { count, clipped, .. } = *self;
-        let mut notice =
-            |code, text: String| self.ready.push_back(DecodedItem::Notice(Finding::notice(code, text)));
-        if let Some(damage) = damage {
-            let text =
-                format!("The capture {damage} after packet {count}. Whatever followed was not observed.");
-            notice("capture-damaged", text);
-        }
-        if clipped > 0 {
-            let text = format!(
-                "{clipped} broadcast messages were captured only in part, and skipped. Capture with a larger snapshot length."
-            );
-            notice("capture-clipped", text);
-        }
-        if self.origin.is_none() {
-            let text = format!(
-                "None of the capture's {count} packets is a whole LTE broadcast message in GSMTAP or MAC-LTE. \
-                 Log the RRC or MAC layer while the device is on LTE."
-            );
-            notice("capture-without-lte", text);
-        }
-    }
+            Err(error) => (None, Some(error)),
+        };
+        logged.into_iter().chain(error.map(|error| LogEntry::Notice(refuse(line, error))))
+    });
+    let mut doubts = Doubts::new(true);
+    let items = items(Ahead::new(entries, supply), move |logged, ahead| {
+        report(logged, PASTED_CELL, &mut doubts, ahead)
+    });
+    Decoded { name: "hex".to_owned(), start: None, center_hz: None, items }
 }
 
-impl Iterator for LogReader {
-    type Item = Result<DecodedItem>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.fill();
-        self.ready.pop_front().map(Ok)
-    }
+/// Whether all of a message parses.
+pub fn is_whole(message: &Message) -> bool {
+    Parsed::of(message).is_whole()
 }
 
-/// The report of a message whose cell and time are unknown. Bytes that are no such message are
-/// refused, also so that paging given as system information is not printed.
-pub fn hex_report(channel: Channel, bytes: &[u8]) -> Result<Option<DecodedItem>> {
-    match channel {
-        Channel::Paging => Paging::decode(bytes).map(drop).context("it is no PCCH message")?,
-        _ => Bcch::decode(bytes)
-            .map(drop)
-            .context("it is no BCCH-DL-SCH message (for paging, add --channel pcch)")?,
-    }
-    Ok(report(Message::new(channel, bytes), 0.0, CellId { offset_hz: 0, pci: u16::MAX }))
+fn why_refused(logged: &Logged) -> Option<anyhow::Error> {
+    let Parsed::Failed(error) = &logged.parsed else { return None };
+    Some(anyhow!(error.clone()).context(match logged.message.channel {
+        Channel::Paging => "it is no PCCH message",
+        _ => "it is no BCCH-DL-SCH message (for paging, add --channel pcch)",
+    }))
 }
 
-/// Nothing for a MIB, which alone does not describe a cell.
-fn report(message: Message, t: f64, cell: CellId) -> Option<DecodedItem> {
+fn items(
+    mut ahead: Ahead,
+    mut of_message: impl FnMut(Logged, &Ahead) -> Vec<DecodedItem> + Send + 'static,
+) -> Box<dyn Iterator<Item = Result<DecodedItem>> + Send> {
+    let batches = std::iter::from_fn(move || {
+        Some(match ahead.pop()? {
+            LogEntry::Message(logged) => of_message(*logged, &ahead),
+            LogEntry::Notice(notice) => vec![DecodedItem::Notice(notice)],
+        })
+    });
+    Box::new(batches.flatten().map(Ok))
+}
+
+fn report(logged: Logged, cell: CellId, doubts: &mut Doubts, ahead: &Ahead) -> Vec<DecodedItem> {
+    let stray = doubts.stray(&logged, cell, ahead);
+    let Logged { t, message, parsed } = logged;
+    let has_failed = stray.is_some() || matches!(parsed, Parsed::Failed(_));
+    let outcome = if has_failed { Outcome::Failed } else { Outcome::Decoded(message.bytes) };
     let (si, paging) = match message.channel {
-        Channel::Mib => return None,
-        Channel::Si => (Outcome::Decoded(message.bytes), Outcome::Excluded),
-        Channel::Paging => (Outcome::Excluded, Outcome::Decoded(message.bytes)),
+        Channel::Paging => (Outcome::Excluded, outcome),
+        _ => (outcome, Outcome::Excluded),
     };
     let observation = Observation::Subframe(Subframe::new(message.sfn, message.subframe, si, paging));
-    Some(DecodedItem::Report(Report { t, cell, observation }))
+    let notice = stray.and_then(|stray| doubts.notice(stray)).map(DecodedItem::Notice);
+    [DecodedItem::Report(Report { t, cell, observation })].into_iter().chain(notice).collect()
 }

@@ -6,10 +6,11 @@ use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
 use super::*;
-use crate::input::packets::{gsmtap, hex};
+use crate::input::packets::{gsmtap, hex, link};
 use crate::lte::rrc::{SiMessage, Sib1};
 
-const BLOCK: &[u8] = &[0x00, 0x11, 0x22];
+/// An empty SIB4.
+const BLOCK: &[u8] = &[0x00, 0x08, 0x00];
 
 /// A little-endian pcap with one packet a second.
 fn pcap(link_type: u32, packets: &[Vec<u8>]) -> Vec<u8> {
@@ -37,7 +38,7 @@ fn si(block: &[u8]) -> Message {
 /// The reports of a capture, and the codes of its notices.
 fn items(file: Vec<u8>) -> (Vec<Report>, Vec<String>) {
     let (mut reports, mut codes) = (Vec::new(), Vec::new());
-    for item in read(String::new(), Cursor::new(file)).unwrap().items {
+    for item in read(String::new(), Cursor::new(file), Supply::Stored).unwrap().items {
         match item.unwrap() {
             DecodedItem::Report(report) => reports.push(report),
             DecodedItem::Notice(notice) => codes.push(notice.code),
@@ -80,9 +81,32 @@ fn version_3_names_the_cell() {
 }
 
 #[test]
+fn an_earfcn_of_14_bits_is_restored_by_the_band_also_before_sib1() {
+    // The last two are numbered in a band that overlaps SIB1's.
+    for (earfcn, band, mhz) in [
+        (66786, 66, 2145.0),
+        (68661, 71, 624.5),
+        (38950, 40, 2330.0),
+        (40620, 41, 2593.0),
+        (55990, 48, 3625.0),
+        (1250, 3, 1810.0),
+        (66786, 4, 2145.0),
+        (5780, 12, 739.0),
+    ] {
+        let schedule = vec![SiMessage { period_frames: 8, sibs: vec![4] }];
+        let sib1 =
+            Sib1 { plmns: vec!["00101".to_owned()], band, si_window_ms: 10, schedule, ..Sib1::default() };
+        let logged = |block: &[u8]| ip(Message { earfcn: Some(earfcn & 0x3fff), ..si(block) });
+        let (reports, _) = items(pcap(228, &[BLOCK, &sib1.encode().unwrap(), BLOCK].map(logged)));
+        let cells: Vec<_> = reports.iter().map(|report| report.cell).collect();
+        assert_eq!(cells, [CellId { offset_hz: (mhz * 1e6) as i64, pci: u16::MAX }; 3], "{earfcn}");
+    }
+}
+
+#[test]
 fn mac_lte_gives_only_good_downlink_broadcasts() {
     let frame = |start: &str, crc: &str, nb_iot: &str| {
-        bytes(&format!("{start} 02ffff 030000 042055 07{crc} 0a00 0b02aaaa 0f{nb_iot} 01 001122"))
+        bytes(&format!("{start} 02ffff 030000 042055 07{crc} 0a00 0b02aaaa 0f{nb_iot} 01 000800"))
     };
     let expected = Some((Channel::Si, BLOCK.to_vec(), 517, 5));
     assert_eq!(found(147, &frame("010104", "01", "00")), expected);
@@ -158,11 +182,23 @@ fn a_line_that_is_not_text_loses_no_other() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4729), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(4729), failure_persistence: None, cases: 128, ..Default::default() })]
+
+    #[test]
+    fn random_messages_give_no_primary_notification(junk in vec(vec(any::<u8>(), 6..40), 40)) {
+        // Every fourth starts as a SIB10 does.
+        let start = |index: usize| if index % 4 == 1 { &[0x00, 0x20][..] } else { &[] };
+        let packets: Vec<_> = junk.iter().enumerate().map(|(n, it)| ip(si(&[start(n), it].concat()))).collect();
+        for report in items(pcap(228, &packets)).0 {
+            if let Observation::Subframe(Subframe { si: Outcome::Decoded(block), .. }) = report.observation {
+                prop_assert!(Logged::new(0.0, si(&block)).warnings().all(|(sib, _)| sib != 10), "{block:02x?}");
+            }
+        }
+    }
 
     #[test]
     fn a_damaged_capture_ends_with_its_times_in_order(changes in vec(any::<(Index, u8)>(), 1..6), mac in any::<bool>()) {
-        let (link_type, packet) = if mac { (147, bytes("010104 042055 0b01aa 01 001122")) } else { (228, ip(si(BLOCK))) };
+        let (link_type, packet) = if mac { (147, bytes("010104 042055 0b01aa 01 000800")) } else { (228, ip(si(BLOCK))) };
         let mut file = pcap(link_type, &vec![packet; 4]);
         for (place, byte) in changes {
             let place = 24 + place.index(file.len() - 24);
