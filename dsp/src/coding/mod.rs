@@ -1,10 +1,12 @@
-//! Channel coding (TS 36.212) and scrambling. A soft bit is a log-likelihood ratio, positive for 0.
+//! Channel coding (TS 36.212, TS 38.212) and scrambling. A soft bit is a log-likelihood ratio, positive for 0.
 
 pub mod convolutional;
 pub mod crc;
 pub mod gold;
 mod lanes;
+pub mod ldpc;
 pub mod osd;
+pub mod polar;
 pub mod turbo;
 pub mod viterbi;
 

@@ -3,10 +3,19 @@
 //! A [`Receiver`] finds the cells in a stream of samples, and reports what each beam sent in each
 //! monitoring occasion. It learns where those are from a [`Layout`], which the caller reads from SIB1.
 
+mod carrier;
 mod cell;
+mod channels;
+mod demodulator;
+mod follow;
+mod frame;
+mod occasions;
+mod raster;
 mod receiver;
 mod report;
 mod schedule;
+mod search;
+mod sounding;
 
 pub use cell::{Cell, CoresetZero, Spacing, SsbPattern};
 pub use receiver::{Config, Receiver};

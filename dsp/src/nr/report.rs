@@ -40,7 +40,7 @@ impl Report {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Observation {
-    /// The MIB was decoded: for the first time, or after [`Observation::Lost`].
+    /// The MIB was decoded: for the first time, after [`Observation::Lost`], or with other parameters.
     Found {
         /// The cell's parameters.
         cell: Cell,

@@ -5,4 +5,5 @@ pub mod delay;
 pub mod doppler;
 pub mod frequency;
 pub mod response;
+pub mod smoother;
 pub mod solve;
