@@ -124,6 +124,12 @@ impl Region {
         Some(Self { span: *blocks.first()?..blocks.last()? + 1, symbols, cces, pilots_from, pilot_id })
     }
 
+    /// The places of its first pilot, and of the one after its last, in a symbol's sequence.
+    pub fn pilot_range(&self) -> [usize; 2] {
+        [self.span.start, self.span.end]
+            .map(|block| PILOTS.len() * (block - self.pilots_from).max(0) as usize)
+    }
+
     /// The candidates of a common search space with these numbers of 1 to 16 CCEs, the largest first.
     pub fn candidates(&self, counts: [u8; 5]) -> Vec<Candidate> {
         let mut candidates = Vec::new();

@@ -153,12 +153,11 @@ impl Beams {
         mean(&self.received)
     }
 
-    /// Moves the timeline later, and the phase step's frequency up.
-    pub fn shift(&mut self, later_s: f64, phase_hz: f64) {
+    /// Moves the timeline later.
+    pub fn shift(&mut self, later_s: f64) {
         let timeline = &mut self.tracking.timeline;
         timeline.start = timeline.position(timeline.index, later_s);
-        self.tuning =
-            Tuning { timeline: *timeline, phase_hz: self.tuning.phase_hz + phase_hz, ..self.tuning };
+        self.tuning.timeline = *timeline;
     }
 
     pub fn strongest(&self) -> u8 {

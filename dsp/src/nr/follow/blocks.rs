@@ -36,6 +36,15 @@ fn certainty(soft: f32) -> f32 {
 }
 
 impl Combiner {
+    /// Decodes one transmission, and keeps nothing of it.
+    pub fn decode_alone(&mut self, bytes: usize, rv: u8, soft: &[f32]) -> Option<Vec<u8>> {
+        let code = ldpc::Code::new(bytes)?;
+        self.latest.clear();
+        self.latest.resize(code.codeword_len(), 0.0);
+        code.collect(soft, rv, &mut self.latest);
+        attempt(&mut self.decoder, code, &self.latest)
+    }
+
     /// `window` names the stretch of time in which a purpose has only one block.
     pub fn decode(
         &mut self,
@@ -45,13 +54,10 @@ impl Combiner {
         rv: u8,
         soft: &[f32],
     ) -> Option<Vec<u8>> {
-        let code = ldpc::Code::new(bytes)?;
-        self.latest.clear();
-        self.latest.resize(code.codeword_len(), 0.0);
-        code.collect(soft, rv, &mut self.latest);
-        if let Some(block) = attempt(&mut self.decoder, code, &self.latest) {
+        if let Some(block) = self.decode_alone(bytes, rv, soft) {
             return Some(block);
         }
+        let code = ldpc::Code::new(bytes)?;
         let is_paging = |purpose: Purpose| matches!(purpose, Purpose::Paging { .. });
         if is_paging(purpose) {
             self.kept

@@ -5,7 +5,7 @@ use std::f32::consts::SQRT_2;
 use num_complex::Complex32;
 
 use super::beams::Beam;
-use super::grid::Grid;
+use super::grid::{Grid, turn_between};
 use super::guess::Guesser;
 use crate::coding::{descramble, gold, polar};
 use crate::nr::carrier::Carrier;
@@ -158,6 +158,19 @@ impl Searcher {
         }
         searched
     }
+
+    /// The turn from the first symbol of the CORESET that was searched last to its second, if it is clear.
+    pub fn step(&self, grid: &mut Grid, query: &Query) -> Option<f64> {
+        let (region, mut rows) =
+            (query.region, self.antennas[0].elements.chunks(BLOCK * query.region.span.len()));
+        let [first, end] = region.pilot_range();
+        let mut products = |symbol: usize| {
+            let sent = &grid.pilots(region.pilot_id, query.slot, query.symbol + symbol, end)[first..];
+            let received = rows.next()?.iter().skip(PILOTS[0]).step_by(BLOCK / PILOTS.len());
+            Some(received.zip(sent).map(|(received, &sent)| received * qpsk(sent).conj()).collect::<Vec<_>>())
+        };
+        (region.symbols > 1).then(|| turn_between(products(0)?.into_iter(), products(1)?.into_iter()))?
+    }
 }
 
 impl Antenna {
@@ -166,8 +179,7 @@ impl Antenna {
         grid.read(query.source, antenna, query.slot, symbols.clone(), &region.span, &mut self.elements);
         self.pilots.clear();
         self.pilots.resize(region.span.len(), Default::default());
-        let [first, end] = [region.span.start, region.span.end]
-            .map(|block| PILOTS.len() * (block - region.pilots_from).max(0) as usize);
+        let [first, end] = region.pilot_range();
         for (symbol, row) in symbols.zip(self.elements.chunks(BLOCK * region.span.len())) {
             let sent = grid.pilots(region.pilot_id, query.slot, symbol, end)[first..].as_chunks::<3>().0;
             for (((sums, energy), block), sent) in

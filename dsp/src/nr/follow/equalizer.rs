@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::grid::Grid;
+use super::grid::{Grid, turn_between};
 use crate::coding::{descramble, gold};
 use crate::nr::cell::{Cell, Spacing};
 use crate::nr::channels::dci::{Kind, P_RNTI, SI_RNTI};
@@ -106,6 +106,24 @@ impl Equalizer {
         }
         descramble(soft, scrambling);
         (!soft.is_empty()).then_some(soft)
+    }
+
+    /// The turns from symbol to symbol that would explain the last two pilot symbols of the latest block.
+    pub fn steps(&self, grant: &Grant) -> Vec<f64> {
+        let mut rows = self.sums.rchunks(3 * grant.blocks.len()).map(|row| row.iter().copied());
+        let (&[.., before, last], Some(after), Some(first)) =
+            (&grant.pilot_symbols[..], rows.next(), rows.next())
+        else {
+            return Vec::new();
+        };
+        let each =
+            |turn: f64| (0..last - before).map(move |whole| (turn + whole as f64) / (last - before) as f64);
+        turn_between(first, after).into_iter().flat_map(each).collect()
+    }
+
+    /// Forgets the turn of the slot's second half.
+    pub fn reset(&mut self) {
+        self.turn = Complex32::ZERO;
     }
 
     /// Fills the sums, and gives the pilots' energy and number.

@@ -7,7 +7,22 @@ use num_complex::Complex32;
 use crate::nr::carrier::Carrier;
 use crate::nr::cell::Spacing;
 use crate::nr::channels::{BLOCK, Pilots};
-use crate::nr::demodulator::{Area, Demodulator, Source};
+use crate::nr::demodulator::{Area, Demodulator, Source, Tuning};
+
+/// A turn is measured if it stands out by this many deviations, which gives it to 0.02 turns.
+const CLEAR_TURN_Z: f32 = 5.0;
+
+/// The turn from one set of pilots' sums to another on the same subcarriers, if it is clear.
+pub fn turn_between(
+    first: impl Iterator<Item = Complex32>,
+    second: impl Iterator<Item = Complex32>,
+) -> Option<f64> {
+    let products = first.zip(second).map(|(first, second)| second * first.conj());
+    let (sum, energy) = products
+        .fold((Complex32::ZERO, 0.0), |(sum, energy), product| (sum + product, energy + product.norm_sqr()));
+    (2.0 * sum.norm_sqr() > CLEAR_TURN_Z.powi(2) * energy)
+        .then(|| f64::from(sum.arg()) / std::f64::consts::TAU)
+}
 
 pub struct Grid {
     spacing: Spacing,
@@ -16,6 +31,9 @@ pub struct Grid {
     demodulator: Demodulator,
     /// By identity: the cell's, and any other that its CORESET has.
     pilots: Vec<(u16, Pilots)>,
+    /// By how many turns each symbol follows the one before, beyond what the SSB's symbols do. Some cells
+    /// step their SSB and their carrier differently, and an SSB of 15 kHz leaves 30 kHz open by half a turn.
+    pub step: f64,
 }
 
 impl Grid {
@@ -29,7 +47,7 @@ impl Grid {
         let blocks = visible.next()?..visible.next_back()? + 1;
         let middle_hz = carrier.block_hz(blocks.start).midpoint(carrier.block_hz(blocks.end));
         let demodulator = Demodulator::new(rate, spacing, BLOCK * blocks.len(), middle_hz);
-        Some(Self { spacing, blocks, demodulator, pilots: Vec::new() })
+        Some(Self { spacing, blocks, demodulator, pilots: Vec::new(), step: 0.0 })
             .filter(|grid| grid.holds(&(0..carrier.zero.blocks.into())))
     }
 
@@ -52,7 +70,11 @@ impl Grid {
             [blocks.start, blocks.end].map(|block| BLOCK * (block - self.blocks.start) as usize);
         let area =
             Area { subframe, symbols: first + symbols.start..first + symbols.end, subcarriers: start..end };
-        self.demodulator.read(source, antenna, &area, out);
+        let tuning = &Tuning {
+            phase_hz: source.tuning.phase_hz - self.step / self.spacing.symbol_s(),
+            ..*source.tuning
+        };
+        self.demodulator.read(Source { tuning, ..source }, antenna, &area, out);
     }
 
     /// The bits of at least the first `count` pilots of a symbol.

@@ -319,10 +319,7 @@ impl Follower {
         let start_s = |variant: &Variant| {
             variant.cell.pattern.spacing().body_start_s(ssb::place_of(variant.cell.pattern, beam).1)
         };
-        self.beams.shift(
-            start_s(&before) - start_s(&self.variants[0]),
-            self.variants[0].phase_hz - before.phase_hz,
-        );
+        self.beams.shift(start_s(&before) - start_s(&self.variants[0]));
         self.tried_from = self.next;
         self.announce(None);
     }

@@ -7,6 +7,8 @@ use super::equalizer::Equalizer;
 use super::grid::Grid;
 use crate::nr::carrier::{Carrier, Origin};
 use crate::nr::channels::dci::Kind;
+use crate::nr::channels::pdsch::Grant;
+use crate::nr::demodulator::Source;
 use crate::nr::occasions::{Planned, SIB1_FRAMES};
 use crate::nr::report::{Occasion, Outcome, Purpose};
 use crate::signal::front::Samples;
@@ -21,6 +23,9 @@ const FIRST_SLOT_BONUS_DB: f32 = 4.0;
 /// Samples that are all zero are a gap, unless the cell's own noise is so low that it is a simulation.
 const NOISELESS_SNR: f32 = 1000.0;
 
+/// An error of the phase step that is four times that of its measurement.
+const LARGE_STEP: f64 = 0.08;
+
 pub struct Reader {
     pub carrier: Carrier,
     pub grid: Grid,
@@ -29,6 +34,8 @@ pub struct Reader {
     combiner: Combiner,
     /// The period of SIB1, and the beams that have given it in that period, lowest bit first.
     sib1: (i64, u8),
+    /// Whether any block has passed, which shows that the phase step is right.
+    has_decoded: bool,
 }
 
 /// What all the occasions of a slot share.
@@ -61,6 +68,7 @@ impl Reader {
             equalizer: Equalizer::new(carrier.cell),
             combiner: Combiner::default(),
             sib1: (0, 0),
+            has_decoded: false,
             carrier,
             grid,
         }
@@ -188,7 +196,14 @@ impl Reader {
             candidates: &candidates,
             guessed: &guessed,
         };
-        let searched = self.searcher.search(&mut self.grid, &query);
+        let mut searched = self.searcher.search(&mut self.grid, &query);
+        if !self.has_decoded
+            && let Some(step) =
+                self.searcher.step(&mut self.grid, &query).filter(|step| step.abs() > LARGE_STEP)
+        {
+            self.grid.step += step;
+            searched = self.searcher.search(&mut self.grid, &query);
+        }
         let is_unobserved = candidates.is_empty() || searched.is_blank && query.beam.snr < NOISELESS_SNR;
         Some((searched.detections, if is_unobserved { f32::INFINITY } else { searched.noise }))
     }
@@ -218,11 +233,16 @@ impl Reader {
         let (source, width) =
             (context.beams.source(context.samples, planned.beam), context.beam(planned).width());
         for grant in self.carrier.grants(dci.kind, assignment, origin) {
-            let Some(soft) = self.equalizer.soft_bits(&mut self.grid, source, &grant, dci.kind, width) else {
-                continue;
-            };
-            self.searcher.guesser.learn(dci.kind, assignment);
-            if let Some(block) = self.combiner.decode(planned.purpose, window, grant.bytes, grant.rv, soft) {
+            let mut block =
+                self.equalizer.soft_bits(&mut self.grid, source, &grant, dci.kind, width).and_then(|soft| {
+                    self.searcher.guesser.learn(dci.kind, assignment);
+                    self.combiner.decode(planned.purpose, window, grant.bytes, grant.rv, soft)
+                });
+            if block.is_none() && is_sure && !self.has_decoded && context.beam(planned).snr > LEAST_SNR[0] {
+                block = self.try_steps(source, &grant, dci.kind, width);
+            }
+            if let Some(block) = block {
+                self.has_decoded = true;
                 if dci.kind == Kind::Sib1 {
                     let period = self.sib1_period(planned.slot);
                     self.sib1 =
@@ -232,5 +252,22 @@ impl Reader {
             }
         }
         is_sure.then_some((dci.short_message, Outcome::Failed))
+    }
+
+    /// Reads a block that has just failed with each phase step that its pilots allow, and keeps the one that works.
+    fn try_steps(&mut self, source: Source, grant: &Grant, kind: Kind, width: usize) -> Option<Vec<u8>> {
+        let before = self.grid.step;
+        for step in self.equalizer.steps(grant) {
+            self.grid.step = before + step;
+            self.equalizer.reset();
+            let soft = self.equalizer.soft_bits(&mut self.grid, source, grant, kind, width);
+            if let Some(block) = soft.and_then(|soft| self.combiner.decode_alone(grant.bytes, grant.rv, soft))
+            {
+                return Some(block);
+            }
+            self.equalizer.reset();
+        }
+        self.grid.step = before;
+        None
     }
 }

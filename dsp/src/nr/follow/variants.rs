@@ -9,8 +9,6 @@ use crate::nr::search::Found;
 pub struct Variant {
     pub cell: Cell,
     pub has_wide_channels: bool,
-    /// What is added to the frequency that the SSB's phase step gave.
-    pub phase_hz: f64,
 }
 
 /// The likeliest first. There is at least one.
@@ -25,16 +23,9 @@ pub fn of(found: &Found, center_hz: Option<f64>) -> Vec<Variant> {
         _ if first_symbol(b, found.beam) == first_symbol(c, found.beam) => vec![(c, false), (c, true)],
         _ => vec![(c, false), (b, false), (c, true)],
     };
-    // A step between symbols of 15 kHz leaves that between symbols of 30 kHz open by half a turn.
-    let steps = if found.spacing < cell.spacing { 2 } else { 1 };
-    let variants = places.iter().flat_map(|&(pattern, has_wide_channels)| {
+    let variant = |&(pattern, has_wide_channels): &(SsbPattern, bool)| {
         let most_beams = found.most_beams.or(radio_hz.map(|hz| raster::most_beams(pattern, hz))).unwrap_or(8);
-        let cell = Cell { pattern, most_beams, ..cell };
-        (0..steps).map(move |step| Variant {
-            cell,
-            has_wide_channels,
-            phase_hz: f64::from(step) / found.spacing.symbol_s(),
-        })
-    });
-    variants.collect()
+        Variant { cell: Cell { pattern, most_beams, ..cell }, has_wide_channels }
+    };
+    places.iter().map(variant).collect()
 }
