@@ -133,6 +133,8 @@ fn every_programs_dump_gives_the_messages_and_nothing_else() {
     for offset in offsets {
         assert_eq!(blocks(&messages.map(|hex| rows(hex, offset)).join("\n")), messages);
     }
+    let coloured = rows(SIB12[0], |at| format!("\x1b[1;32m{at:08x}\x1b[0m\x1b[K: "));
+    assert_eq!(blocks(&coloured), [SIB12[0]]);
     let unquoted = rows(SIB12[0], offsets[0]);
     let events = events_of(cellwarn().arg("decode").args(unquoted.split_whitespace()));
     assert_eq!(fields(&events, "pdu", "hex"), [SIB12[0]]);
@@ -185,6 +187,17 @@ fn a_dump_that_is_not_whole_is_one_error_and_loses_no_other() {
     ] {
         let output = piped(bad + &good);
         assert!(output.stderr.ends_with(cause.as_bytes()), "{}", String::from_utf8_lossy(&output.stderr));
+        assert_eq!(fields(&parse_events(&output.stdout), "pdu", "hex"), [SIB12[0]]);
+    }
+}
+
+#[test]
+fn a_note_between_rows_is_named_and_the_dump_is_read() {
+    let dump = dumped("xxd", SIB12[0]);
+    let (head, tail) = dump.split_once('\n').unwrap();
+    for note in [&b"see here"[..], b"caf\xe9"] {
+        let output = piped([head.as_bytes(), note, tail.as_bytes()].join(&b'\n'));
+        assert!(output.stderr.starts_with(b"cellwarn: line 2: "));
         assert_eq!(fields(&parse_events(&output.stdout), "pdu", "hex"), [SIB12[0]]);
     }
 }

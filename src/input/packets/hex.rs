@@ -55,3 +55,16 @@ pub fn parse(line: &str) -> Result<Vec<u8>> {
         .ok()
         .with_context(|| format!("it has an odd number of hex digits ({})", digits.len()))
 }
+
+/// The line without the colours that `xxd` and `grep` give it for a terminal (ECMA-48 8.3.117).
+pub fn without_colours(line: &str) -> String {
+    let mut parts = line.split("\x1b[");
+    let mut plain = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        match part.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';').strip_prefix(['m', 'K']) {
+            Some(rest) => plain.push_str(rest),
+            None => plain.extend(["\x1b[", part]),
+        }
+    }
+    plain
+}

@@ -79,12 +79,21 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
             Ok(bytes) if self.is_log && (bytes.len() < SHORTEST_BYTES || line.contains('"')) => {}
             Ok(bytes) if is_bare => self.take_bare(bytes),
             Err(_) if self.is_log => {}
-            parsed => {
+            Err(error) => self.refuse(error),
+            Ok(bytes) => {
                 self.close();
                 let caption = std::mem::take(&mut self.caption);
-                self.give(self.line, caption, parsed);
+                self.give(self.line, caption, Ok(bytes));
             }
         }
+    }
+
+    /// A dump stays open, as its offsets will show whether the line was one of its rows.
+    fn refuse(&mut self, error: anyhow::Error) {
+        if self.dump.is_none() {
+            self.close();
+        }
+        self.ready.push_back(Pasted { line: self.line, message: Err(error) });
     }
 
     fn take_row(&mut self, row: &Row) {
@@ -157,11 +166,8 @@ impl<Lines: Iterator<Item = Result<String>>> Iterator for Messages<Lines> {
         while let (true, Some(lines)) = (self.ready.is_empty(), &mut self.lines) {
             self.line += 1;
             match lines.next() {
-                Some(Ok(line)) => self.take(&line),
-                Some(Err(error)) => {
-                    self.close();
-                    self.ready.push_back(Pasted { line: self.line, message: Err(error) });
-                }
+                Some(Ok(line)) => self.take(&hex::without_colours(&line)),
+                Some(Err(error)) => self.refuse(error),
                 None => {
                     self.lines = None;
                     self.close();

@@ -78,9 +78,9 @@ impl Doubts {
     pub fn notice(&mut self, (sib, id): (u8, u16)) -> Option<Finding> {
         (self.told.len() < MAX_NOTICES && self.told.insert(id)).then(|| {
             let text = format!(
-                "A message reads as SIB{sib} with identifier {id}, but is not announced as a warning: it has no \
-                 CRC, no sound SIB1 vouches for it, and its identifier or the messages around it suggest that \
-                 the input is misframed. If it is real, decode it together with its cell's SIB1 alone."
+                "A message reads as SIB{sib} with identifier {id}, but is not announced as a warning. It has no \
+                 CRC, and its identifier or the messages around it suggest that the input is misframed. To \
+                 read it all the same, give its hex alone to `cellwarn decode`."
             );
             Finding::notice("warning-unconfirmed", text)
         })
