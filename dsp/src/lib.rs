@@ -21,4 +21,5 @@ pub use lte::schedule::{Interpreter, Layout, MbsfnPattern, PagingCycle, Sib1Layo
 pub use lte::transmit::{Transmission, TransmitError, Transmitter, TransmitterConfig};
 pub use signal::fading::Propagation;
 pub use signal::front::meter::Status;
+pub use signal::front::tones::Tone;
 pub use signal::samples::{Block, SampleFormat, Store};

@@ -83,6 +83,7 @@ impl LineArgs {
         extra: Vec<Box<dyn Sink>>,
     ) -> Result<Vec<Box<dyn Sink>>> {
         let exports = self.exports.open(is_live(input), files_read)?;
+        options.thorough = self.pdus;
         options.remembered.extend(exports.remembered);
         Ok(exports.sinks.into_iter().chain(extra).collect())
     }

@@ -47,7 +47,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<ExitCode> {
     let destination = Destination::new(&args.name, args.force)?;
     let (radio, mut options) = args.radio.start(&args.signal)?;
-    options.duration_s = args.duration;
+    (options.duration_s, options.thorough) = (args.duration, args.pdus);
     let control = Control::default();
     let format = args.format.lines(args.pdus);
     let mut lines = Lines::open(format, &control)?;

@@ -50,11 +50,32 @@ pub enum Chunk {
 /// Why a block's samples could not be read after the block was given, once that has happened.
 pub type LateFailure = std::sync::Arc<std::sync::OnceLock<String>>;
 
+/// How full a radio's queue is. The radio keeps it up to date, and any thread may read it.
+#[derive(Clone, Default)]
+pub struct Backlog(std::sync::Arc<std::sync::atomic::AtomicU32>);
+
+impl Backlog {
+    pub fn set(&self, waiting: usize, capacity: usize) {
+        let share = waiting as f32 / capacity.max(1) as f32;
+        self.0.store(share.to_bits(), std::sync::atomic::Ordering::Relaxed);
+    }
+
+    /// From 0 to 1, at which samples are dropped.
+    pub fn share(&self) -> f32 {
+        f32::from_bits(self.0.load(std::sync::atomic::Ordering::Relaxed))
+    }
+}
+
 pub trait Source: Send {
     fn info(&self) -> &StreamInfo;
 
     fn late_failure(&self) -> LateFailure {
         LateFailure::default()
+    }
+
+    /// Nothing for a source that waits for its reader.
+    fn backlog(&self) -> Option<Backlog> {
+        None
     }
 
     /// The next chunk, or `None` at the end.

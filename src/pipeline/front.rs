@@ -8,9 +8,11 @@ use rayon::prelude::*;
 
 use super::diagnosis::SearchOutcome;
 use super::outlet::Outlet;
+use super::shedding::Shedding;
+use super::tones::ToneNotices;
 use super::{Carriers, Options};
 use crate::event::{Body, Finding, Gap, Status};
-use crate::input::{Chunk, StreamInfo};
+use crate::input::{Backlog, Chunk, StreamInfo};
 use crate::lte::monitor;
 use crate::units;
 
@@ -29,6 +31,10 @@ pub struct Front<'a> {
     stage: Stage,
     clipped: f32,
     is_crowded: bool,
+    /// That of a radio that drops samples when it is kept waiting.
+    pub backlog: Option<Backlog>,
+    shedding: Shedding,
+    tones: ToneNotices,
 }
 
 impl<'a> Front<'a> {
@@ -45,6 +51,9 @@ impl<'a> Front<'a> {
             stage: Stage::default(),
             clipped: 0.0,
             is_crowded: false,
+            backlog: None,
+            shedding: Shedding::default(),
+            tones: ToneNotices::default(),
         })
     }
 
@@ -85,6 +94,19 @@ impl<'a> Front<'a> {
             outlet.notice(self.t(), Finding::notice("receiver-limit", message));
         }
         self.pass_on(outlet);
+        self.shed(outlet);
+    }
+
+    fn shed(&mut self, outlet: &mut Outlet) {
+        let t = self.t();
+        if let Some((receiver, backlog)) = self.receiver.as_mut().zip(self.backlog.as_ref())
+            && self.shedding.is_due(t)
+        {
+            if let Some(notice) = self.shedding.decide(t, backlog.share(), &receiver.cells()) {
+                outlet.notice(t, notice);
+            }
+            receiver.shed(self.shedding.shed.search, &self.shedding.shed.cells);
+        }
     }
 
     fn retune(&mut self, center_hz: f64, outlet: &mut Outlet) {
@@ -114,7 +136,15 @@ impl<'a> Front<'a> {
 
     fn pass_on(&mut self, outlet: &mut Outlet) {
         for output in self.outputs.drain(..) {
+            if let (Output::Report(report), Some(_)) = (&output, &self.backlog) {
+                self.shedding.note(report);
+            }
             match output {
+                Output::Tone(tone) => {
+                    if let Some(notice) = self.tones.notice(tone, self.info.center_hz, self.shift_hz) {
+                        outlet.notice(self.start_s + tone.t, notice);
+                    }
+                }
                 Output::Report(Report { t, cell, observation }) => {
                     let cell = CellId { offset_hz: cell.offset_hz.saturating_add(self.shift_hz), ..cell };
                     match observation {
@@ -148,6 +178,7 @@ fn receiver(rate: f64, center_hz: Option<f64>, options: &Options) -> Result<Rece
         Carriers::All => None,
     };
     config.pcis.clone_from(&options.pcis);
+    config.thorough = options.thorough;
     config.interpreter = monitor::layout;
     config.executor = |jobs| jobs.par_iter_mut().for_each(|job| job());
     Receiver::new(config).with_context(|| format!("cannot decode samples at {}", units::rate(rate)))

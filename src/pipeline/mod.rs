@@ -12,6 +12,8 @@ mod outlet;
 mod pace;
 mod reader;
 mod samples;
+mod shedding;
+mod tones;
 mod wall_clock;
 
 use anyhow::Result;

@@ -28,5 +28,7 @@ pub struct Options {
     pub pcis: Vec<u16>,
     /// Ends the run after this much signal. The time for which a radio has stalled counts too.
     pub duration_s: Option<f64>,
+    /// Spends more CPU time on weak cells, for a few more of their blocks.
+    pub thorough: bool,
     pub remembered: Vec<Remembered>,
 }

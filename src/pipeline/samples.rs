@@ -37,6 +37,7 @@ pub fn run(
     let (info, late_failure) = (source.info().clone(), source.late_failure());
     let monitor = Monitor::new(info.center_hz, std::mem::take(&mut options.remembered));
     let mut front = Front::new(&info, &options)?;
+    front.backlog = source.backlog();
     let start = Start {
         source: info.name.clone(),
         live: info.live,

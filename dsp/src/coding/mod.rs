@@ -58,6 +58,27 @@ pub fn agreement(soft: &[f32], bits: impl IntoIterator<Item = u8>) -> Agreement 
     agreement
 }
 
+/// The soft bits summed with the signs of hard ones.
+pub fn correlation(soft: &[f32], bits: &[u8]) -> f32 {
+    sum_with_signs(soft, bits, |value| value)
+}
+
+/// The sum of `term` of each soft bit with its hard bit's sign, added in lanes so that it can be vectorised.
+#[inline(always)]
+fn sum_with_signs(soft: &[f32], bits: &[u8], term: impl Fn(f32) -> f32) -> f32 {
+    let ((whole, rest), mut lanes) = (soft.as_chunks::<16>(), [0.0; 16]);
+    crate::signal::vector::with_vectors(
+        #[inline(always)]
+        || {
+            for (soft, bits) in whole.iter().zip(bits.as_chunks::<16>().0) {
+                (0..16).for_each(|lane| lanes[lane] += term(with_sign(soft[lane], bits[lane])));
+            }
+        },
+    );
+    let rest = rest.iter().zip(&bits[16 * whole.len()..]).map(|(&soft, &bit)| term(with_sign(soft, bit)));
+    rest.chain(lanes).sum()
+}
+
 /// `soft` for bit 0, and its negative for bit 1.
 #[inline(always)]
 pub fn with_sign(soft: f32, bit: u8) -> f32 {

@@ -1,10 +1,11 @@
 //! The cells of one carrier: finds them, notices when they jump or go, and looks for more.
 
 use crate::lte::follow::{CellLayout, Follower, FollowerSetup};
-use crate::lte::search::plan::{self, InitialSearch, LONG_TICKS, Lock, SHORT_TICKS, TICK_S};
+use crate::lte::search::plan::{InitialSearch, LONG_TICKS, Lock, NeighbourSearch, SHORT_TICKS, TICK_S};
 use crate::lte::search::{Acquired, Probe, Scanner};
 use crate::signal::front::Samples;
 use crate::signal::front::history::View;
+use crate::signal::front::meter::Meter;
 use crate::{Config, Report, Stage};
 
 /// Further cells of a carrier are too weak beside the first eight to be of use.
@@ -14,6 +15,13 @@ const LOST_AFTER_S: f64 = 0.5;
 /// A neighbour's pilots are cancelled if it is no more than 3 dB weaker; the strongest two at most.
 const CANCELLED_LEVEL: f32 = 0.5;
 const MOST_CANCELLED: usize = 2;
+/// While no cell is followed, the power within a synchronisation signal's reach is measured this often.
+const WATCH_TICKS: i64 = 4;
+const WATCHED_HZ: f64 = 550e3;
+/// A search is made out of turn when that exceeds its peak by 3 dB, six times the meter's scatter. The
+/// peak falls by 1 dB a second, too slowly for bursts to keep us busy.
+const RISE: f32 = 2.0;
+const PEAK_KEPT: f32 = 0.99;
 
 /// What a search at one tick works with.
 #[derive(Clone, Copy)]
@@ -24,7 +32,10 @@ pub struct Tick<'a> {
     pub earliest: i64,
     /// Whether no more samples will come.
     pub is_last: bool,
+    /// Whether to leave out the search for further cells and carriers.
+    pub is_pressed: bool,
     pub scanner: &'a Scanner,
+    pub meter: &'a Meter,
     pub config: &'a Config,
 }
 
@@ -43,8 +54,12 @@ pub struct Carrier {
     /// The ticks of the next planned search, and of the next one for a cell that has gone quiet.
     next_search: i64,
     next_recovery: i64,
-    /// The number of searches for further cells so far.
-    rounds: u32,
+    neighbours: NeighbourSearch,
+    /// Up to this tick a weak cell's silence may be due to lost samples, since no cell was heard lately.
+    upset_until: i64,
+    /// The most power that the carrier has lately had, and whether a search is due because it rose.
+    peak: Option<f32>,
+    has_risen: bool,
 }
 
 impl Carrier {
@@ -60,7 +75,10 @@ impl Carrier {
             former: Vec::new(),
             next_search: tick + SHORT_TICKS,
             next_recovery: 0,
-            rounds: 0,
+            neighbours: NeighbourSearch::new(),
+            upset_until: 0,
+            peak: None,
+            has_risen: false,
         }
     }
 
@@ -68,32 +86,54 @@ impl Carrier {
         self.lock
     }
 
-    /// The ticks for which the quietest cell has not been heard.
-    fn quiet_ticks(&self) -> i64 {
-        self.followers.iter().map(|follower| (follower.silence_s() / TICK_S) as i64).max().unwrap_or(0)
+    /// The ticks for which the quietest cell has not been heard, of those that may have jumped.
+    fn quiet_ticks(&self, tick: &Tick) -> i64 {
+        let may_have_jumped = |follower: &&Follower| tick.number < self.upset_until || follower.is_missed();
+        let silences = self.followers.iter().filter(may_have_jumped).map(Follower::silence_s);
+        (silences.fold(0.0, f64::max) / TICK_S) as i64
     }
 
     pub fn has_search(&self, tick: &Tick) -> bool {
-        tick.number >= self.next_search
-            || tick.is_last
-            || self.quiet_ticks() >= SHORT_TICKS && tick.number >= self.next_recovery
+        (tick.number >= self.next_search || tick.is_last) && (self.followers.is_empty() || !tick.is_pressed)
+            || self.quiet_ticks(tick) >= SHORT_TICKS && tick.number >= self.next_recovery
     }
 
     /// The part of a tick that is too quick to be worth another core.
-    pub fn review(&mut self) {
+    pub fn review(&mut self, tick: &Tick) {
         while let Some(place) = self.followers.iter().position(|follower| follower.silence_s() > LOST_AFTER_S)
         {
             self.end(place);
+            self.next_search = self.next_search.min(self.neighbours.stir(tick.number));
         }
-        let heard = self.followers.iter().filter(|follower| is_heard(follower));
-        self.lock = heard.max_by(|a, b| a.level().total_cmp(&b.level())).map(Follower::lock).or(self.lock);
+        let heard = self.followers.iter().filter(|follower| is_heard(follower) && !follower.is_suspended);
+        let lock = heard.max_by(|a, b| a.level().total_cmp(&b.level())).map(Follower::lock);
+        if lock.is_none() && !self.followers.is_empty() {
+            self.upset_until = tick.number + (LOST_AFTER_S / TICK_S) as i64;
+        }
+        self.lock = lock.or(self.lock);
         self.introduce_neighbours();
+        if !self.followers.is_empty() {
+            self.peak = None;
+        } else if tick.number % WATCH_TICKS == 0 {
+            self.watch(tick);
+        }
+    }
+
+    /// Brings the search forward if something has come on air.
+    fn watch(&mut self, tick: &Tick) {
+        let status = tick.meter.measure(tick.view, 0);
+        let power = status.power_around(self.offset_hz as f64, WATCHED_HZ, tick.view.rate());
+        if self.peak.is_some_and(|peak| power > RISE * peak) {
+            (self.has_risen, self.next_search) = (true, self.next_search.min(tick.number + SHORT_TICKS));
+        }
+        self.peak = Some(power.max(PEAK_KEPT * self.peak.unwrap_or(0.0)));
     }
 
     pub fn search(&mut self, tick: &Tick) {
-        let quiet = self.quiet_ticks();
+        let quiet = self.quiet_ticks(tick);
         if self.followers.is_empty() {
-            let (probes, wait) = self.hunt.next(self.lock);
+            let (probes, wait) =
+                self.hunt.next(self.lock, tick.view.rate(), std::mem::take(&mut self.has_risen));
             self.next_search = tick.number + wait;
             for probe in probes {
                 self.probe(tick, probe);
@@ -103,17 +143,17 @@ impl Carrier {
                 }
             }
         } else if let Some(lock) = self.lock {
-            let antenna = self.rounds as usize + self.rounds as usize / 8;
             if quiet >= SHORT_TICKS {
                 // The window holds only samples from after the cell went quiet, and doubles each time.
                 let ticks = quiet.min(LONG_TICKS);
                 self.next_recovery = tick.number + ticks;
                 self.next_search = self.next_search.max(self.next_recovery);
-                self.probe(tick, Probe { antenna: antenna + ticks as usize / 4, ..lock.probe(ticks) });
-            } else {
-                let (ticks, wait) = plan::neighbour_round(self.rounds, tick.view.rate());
-                (self.next_search, self.rounds) = (tick.number + wait, self.rounds.wrapping_add(1));
+                let antenna = self.neighbours.antenna() + ticks as usize / 4;
                 self.probe(tick, Probe { antenna, ..lock.probe(ticks) });
+            } else {
+                let (probe, next) = self.neighbours.next(lock, tick.number, tick.view.rate());
+                self.next_search = next;
+                self.probe(tick, probe);
             }
         }
     }
@@ -142,6 +182,7 @@ impl Carrier {
         }
         let former =
             self.former.iter().position(|former| former.0 == pci).map(|place| self.former.remove(place));
+        let is_newcomer = former.is_none();
         let (cell_layout, from) = former
             .map_or((None, tick.earliest), |(_, cell_layout, from)| (cell_layout, from.max(tick.earliest)));
         let is_wanted = tick.config.pcis.is_empty() || tick.config.pcis.contains(&pci);
@@ -151,11 +192,14 @@ impl Carrier {
             from,
             cell_layout,
             is_wanted,
+            is_thorough: tick.config.thorough,
         };
         let follower = Follower::new(tick.view, found, brief);
         if self.followers.is_empty() {
             self.lock = Some(follower.lock());
             self.next_search = tick.number + LONG_TICKS - SHORT_TICKS;
+        } else if is_newcomer {
+            self.next_search = self.next_search.min(self.neighbours.stir(tick.number));
         }
         self.followers.push(follower);
         self.introduce_neighbours();
@@ -193,7 +237,31 @@ impl Carrier {
         self.next_search = tick + 1 + SHORT_TICKS;
     }
 
+    /// The cells that are read together, each group strongest first.
+    pub fn sites(&mut self) -> Vec<Vec<&mut Follower>> {
+        let mut followers: Vec<_> = self.followers.iter_mut().collect();
+        followers.sort_by_key(|follower| follower.place);
+        let mut sites: Vec<Vec<&mut Follower>> = Vec::new();
+        for follower in followers {
+            match sites.last_mut().filter(|site| site[0].place.0 == follower.place.0) {
+                Some(site) => site.push(follower),
+                None => sites.push(vec![follower]),
+            }
+        }
+        sites
+    }
+
     fn introduce_neighbours(&mut self) {
+        let mut ranking: Vec<_> = (0..self.followers.len()).collect();
+        ranking.sort_by(|&a, &b| self.followers[b].level().total_cmp(&self.followers[a].level()));
+        for (rank, &place) in ranking.iter().enumerate() {
+            let leads = |&(site, &other): &(usize, &usize)| {
+                self.followers[other].place.0 == site
+                    && self.followers[place].can_share_with(&self.followers[other])
+            };
+            let site = ranking[..rank].iter().enumerate().find(leads).map_or(rank, |(site, _)| site);
+            self.followers[place].place = (site, rank);
+        }
         for place in 0..self.followers.len() {
             let victim = &self.followers[place];
             let is_strong =

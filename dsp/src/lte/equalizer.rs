@@ -14,6 +14,8 @@ use crate::signal::vector::{sum_of, vectorised, with_vectors};
 
 /// A run is never trusted more than if its noise were 15 dB below the pilots' own.
 const LEAST_NOISE_SHARE: f32 = 1.0 / 30.0;
+/// What the nearest symbols leave unexplained is between this share of the noise and all of it.
+const LEAST_RESIDUE: f32 = 0.45;
 /// The longest run in which interference is judged.
 const LONGEST_RUN: usize = 2 * BLOCK;
 
@@ -50,6 +52,52 @@ pub struct Received<'a> {
     /// By symbol.
     pub channel: [&'a Channel; MAX_SYMBOLS],
     pub noise: f32,
+}
+
+impl Received<'_> {
+    /// The mean SNR of the resource blocks in the mask, in the first symbol.
+    pub fn snr_of(&self, blocks: u128) -> f32 {
+        let power = |block: u16| {
+            let pair = self.channel[0].0[0][Response::point(12 * block + 6, self.pci)];
+            pair.iter().map(|part| part * part).sum::<f32>() / 2.0
+        };
+        let wanted = (0..128 - blocks.leading_zeros() as u16).filter(|block| blocks >> block & 1 == 1);
+        wanted.map(power).sum::<f32>() / blocks.count_ones() as f32 / self.noise
+    }
+
+    /// Subtracts from `row` a block's `symbols` on its `elements` of one symbol. The first is the
+    /// block's element number `first`. `arriving` is working memory.
+    pub fn subtract(
+        &self,
+        first: usize,
+        elements: &[Element],
+        symbols: &[Complex32],
+        arriving: &mut Vec<Complex32>,
+        row: &mut [Complex32],
+    ) {
+        let channel = |at: &Element, k, turn: usize| -> [Complex32; 2] {
+            bytemuck::cast(self.channel[usize::from(at.symbol)].0[turn][Response::point(k, self.pci)])
+        };
+        arriving.clear();
+        if self.ports == Ports::One {
+            arriving.extend(elements.iter().zip(symbols).map(|(at, x)| channel(at, at.k, 0)[0] * x));
+        } else {
+            let pairs = (first / 2..).zip(elements.as_chunks().0.iter().zip(symbols.as_chunks().0));
+            for (pair, ([low, high], [x0, x1])) in pairs {
+                let [a, b] =
+                    channel(low, low.k.midpoint(high.k), pair & usize::from(self.ports == Ports::Four));
+                arriving.extend([a * x0 - b * x1.conj(), a * x1 + b * x0.conj()]);
+            }
+        }
+        // A block's power is the base station's choice, and may differ in symbols with pilots.
+        let (product, energy) = elements.iter().zip(&*arriving).fold((0.0, 0.0), |sums, (at, value)| {
+            (sums.0 + (row[usize::from(at.k)] * value.conj()).re, sums.1 + value.norm_sqr())
+        });
+        let gain: f32 = product / energy;
+        if gain.is_normal() && gain > 0.0 {
+            elements.iter().zip(&*arriving).for_each(|(at, value)| row[usize::from(at.k)] -= value * gain);
+        }
+    }
 }
 
 /// Elements are taken in pairs, as transmit diversity sends them. The vectors only ever grow.
@@ -126,7 +174,9 @@ impl Equalizer {
         for residue in residues.iter_mut() {
             *residue = (*residue * chance).max(floor);
         }
-        let scale = 2.0 * SQRT_2 / noise * sum_of(residues, |residue| residue) / count as f32;
+        // The pilots give the scale, unless these elements plainly meet more or less interference than they.
+        let mean = sum_of(residues, |residue| residue) / count as f32;
+        let scale = 2.0 * SQRT_2 * (mean / noise).clamp(LEAST_RESIDUE, 1.0);
         for residue in residues.iter_mut() {
             let weight = scale / *residue;
             *residue = if weight.is_finite() { weight } else { 0.0 };
@@ -279,13 +329,15 @@ mod tests {
 
     #[test]
     fn every_bit_has_its_likelihood_whatever_the_ports_and_the_length() {
-        // 2 |h|^2 / noise, with |h|^2 the mean over the ports that send the pair.
+        // 2 |h|^2 / noise, with |h|^2 the mean over the ports that send the pair. These elements are free
+        // of the noise that the pilots had, so they are trusted as much more as any can be.
+        let trust = LEAST_RESIDUE / LEAST_NOISE_SHARE;
         for (ports, count, expected) in
             [(Ports::One, 37, [14.6; 2]), (Ports::Two, 50, [11.0; 2]), (Ports::Four, 44, [17.0, 9.0])]
         {
             for (index, soft) in soft_bits(ports, count).into_iter().enumerate() {
                 let expected = crate::coding::with_sign(expected[index / 4 % 2], bit(index));
-                assert!((soft - expected).abs() < 0.01, "{ports:?}, bit {index}: {soft}");
+                assert!((soft / trust - expected).abs() < 0.01, "{ports:?}, bit {index}: {soft}");
             }
         }
     }

@@ -10,7 +10,7 @@ use crate::signal::estimation::delay::DelayProfile;
 use crate::signal::estimation::doppler::{self, Doppler};
 use crate::signal::estimation::frequency::Filter;
 use crate::signal::estimation::response::Response;
-use crate::signal::estimation::solve::Cholesky;
+use crate::signal::vector::with_vectors;
 
 /// Pilot symbols remembered for each port: 4 ms of them, which gains up to 12 dB.
 const DEPTH: usize = 16;
@@ -69,7 +69,6 @@ pub struct Estimator {
     memory: [VecDeque<Snapshot>; 4],
     spare: Vec<Response>,
     raw: Vec<Complex32>,
-    solver: Cholesky,
     pub reception: Reception,
     power: f32,
     noise: f32,
@@ -89,7 +88,6 @@ impl Estimator {
             memory: Default::default(),
             spare: Vec::new(),
             raw: vec![Complex32::ZERO; 2 * prb],
-            solver: Cholesky::default(),
             reception: Reception::default(),
             power: 0.0,
             noise: 0.0,
@@ -124,12 +122,7 @@ impl Estimator {
     /// Takes in the pilots of one symbol, received at time `t`.
     pub fn observe(&mut self, pilots: &Pilots, row: &[Complex32], subframe: u8, symbol: usize, t: f64) {
         for port in pilots.pattern.ports_in(symbol) {
-            let first = pilots.pattern.first_subcarrier(port, symbol);
-            for ((raw, received), sent) in
-                self.raw.iter_mut().zip(row[first..].iter().step_by(6)).zip(pilots.values(subframe, symbol))
-            {
-                *raw = received * sent.conj();
-            }
+            let first = self.gather(pilots, row, subframe, symbol, port);
             let memory = &mut self.memory[port];
             while memory.len() >= DEPTH
                 || memory.back().is_some_and(|old| (t - old.t).abs() > doppler::LONGEST_LAG_S)
@@ -165,14 +158,41 @@ impl Estimator {
         }
     }
 
-    /// Removes from `row` the pilots that were just observed in it.
-    pub fn cancel(&self, pilots: &Pilots, row: &mut [Complex32], subframe: u8, symbol: usize) {
+    /// Puts the channel at each of a port's pilots in `raw`, and gives the first one's subcarrier.
+    fn gather(
+        &mut self,
+        pilots: &Pilots,
+        row: &[Complex32],
+        subframe: u8,
+        symbol: usize,
+        port: usize,
+    ) -> usize {
+        let first = pilots.pattern.first_subcarrier(port, symbol);
+        let received = row.as_chunks::<6>().0.iter().map(|six| six[first % 6]);
+        for ((raw, received), sent) in self.raw.iter_mut().zip(received).zip(pilots.values(subframe, symbol))
+        {
+            *raw = received * sent.conj();
+        }
+        first
+    }
+
+    /// Removes the pilots from `row`, which was received at time `t`. It need not have been observed.
+    pub fn cancel(&mut self, pilots: &Pilots, row: &mut [Complex32], subframe: u8, symbol: usize, t: f64) {
         for port in pilots.pattern.ports_in(symbol) {
-            let Some(Snapshot { response, .. }) = self.memory[port].front() else { continue };
             let first = pilots.pattern.first_subcarrier(port, symbol);
-            for (k, sent) in (first..).step_by(6).zip(pilots.values(subframe, symbol)) {
-                row[k] -= response.at(k / 3) * sent;
+            let mut fresh = self.spare.pop().unwrap_or_else(|| Response::new(self.raw.len() / 2));
+            let observed = self.memory[port].iter().position(|old| old.t == t);
+            if observed.is_none() {
+                self.gather(pilots, row, subframe, symbol, port);
+                self.filter.apply(&self.raw, first / 3, &mut fresh);
             }
+            let response = observed.map_or(&fresh, |place| &self.memory[port][place].response);
+            for (n, (six, sent)) in
+                row.as_chunks_mut::<6>().0.iter_mut().zip(pilots.values(subframe, symbol)).enumerate()
+            {
+                six[first % 6] -= response.at(2 * n + first / 3) * sent;
+            }
+            self.spare.push(fresh);
         }
     }
 
@@ -183,22 +203,20 @@ impl Estimator {
         // The two ports of a pair have their pilots in the same symbols, so they share their weights.
         for (pair, responses) in self.memory.chunks(2).zip(ports.chunks_mut(2)) {
             let used = pair[0].iter().take(depth).take_while(|old| (t - old.t).abs() < age).count();
-            let correlation = |lag| Complex32::from(self.doppler.correlation(lag));
-            self.solver.factor(used, |i, j| match i == j {
+            let (mut ages_s, mut variances) = ([0.0; DEPTH], [0.0; DEPTH]);
+            for (i, old) in pair[0].iter().take(used).enumerate() {
                 // A symbol of zeros is missing, not free of noise.
-                true if pair[0][i].noise == 0.0 => Complex32::from(1.0 / ERROR_FLOOR),
-                true => {
-                    Complex32::from(1.0 + ERROR_FLOOR + pair[0][i].noise.max(self.noise / 2.0) * noise_scale)
-                }
-                false => correlation(pair[0][i].t - pair[0][j].t),
-            });
-            let mut weights = [Complex32::ZERO; DEPTH];
-            (0..used).for_each(|i| weights[i] = correlation(t - pair[0][i].t));
-            self.solver.solve(&mut weights[..used]);
+                let noise = if old.noise == 0.0 { f32::MAX } else { old.noise.max(self.noise / 2.0) };
+                (ages_s[i], variances[i]) = (t - old.t, (ERROR_FLOOR + noise * noise_scale).min(1e6));
+            }
+            let weights = with_vectors(
+                #[inline(always)]
+                || self.doppler.weights(&ages_s[..used], &variances),
+            );
             for (response, memory) in responses.iter_mut().zip(pair) {
                 let mut terms = [(&[][..], 0.0); DEPTH];
                 for (term, (old, weight)) in terms.iter_mut().zip(memory.iter().zip(weights)) {
-                    *term = (&old.response.blocks, weight.re);
+                    *term = (&old.response.blocks, weight);
                 }
                 response.combine(blocks, &terms[..used]);
             }

@@ -14,11 +14,11 @@ use crate::signal::estimation::response::{BLOCK, Response};
 use crate::signal::front::Samples;
 use crate::signal::front::dc::DcOffset;
 use crate::signal::front::stretch::Stretch;
-use crate::signal::numerology::SUBFRAME_S;
+use crate::signal::numerology::{SUBCARRIER_HZ, SUBFRAME_S};
 use crate::signal::ofdm::clock::Position;
 use crate::signal::ofdm::demodulator::{Demodulator, Feed};
 use crate::signal::tracking::Tracking;
-use crate::signal::vector::with_vectors;
+use crate::signal::vector::{rotate, turns, with_vectors};
 use crate::{CyclicPrefix, Ports};
 
 /// The channel is estimated afresh for each quarter of a subframe: at 300 Hz of Doppler, the error
@@ -39,6 +39,26 @@ pub struct Neighbour {
     pub shift: u8,
 }
 
+/// Where a link gets the symbols of its subframe.
+pub struct Source<'a, 'link> {
+    pub samples: &'a dyn Samples,
+    /// The links to synchronous cells that have already read this subframe, strongest first. The symbols
+    /// come through them, less their pilots and decoded blocks.
+    pub stronger: &'a mut [&'link mut Link],
+}
+
+impl<'a> Source<'a, '_> {
+    pub fn alone(samples: &'a dyn Samples) -> Self {
+        Self { samples, stronger: &mut [] }
+    }
+}
+
+/// A decoded block as it was sent.
+pub struct Sent {
+    pub elements: Vec<Element>,
+    pub symbols: Vec<Complex32>,
+}
+
 struct Canceller {
     neighbour: Neighbour,
     pilots: Pilots,
@@ -48,7 +68,11 @@ struct Canceller {
 
 struct Antenna {
     dc: DcOffset,
+    /// By symbol: as it came, and less what the cancellers removed. The first is kept only if there are any.
+    uncancelled: Vec<Vec<Complex32>>,
     grid: Vec<Vec<Complex32>>,
+    /// What this cell leaves of one symbol for a weaker one.
+    rest: Vec<Complex32>,
     estimator: Estimator,
     channel: [Channel; QUARTERS],
 }
@@ -64,10 +88,14 @@ pub struct Link {
     antennas: Vec<Antenna>,
     cancellers: Vec<Canceller>,
     equalizer: Equalizer,
+    /// The decoded blocks of the current subframe, and working memory for subtracting them.
+    sent: Vec<Sent>,
+    arriving: Vec<Complex32>,
     /// The latest estimate of each port.
     responses: Vec<Response>,
-    /// The current subframe, and its symbols that have been transformed, as a mask.
+    /// The current subframe, and its symbols that have been transformed and whose pilots have been read, as masks.
     index: i64,
+    transformed: u16,
     loaded: u16,
     /// For each quarter, the blocks of its channel that are up to date.
     estimated: [u32; QUARTERS],
@@ -85,6 +113,8 @@ impl Link {
 
             Antenna {
                 dc: DcOffset::new(std::array::from_fn(|n| demodulator.mean(samples, antenna, start(n)))),
+                uncancelled: vec![Vec::new(); pattern.cp.symbols()],
+                rest: vec![Complex32::ZERO; 12 * prb],
                 grid: vec![vec![Complex32::ZERO; 12 * prb]; pattern.cp.symbols()],
                 estimator: Estimator::new(prb),
                 channel: std::array::from_fn(|_| Channel::new(prb)),
@@ -100,8 +130,11 @@ impl Link {
             fetched: Stretch::default(),
             cancellers: Vec::new(),
             equalizer: Equalizer::default(),
+            sent: Vec::new(),
+            arriving: Vec::new(),
             responses: vec![Response::new(prb); pattern.ports.count()],
             index,
+            transformed: 0,
             loaded: 0,
             estimated: [0; QUARTERS],
             epoch: index,
@@ -116,8 +149,9 @@ impl Link {
         } else if self.tracking.is_due(index) {
             self.update(samples, index);
         }
-        (self.index, self.loaded, self.estimated) = (index, 0, [0; QUARTERS]);
+        (self.index, self.transformed, self.loaded, self.estimated) = (index, 0, 0, [0; QUARTERS]);
         self.fetched.clear();
+        self.sent.clear();
         self.estimators().for_each(|estimator| estimator.reception = Default::default());
     }
 
@@ -176,37 +210,73 @@ impl Link {
         self.tracking.timeline.position(self.index, self.pilots.pattern.cp.body_start_s(symbol))
     }
 
-    /// Reads the samples of symbols that are likely to be asked for in one go. It changes no result.
-    pub fn fetch(&mut self, samples: &dyn Samples, symbols: Range<usize>) {
-        let Some(first) = symbols.clone().find(|symbol| self.loaded >> symbol & 1 == 0) else { return };
+    /// Reads the samples of symbols that are likely to be asked for in one go.
+    pub fn fetch(&mut self, source: &mut Source, symbols: Range<usize>) {
+        if let [strongest, ..] = source.stronger {
+            return strongest.fetch(&mut Source::alone(source.samples), symbols);
+        }
+        let Some(first) = symbols.clone().find(|symbol| self.transformed >> symbol & 1 == 0) else { return };
         let start = self.demodulator.span(self.body(first)).start;
         let mut ends =
             (first + 1..symbols.end).rev().map(|symbol| self.demodulator.span(self.body(symbol)).end);
         if let Some(end) = ends.find(|end| end - start <= MOST_FETCHED) {
-            self.fetched.fill(samples, start..end);
+            self.fetched.fill(source.samples, start..end);
         }
     }
 
-    fn load(&mut self, samples: &dyn Samples, symbol: usize) {
+    /// Fills the grid's row, unless that has been done.
+    fn transform(&mut self, source: &mut Source, symbol: usize) {
+        if self.transformed >> symbol & 1 == 1 {
+            return;
+        }
+        self.transformed |= 1 << symbol;
+        let body = self.body(symbol);
+        if let [further @ .., nearest] = source.stronger {
+            nearest.leave(&mut Source { samples: source.samples, stronger: further }, symbol);
+            // The other cell's timing and frequency differ from ours by too little to matter, but for the phase.
+            let (half, period) = (6 * self.prb, source.samples.rate() / SUBCARRIER_HZ);
+            let middle = body.plus(period / 2.0).sample;
+            let phase = nearest.tracking.carrier.turns_at(middle) - self.tracking.carrier.turns_at(middle);
+            let slope = body.since(nearest.body(symbol)) / period;
+            let (lowest, above, step) =
+                (turns(phase - slope * half as f64), turns(phase + slope), turns(slope));
+            for (antenna, theirs) in self.antennas.iter_mut().zip(&nearest.antennas) {
+                let (lower, upper) = antenna.grid[symbol].split_at_mut(half);
+                rotate(&theirs.rest[..half], lower, lowest, step);
+                rotate(&theirs.rest[half..], upper, above, step);
+            }
+        } else {
+            let samples = self.fetched.or(source.samples, self.demodulator.span(body));
+            for (number, antenna) in self.antennas.iter_mut().enumerate() {
+                let feed = Feed { samples, antenna: number, dc: antenna.dc.value };
+                self.demodulator.symbol(feed, body, &self.tracking.carrier, &mut antenna.grid[symbol]);
+            }
+        }
+        self.antennas.iter_mut().for_each(|antenna| antenna.uncancelled[symbol].clear());
+    }
+
+    /// Transforms a symbol and takes in its pilots, unless that has been done.
+    pub fn load(&mut self, source: &mut Source, symbol: usize) {
         if self.loaded >> symbol & 1 == 1 {
             return;
         }
         self.loaded |= 1 << symbol;
+        self.transform(source, symbol);
         let (subframe, t) = (numbers(self.index).1, self.time(symbol as f64));
-        let body = self.body(symbol);
-        let samples = self.fetched.or(samples, self.demodulator.span(body));
+        let is_left = |canceller: &&mut Canceller| {
+            let pattern = canceller.neighbour.pattern;
+            !pattern.ports_in(symbol).is_empty()
+                && source.stronger.iter().all(|link| link.pilots.pattern != pattern)
+        };
         for (number, antenna) in self.antennas.iter_mut().enumerate() {
             let row = &mut antenna.grid[symbol];
-            self.demodulator.symbol(
-                Feed { samples, antenna: number, dc: antenna.dc.value },
-                body,
-                &self.tracking.carrier,
-                row,
-            );
-            for Canceller { neighbour, pilots, estimators } in &mut self.cancellers {
+            for Canceller { neighbour, pilots, estimators } in self.cancellers.iter_mut().filter(is_left) {
+                if antenna.uncancelled[symbol].is_empty() {
+                    antenna.uncancelled[symbol].extend_from_slice(row);
+                }
                 let theirs = (subframe + neighbour.shift) % 10;
                 estimators[number].observe(pilots, row, theirs, symbol, t);
-                estimators[number].cancel(pilots, row, theirs, symbol);
+                estimators[number].cancel(pilots, row, theirs, symbol, t);
             }
             antenna.estimator.observe(&self.pilots, row, subframe, symbol, t);
         }
@@ -215,16 +285,49 @@ impl Link {
         }
     }
 
+    /// Has a decoded block of the current subframe subtracted from what weaker cells read.
+    pub fn subtract(&mut self, sent: Sent) {
+        self.sent.push(sent);
+    }
+
+    /// Puts in each antenna's `rest` a symbol without this cell's pilots and decoded blocks.
+    fn leave(&mut self, source: &mut Source, symbol: usize) {
+        self.transform(source, symbol);
+        let sent = std::mem::take(&mut self.sent);
+        let within = |sent: &Sent| {
+            let before = |symbol| sent.elements.partition_point(|at| usize::from(at.symbol) < symbol);
+            before(symbol)..before(symbol + 1)
+        };
+        for block in sent.iter().filter(|block| !within(block).is_empty()) {
+            self.prepare(source, &block.elements[within(block)]);
+        }
+        let (subframe, t) = (numbers(self.index).1, self.time(symbol as f64));
+        for antenna in &mut self.antennas {
+            let mut rest = std::mem::take(&mut antenna.rest);
+            let uncancelled = Some(&antenna.uncancelled[symbol]).filter(|row| !row.is_empty());
+            rest.copy_from_slice(uncancelled.unwrap_or(&antenna.grid[symbol]));
+            antenna.estimator.cancel(&self.pilots, &mut rest, subframe, symbol, t);
+            for block in &sent {
+                let part = within(block);
+                let (elements, symbols) = (&block.elements[part.clone()], &block.symbols[part.clone()]);
+                let received = antenna.received(self.pilots.pattern, self.sending);
+                received.subtract(part.start, elements, symbols, &mut self.arriving, &mut rest);
+            }
+            antenna.rest = rest;
+        }
+        self.sent = sent;
+    }
+
     /// Takes in the pilots of the first `symbols` symbols.
-    pub fn observe(&mut self, samples: &dyn Samples, symbols: usize) {
+    pub fn observe(&mut self, source: &mut Source, symbols: usize) {
         let pattern = self.pilots.pattern;
         (0..symbols)
             .filter(|&symbol| !pattern.ports_in(symbol).is_empty())
-            .for_each(|symbol| self.load(samples, symbol));
+            .for_each(|symbol| self.load(source, symbol));
     }
 
     /// Transforms the symbols of some elements, and estimates their channel.
-    fn prepare(&mut self, samples: &dyn Samples, elements: &[Element]) {
+    fn prepare(&mut self, source: &mut Source, elements: &[Element]) {
         let Pattern { pci, cp, .. } = self.pilots.pattern;
         let (mut symbols, mut blocks) = (0u16, [0; QUARTERS]);
         let mut add = |symbol: u16, wanted: u32| {
@@ -249,7 +352,7 @@ impl Link {
         }
         (0..cp.symbols())
             .filter(|symbol| symbols >> symbol & 1 == 1)
-            .for_each(|symbol| self.load(samples, symbol));
+            .for_each(|symbol| self.load(source, symbol));
         for (quarter, blocks) in blocks.into_iter().enumerate() {
             let missing = blocks & !self.estimated[quarter];
             if missing != 0 {
@@ -266,11 +369,11 @@ impl Link {
     /// Replaces `soft` with two soft bits for each element. Interference is judged in runs of `RUN`.
     pub fn soft_bits<const RUN: usize>(
         &mut self,
-        samples: &dyn Samples,
+        source: &mut Source,
         elements: &[Element],
         soft: &mut Vec<f32>,
     ) {
-        self.prepare(samples, elements);
+        self.prepare(source, elements);
         soft.clear();
         soft.resize(2 * elements.len(), 0.0);
         for antenna in self.antennas.iter().rev() {
@@ -283,8 +386,8 @@ impl Link {
     }
 
     /// Whether some elements hold nothing on any antenna. Noise alone makes this false below 12 dB SNR.
-    pub fn is_silent(&mut self, samples: &dyn Samples, elements: &[Element]) -> bool {
-        self.prepare(samples, elements);
+    pub fn is_silent(&mut self, source: &mut Source, elements: &[Element]) -> bool {
+        self.prepare(source, elements);
         self.antennas.iter().all(|antenna| {
             let (received, expected) =
                 self.equalizer.energies(&antenna.received(self.pilots.pattern, self.sending), elements);
@@ -314,6 +417,14 @@ impl Link {
     /// The SNR of this subframe's pilots so far.
     pub fn present_snr(&self) -> f32 {
         self.total(|estimator| estimator.reception.snr())
+    }
+
+    /// The SNR of the resource blocks in the mask, once the control region has been read.
+    pub fn snr_of(&self, blocks: u128) -> f32 {
+        self.antennas
+            .iter()
+            .map(|antenna| antenna.received(self.pilots.pattern, self.sending).snr_of(blocks))
+            .sum()
     }
 
     /// This subframe's evidence that the cell is there, and its variance if the cell is not.

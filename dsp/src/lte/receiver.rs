@@ -4,14 +4,19 @@ use std::ops::RangeInclusive;
 
 use crate::lte::away::CellMemory;
 use crate::lte::carrier::{Carrier, Tick};
-use crate::lte::search::plan::TICK_S;
+use crate::lte::follow::site;
+use crate::lte::search::plan::{SHORT_TICKS, TICK_S};
 use crate::lte::search::{Findings, Scanner};
 use crate::lte::survey::{self, Survey};
 use crate::signal::front::history::History;
 use crate::signal::front::meter::Meter;
-use crate::{Block, Interpreter, Output, Stage};
+use crate::signal::front::tones::ToneFinder;
+use crate::signal::vector::decibels;
+use crate::{Block, CellId, Interpreter, Output, Stage};
 
 const STATUS_TICKS: i64 = 20;
+/// Tones are looked for this often, from just before the first search.
+const TONE_TICKS: i64 = 20;
 /// A cell is decoded from this many samples before it was found, within these times. That is 150 ms,
 /// and 18 MB of 16-bit samples, at 30.72 MS/s.
 const KEPT_SAMPLES: f64 = 4.6e6;
@@ -45,6 +50,9 @@ pub struct Config {
     pub interpreter: Interpreter,
     /// Spreads cells and carriers over cores. The reports do not depend on it.
     pub executor: Executor,
+    /// Spends as much on each subframe of a weak cell as on one that may hold something new. That gives
+    /// a few more of its repetitions and paging blocks, for several times the CPU time.
+    pub thorough: bool,
 }
 
 impl Config {
@@ -54,7 +62,15 @@ impl Config {
     /// The carrier at the centre of the samples, with no interpreter, on the calling thread.
     pub fn new(rate: f64) -> Self {
         let executor: Executor = |jobs| jobs.iter_mut().for_each(|job| job());
-        Self { rate, center_hz: None, offset_hz: Some(0), pcis: Vec::new(), interpreter: |_| None, executor }
+        Self {
+            rate,
+            center_hz: None,
+            offset_hz: Some(0),
+            pcis: Vec::new(),
+            interpreter: |_| None,
+            executor,
+            thorough: false,
+        }
     }
 }
 
@@ -77,6 +93,9 @@ pub struct Receiver {
     history: History,
     scanner: Scanner,
     meter: Meter,
+    tones: ToneFinder,
+    /// The tick at which to look for them again.
+    next_tones: i64,
     survey: Option<Survey>,
     carriers: Vec<Carrier>,
     memory: CellMemory,
@@ -87,6 +106,7 @@ pub struct Receiver {
     resumed: i64,
     /// Whether a cell or a carrier has been left out.
     is_crowded: bool,
+    is_pressed: bool,
 }
 
 impl Receiver {
@@ -102,6 +122,8 @@ impl Receiver {
             history: History::new(config.rate),
             scanner: Scanner::new(config.rate),
             meter: Meter::new(),
+            tones: ToneFinder::new(config.rate),
+            next_tones: SHORT_TICKS,
             survey: config.offset_hz.is_none().then(|| Survey::new(config.rate)),
             carriers: config
                 .offset_hz
@@ -113,6 +135,7 @@ impl Receiver {
             tick: 1,
             resumed: 0,
             is_crowded: false,
+            is_pressed: false,
             config,
         })
     }
@@ -132,6 +155,7 @@ impl Receiver {
         }
         self.resumed = self.history.end();
         self.tick = (self.t() / TICK_S) as i64 + 1;
+        self.next_tones = self.tick + SHORT_TICKS;
         self.carriers.iter_mut().for_each(|carrier| carrier.interrupt(self.tick - 1));
         self.collect(outputs);
     }
@@ -144,6 +168,7 @@ impl Receiver {
         self.history.forget_before(self.history.end());
         self.resumed = self.history.end();
         self.tick = (self.t() / TICK_S) as i64 + 1;
+        self.next_tones = self.next_tones.max(self.tick + 1);
         self.carriers.iter_mut().for_each(|carrier| carrier.leave(self.tick - 1));
         self.collect(outputs);
     }
@@ -170,6 +195,23 @@ impl Receiver {
         self.is_crowded || self.carriers.iter().any(|carrier| carrier.is_crowded)
     }
 
+    /// The cells that are followed, each with the power of its reference signals in dBFS.
+    pub fn cells(&self) -> Vec<(CellId, f32)> {
+        let followers = self.carriers.iter().flat_map(|carrier| &carrier.followers);
+        let announced = followers.filter(|follower| follower.is_announced());
+        announced.map(|follower| (follower.id, decibels(follower.level()))).collect()
+    }
+
+    /// Saves time, until the next call. With `search`, no further cells or carriers are looked for, though
+    /// a cell that is lost still is. The `cells` are kept in step but not read: each of their subframes
+    /// is reported as [`Unclear`](crate::Outcome::Unclear), and they give no measurements.
+    pub fn shed(&mut self, search: bool, cells: &[CellId]) {
+        self.is_pressed = search;
+        for follower in self.carriers.iter_mut().flat_map(|carrier| &mut carrier.followers) {
+            follower.is_suspended = cells.contains(&follower.id);
+        }
+    }
+
     fn kept(&self) -> i64 {
         KEPT_SAMPLES.clamp(KEPT_S.0 * self.config.rate, KEPT_S.1 * self.config.rate) as i64
     }
@@ -182,25 +224,34 @@ impl Receiver {
             if tick_at > self.history.end() {
                 break;
             }
+            self.find_tones(tick_at, outputs);
             self.search(tick_at, false);
             self.collect(outputs);
             if self.tick % STATUS_TICKS == 0 {
                 let followers = self.carriers.iter().flat_map(|carrier| &carrier.followers);
                 let cells = followers.filter(|follower| follower.is_announced()).count();
-                outputs.push(Output::Status(self.meter.measure(self.history.until(tick_at), cells)));
+                outputs.push(Output::Status(self.meter.measure(self.history.until(tick_at).raw(), cells)));
             }
             self.tick += 1;
         }
         self.history.forget_before(self.history.end() - self.kept() - 2 * tick_len as i64);
     }
 
+    fn find_tones(&mut self, end: i64, outputs: &mut Vec<Output>) {
+        if self.tick >= self.next_tones {
+            self.next_tones = self.tick + TONE_TICKS;
+            let tones = self.tones.find(&self.history.until(end).raw(), end);
+            let now = end as f64 / self.config.rate;
+            outputs.extend(tones.iter().filter(|tone| tone.t == now).copied().map(Output::Tone));
+            self.history.remove_tones(tones);
+        }
+    }
+
     fn advance(&mut self, until: i64, is_last: bool, outputs: &mut Vec<Output>) {
         let view = self.history.until(until);
-        let followers = self.carriers.iter_mut().flat_map(|carrier| &mut carrier.followers);
-        execute(
-            self.config.executor,
-            followers.map(|follower| Box::new(move || follower.advance(view, is_last)) as Job),
-        );
+        let sites = self.carriers.iter_mut().flat_map(Carrier::sites);
+        let jobs = sites.map(|mut cells| Box::new(move || site::advance(&mut cells, view, is_last)) as Job);
+        execute(self.config.executor, jobs);
         self.collect(outputs);
     }
 
@@ -221,19 +272,17 @@ impl Receiver {
             view,
             earliest,
             is_last,
+            is_pressed: self.is_pressed,
             scanner: &self.scanner,
+            meter: &self.meter,
             config: &self.config,
         };
         self.memory.take_up(tick, &mut self.carriers);
-        self.carriers.iter_mut().for_each(Carrier::review);
+        self.carriers.iter_mut().for_each(|carrier| carrier.review(tick));
         let due = self.carriers.iter_mut().filter(|carrier| carrier.has_search(tick));
         execute(self.config.executor, due.map(|carrier| Box::new(move || carrier.search(tick)) as Job));
 
-        for probes in self
-            .survey
-            .as_mut()
-            .map(|survey| survey.due(tick, &self.carriers, &self.meter))
-            .unwrap_or_default()
+        for probes in self.survey.as_mut().map(|survey| survey.due(tick, &self.carriers)).unwrap_or_default()
         {
             let mut results: Vec<Findings> = probes.iter().map(|_| Findings::default()).collect();
             let scans = probes.iter().zip(&mut results);

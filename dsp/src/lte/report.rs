@@ -2,7 +2,7 @@
 
 use num_complex::Complex32;
 
-use crate::{Cell, Status};
+use crate::{Cell, Status, Tone};
 
 /// What a [`Receiver`](crate::Receiver) gives.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +12,8 @@ pub enum Output {
     Report(Report),
     /// News of the samples, five times a second.
     Status(Status),
+    /// A tone has appeared among the samples.
+    Tone(Tone),
 }
 
 /// The furthest that the search has come, in order.
@@ -109,13 +111,14 @@ impl Subframe {
 pub enum Outcome {
     /// Not searched, because the cell's configuration allows no such block here.
     Excluded,
-    /// No grant was found, but reception was too poor to be sure that there was none.
+    /// No grant was found, but reception was too poor to be sure that there was none, or the subframe
+    /// was left out to save time.
     Unclear,
     /// Reception was good and there was no grant.
     Empty,
     /// There was a grant, but its block did not pass the CRC.
     Failed,
-    /// A transport block passed its CRC.
+    /// A transport block passed its CRC, or is beyond doubt one that has passed it before.
     Decoded(Vec<u8>),
 }
 

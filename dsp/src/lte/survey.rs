@@ -47,13 +47,15 @@ impl Survey {
     }
 
     /// The probes that are due, in batches. A batch is needed only if there is still no carrier.
-    pub fn due(&mut self, tick: &Tick, carriers: &[Carrier], meter: &Meter) -> Vec<Vec<Probe>> {
-        if tick.number < self.next && !(tick.is_last && self.turn.is_none()) {
+    pub fn due(&mut self, tick: &Tick, carriers: &[Carrier]) -> Vec<Vec<Probe>> {
+        let is_due = tick.number >= self.next || tick.is_last && self.turn.is_none();
+        if !is_due || tick.is_pressed && !carriers.is_empty() {
             return Vec::new();
         }
         self.next = tick.number + PACE;
         let lock = carriers.iter().find_map(Carrier::lock);
-        let mut risen = self.note_powers(tick.view.mirrored(lock.is_some_and(|lock| lock.mirrored)), meter);
+        let mut risen =
+            self.note_powers(tick.view.mirrored(lock.is_some_and(|lock| lock.mirrored)), tick.meter);
         if self.turn.is_some() && carriers.is_empty() && self.retries > 0 {
             (self.turn, self.retries) = (None, self.retries - 1);
         }
@@ -92,17 +94,11 @@ impl Survey {
 
     /// Measures the power around each slice, and gives the slices that had risen the time before.
     fn note_powers(&mut self, view: View, meter: &Meter) -> Vec<f64> {
-        let spectrum = meter.measure(view, 0).spectrum;
-        let bin = |hz: f64| ((hz / view.rate() + 0.5) * spectrum.len() as f64) as usize;
-        let power = |&hz: &f64| {
-            let around =
-                spectrum.iter().take(bin(hz + LEAST_HALF_WIDTH_HZ) + 1).skip(bin(hz - LEAST_HALF_WIDTH_HZ));
-            around.map(|db| 10f32.powf(db / 10.0)).sum::<f32>()
-        };
+        let status = meter.measure(view, 0);
         self.peaks.resize(self.slices.len(), 0.0);
         let before = std::mem::take(&mut self.risen);
         for (hz, peak) in self.slices.iter().zip(&mut self.peaks) {
-            let power = power(hz);
+            let power = status.power_around(*hz, LEAST_HALF_WIDTH_HZ, view.rate());
             if power > RISE * *peak && self.turn.is_some() {
                 self.risen.push(*hz);
             }

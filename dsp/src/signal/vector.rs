@@ -1,6 +1,6 @@
 //! Small numeric helpers. The loops are compiled for each instruction set and chosen at run time.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, mask32x16, prelude::*};
 use num_complex::Complex32;
 
 /// Evaluates an expression with the best instruction set that this processor has. What it calls must be
@@ -108,30 +108,51 @@ pub fn multiply(values: &mut [Complex32], factors: &[Complex32]) {
     )
 }
 
+/// The real and the imaginary parts of sixteen numbers.
+#[inline(always)]
+pub fn split<S: Simd>(simd: S, values: &[Complex32; 16]) -> (f32x16<S>, f32x16<S>) {
+    let [low, high]: &[[f32; 16]; 2] = bytemuck::cast_ref(values);
+    f32x16::load_array_ref(simd, low).deinterleave(f32x16::load_array_ref(simd, high))
+}
+
 /// Sets `to[n]` to `from[n] * first * step^n`.
 pub fn rotate(from: &[Complex32], to: &mut [Complex32], first: Complex32, step: Complex32) {
-    with_vectors(
-        #[inline(always)]
-        || {
-            const RUN: usize = 64;
-            let mut ramp = [Complex32::ONE; RUN];
-            let (mut filled, mut stride) = (1, step);
-            while filled < RUN {
-                let (known, rest) = ramp.split_at_mut(filled);
-                for (later, earlier) in rest.iter_mut().zip(&*known) {
-                    *later = earlier * stride;
-                }
-                (filled, stride) = (2 * filled, stride * stride);
-            }
-            let mut base = first;
-            for (from, to) in from.chunks(RUN).zip(to.chunks_mut(RUN)) {
-                for ((to, from), ramp) in to.iter_mut().zip(from).zip(&ramp) {
-                    *to = from * (ramp * base);
-                }
-                base *= stride;
-            }
-        },
-    )
+    let len = from.len().min(to.len());
+    vectorised!(simd => rotate_with(simd, &from[..len], &mut to[..len], first, step));
+}
+
+#[inline(always)]
+fn times<S: Simd>((re, im): (f32x16<S>, f32x16<S>), by: Complex32) -> (f32x16<S>, f32x16<S>) {
+    (re.mul_sub(by.re, im * by.im), re.mul_add(by.im, im * by.re))
+}
+
+#[inline(always)]
+fn rotate_with<S: Simd>(
+    simd: S,
+    from: &[Complex32],
+    to: &mut [Complex32],
+    first: Complex32,
+    step: Complex32,
+) {
+    // Each lane takes in the powers of the step that the bits of its number name.
+    let (mut phasors, mut stride) = ((f32x16::splat(simd, first.re), f32x16::splat(simd, first.im)), step);
+    for lanes in [0xaaaa, 0xcccc, 0xf0f0, 0xff00] {
+        let (mask, turned) = (mask32x16::from_bitmask(simd, lanes), times(phasors, stride));
+        (phasors, stride) =
+            ((mask.select(turned.0, phasors.0), mask.select(turned.1, phasors.1)), stride * stride);
+    }
+    let ((from, from_rest), (to, to_rest)) = (from.as_chunks(), to.as_chunks_mut::<16>());
+    for (from, to) in from.iter().zip(to) {
+        let (re, im) = split(simd, from);
+        let (low, high) =
+            re.mul_sub(phasors.0, im * phasors.1).interleave(re.mul_add(phasors.1, im * phasors.0));
+        *bytemuck::cast_mut(to) = [low.to_array(), high.to_array()];
+        phasors = times(phasors, stride);
+    }
+    let last = phasors.0.to_array().into_iter().zip(phasors.1.to_array());
+    for ((to, from), (re, im)) in to_rest.iter_mut().zip(from_rest).zip(last) {
+        *to = from * Complex32::new(re, im);
+    }
 }
 
 #[cfg(test)]

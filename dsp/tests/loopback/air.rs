@@ -42,6 +42,8 @@ pub struct Station {
     pub on_air: std::ops::Range<usize>,
     /// Ten times the first frame's number, plus the first subframe's.
     pub first: usize,
+    /// From this subframe on, its SIB1 and its segments have one other bit.
+    pub changes_at: usize,
 }
 
 impl Station {
@@ -56,6 +58,7 @@ impl Station {
             snr_db: 15.0,
             on_air: 0..usize::MAX,
             first: 10193,
+            changes_at: usize::MAX,
         }
     }
 
@@ -63,6 +66,9 @@ impl Station {
         let (cell, tdd, now) = (self.radio.cell, self.radio.tdd, self.first + ms);
         let (sfn, subframe) = ((now / 10 % 1024) as u16, (now % 10) as u8);
         let block = |rnti, mut bytes: Vec<u8>, k| {
+            if rnti == Rnti::Si {
+                bytes[12] ^= u8::from(ms >= self.changes_at);
+            }
             bytes.resize(self.format.block_size(bytes.len()).unwrap(), 0);
             let mut block = Transmission::new(rnti, bytes);
             (block.format, block.mapping, block.k) = (self.format, self.mapping, k);
@@ -184,7 +190,7 @@ impl Heard {
             .collect()
     }
 
-    fn outcomes(&self) -> impl Iterator<Item = ((u16, u16, u8, bool), &Outcome)> {
+    pub fn outcomes(&self) -> impl Iterator<Item = ((u16, u16, u8, bool), &Outcome)> {
         let subframes = self.reports().filter_map(|report| match &report.observation {
             Observation::Subframe(subframe) => Some((report.cell.pci, subframe)),
             _ => None,

@@ -3,6 +3,8 @@
 mod air;
 mod away;
 mod cells;
+mod economy;
+mod interference;
 mod neighbours;
 mod radios;
 mod weak;

@@ -21,7 +21,7 @@ use jiff::Timestamp;
 pub use driver::{Capabilities, Gain, Listed, RadioSettings, Tuning, ValueRange};
 pub use soapy::{inspect, list, require};
 
-use super::{Chunk, IDLE_AFTER, Source, StreamInfo};
+use super::{Backlog, Chunk, IDLE_AFTER, Source, StreamInfo};
 use crate::event::Finding;
 use crate::units;
 use gain::{Advice, LevelWatch};
@@ -51,6 +51,7 @@ pub struct Radio {
     level: LevelWatch,
     commands: Sender<RadioCommand>,
     queue: Receiver<Delivery>,
+    backlog: Option<Backlog>,
     /// Disconnects when the thread has closed the radio.
     closed: Receiver<()>,
     ready: VecDeque<Chunk>,
@@ -76,6 +77,7 @@ impl Radio {
         let (commands, inbox) = crossbeam_channel::bounded(4);
         let (running, closed) = crossbeam_channel::bounded(0);
         let gain = settings.gain;
+        let backlog = (!settings.backpressure).then(Backlog::default);
         std::thread::Builder::new().name("radio".to_owned()).spawn(move || {
             RadioWorker { device: Some(device), settings, commands: inbox }.run();
             drop::<Sender<()>>(running);
@@ -89,6 +91,7 @@ impl Radio {
             level: LevelWatch::default(),
             commands,
             queue: crossbeam_channel::never(),
+            backlog,
             closed,
             ready: VecDeque::new(),
             last_samples: None,
@@ -187,7 +190,12 @@ impl Source for Radio {
         &self.info
     }
 
+    fn backlog(&self) -> Option<Backlog> {
+        self.backlog.clone()
+    }
+
     fn read(&mut self) -> Result<Option<Chunk>> {
+        self.backlog.iter().for_each(|it| it.set(self.queue.len(), self.queue.capacity().unwrap_or(0)));
         if self.ready.is_empty() {
             match self.queue.recv_timeout(IDLE_AFTER) {
                 Ok(delivery) => self.unpack(delivery),

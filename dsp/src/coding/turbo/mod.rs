@@ -2,11 +2,12 @@
 //! are at most 2216 bits, so there is always one code block and no filler.
 
 mod decoder;
+pub mod likeness;
 mod qpp;
 
 pub use decoder::Decoder;
 
-use super::{Agreement, crc::crc24a, sub_block_order};
+use super::{Agreement, crc::crc24a, sub_block_order, sum_with_signs};
 
 /// One step of a constituent encoder: the next state and the parity bit.
 const fn step(state: usize, bit: usize) -> (usize, usize) {
@@ -110,12 +111,11 @@ fn tail_positions(k: usize, encoder: usize, tail: usize) -> [usize; 2] {
 pub fn agreement(soft: &[f32], codeword: &[u8]) -> [Agreement; 3] {
     let len = codeword.len() / 3;
     [0, len, 2 * len].map(|start| {
-        let mut lanes = [Agreement::default(); 4];
-        for (values, bits) in
-            soft[start..start + len].as_chunks::<4>().0.iter().zip(codeword[start..].as_chunks::<4>().0)
-        {
-            (0..4).for_each(|lane| lanes[lane].add(values[lane], bits[lane]));
+        let (soft, bits) = (&soft[start..start + len], &codeword[start..]);
+        Agreement {
+            sum: sum_with_signs(soft, bits, |value| value),
+            energy: sum_with_signs(soft, bits, |value| value * value),
+            magnitude: sum_with_signs(soft, bits, f32::abs),
         }
-        lanes[0] + lanes[1] + lanes[2] + lanes[3]
     })
 }

@@ -3,11 +3,12 @@
 //! SIB11 and SIB12 change segment from window to window, so windows are combined only where their
 //! soft bits correlate. A block is reported only if the present transmission itself agrees with it.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
+use super::known::{CERTAIN, CONSISTENT, Known, LIKELY};
 use super::layout::Window;
-use crate::coding::Agreement;
 use crate::coding::turbo::{self, Code, Decoder};
+use crate::coding::{Agreement, correlation};
 use crate::signal::vector::{add_scaled, correlation_z, sum_of};
 
 /// Soft bits with less information than this for each bit of the block are not worth decoding. The
@@ -20,12 +21,28 @@ const BEYOND_CHANCE_Z: f32 = 5.3;
 /// Enough for each of 64 segments and the other SI messages; at most 2.6 MB.
 const MOST_UNSOLVED: usize = 96;
 
-/// The soft bits of one transmission.
+/// The soft bits of one transmission. A failure of a part leaves no trace, so that the whole can follow.
 #[derive(Clone, Copy)]
 pub enum SoftBits<'a> {
-    /// Of its first symbols. A failure leaves no trace, so that the whole can follow.
+    /// Of its first symbols, to be decoded.
     Start(&'a [f32]),
+    /// Of some symbols, with zeros for the rest, to be recognised.
+    Sample(&'a [f32]),
     Whole(&'a [f32]),
+    /// Of a grant that was only foreseen. They count only if they resemble a known block.
+    Foreseen(&'a [f32]),
+}
+
+/// What came of a transmission.
+pub enum Reading {
+    /// A block that was not known.
+    New(Vec<u8>),
+    Known(Vec<u8>),
+    /// Probably a known block, but not surely.
+    Likely,
+    /// Nothing, but something like a known block was there.
+    Resembling,
+    Nothing,
 }
 
 /// The sum of some transmissions of one block.
@@ -38,6 +55,7 @@ struct Sum {
 pub struct Blocks {
     codes: BTreeMap<usize, Option<Code>>,
     attempt: Attempt,
+    known: Known,
     /// The sums of the current windows, and of earlier ones that did not decode, oldest first.
     open: Vec<Sum>,
     unsolved: Vec<Sum>,
@@ -50,7 +68,8 @@ impl Blocks {
     pub fn new() -> Self {
         Self {
             codes: BTreeMap::new(),
-            attempt: Attempt { decoder: Decoder::new(), codeword: Vec::new(), known: VecDeque::new() },
+            attempt: Attempt { decoder: Decoder::new(), codeword: Vec::new() },
+            known: Known::default(),
             open: Vec::new(),
             unsolved: Vec::new(),
             spare: Vec::new(),
@@ -64,48 +83,90 @@ impl Blocks {
         self.unsolved.clear();
     }
 
-    /// Decodes a block of `bytes` bytes from the soft bits of a transmission and, given its window, of others.
-    pub fn decode(
-        &mut self,
-        received: SoftBits,
-        bytes: usize,
-        rv: u8,
-        window: Option<Window>,
-    ) -> Option<Vec<u8>> {
+    pub fn code(&mut self, bytes: usize) -> Option<&Code> {
+        self.codes.entry(bytes).or_insert_with(|| Code::new(bytes)).as_ref()
+    }
+
+    /// Whether a block of this size could be recognised.
+    pub fn knows_size(&self, bytes: usize) -> bool {
+        self.known.has_size(bytes)
+    }
+
+    /// Reads a block of `bytes` bytes from the soft bits of a transmission and, given its window, of others.
+    pub fn read(&mut self, received: SoftBits, bytes: usize, rv: u8, window: Option<Window>) -> Reading {
         window.inspect(|&window| self.close_before(window));
-        let code = self.codes.entry(bytes).or_insert_with(|| Code::new(bytes)).as_ref()?;
-        let (SoftBits::Start(soft) | SoftBits::Whole(soft)) = received;
+        let Some(code) = self.codes.entry(bytes).or_insert_with(|| Code::new(bytes)) else {
+            return Reading::Nothing;
+        };
+        let (SoftBits::Start(soft)
+        | SoftBits::Sample(soft)
+        | SoftBits::Whole(soft)
+        | SoftBits::Foreseen(soft)) = received;
         code.collect(soft, rv, &mut self.present);
-        let Some(window) = window else { return self.attempt.decode(code, &self.present, None) };
+        let Some(window) = window else {
+            return self.attempt.decode(code, &self.present, None).map_or(Reading::Nothing, Reading::New);
+        };
+        let likeness = match received {
+            SoftBits::Start(_) => None,
+            _ => self.known.compare(code, &self.present),
+        };
+        let is_like = likeness.is_some_and(|likeness| likeness.z > MATCH_Z);
+        let failure = if is_like { Reading::Resembling } else { Reading::Nothing };
+        let certain = likeness.filter(|likeness| likeness.doubt < CERTAIN);
+        match received {
+            SoftBits::Sample(_) if certain.is_none() => return failure,
+            SoftBits::Foreseen(_) if !is_like => return failure,
+            _ => {}
+        }
+
         let (sum, is_first) = Sum::open(&mut self.open, &mut self.spare, window, code);
         let block = if matches!(received, SoftBits::Start(_)) {
             self.total.clone_from(&sum.soft);
             add_scaled(&mut self.total, &self.present, 1.0);
-            let block = self.attempt.decode(code, &self.total, (!is_first).then_some(&self.present))?;
-            std::mem::swap(&mut sum.soft, &mut self.total);
-            block
+            let block = self.attempt.decode(code, &self.total, (!is_first).then_some(&self.present));
+            block.inspect(|_| std::mem::swap(&mut sum.soft, &mut self.total))
         } else {
             add_scaled(&mut sum.soft, &self.present, 1.0);
-            let alone = self.attempt.decode(code, &self.present, None);
-            let in_window =
+            let of_window =
+                if is_first || certain.is_some() { likeness } else { self.known.compare(code, &sum.soft) };
+            let recognised = certain.or(likeness.filter(|present| {
+                present.doubt < CONSISTENT
+                    && of_window
+                        .is_some_and(|window| window.doubt < CERTAIN && window.is_of_same_block(*present))
+            }));
+            let [is_likely, is_window_likely] = [likeness, of_window]
+                .map(|likeness| likeness.is_some_and(|likeness| likeness.doubt < LIKELY));
+            let block = recognised.map(|likeness| self.known.block(likeness));
+            let block =
+                block.or_else(|| (!is_likely).then(|| self.attempt.decode(code, &self.present, None))?);
+            if block.is_none() && is_window_likely {
+                return Reading::Likely;
+            }
+            // A known block that a sum decodes to has just been doubted for this transmission.
+            let is_new = |block: &Vec<u8>| !self.known.contains(block);
+            let mut in_window =
                 || (!is_first).then(|| self.attempt.decode(code, &sum.soft, Some(&self.present)))?;
-            alone.or_else(in_window).or_else(|| {
+            block.or_else(|| in_window().filter(is_new)).or_else(|| {
                 let mut earlier =
                     self.unsolved.iter().filter(|earlier| earlier.match_z(sum) > MATCH_Z).peekable();
                 earlier.peek()?;
                 self.total.clone_from(&sum.soft);
                 earlier.for_each(|earlier| add_scaled(&mut self.total, &earlier.soft, 1.0));
-                let block = self.attempt.decode(code, &self.total, Some(&self.present))?;
+                let block = self.attempt.decode(code, &self.total, Some(&self.present)).filter(is_new)?;
                 // The rest of the window starts from all of it.
-                self.attempt.is_best_for_window(code, &block, &sum.soft).then(|| {
+                self.attempt.is_best_for_window(code, &block, &sum.soft, &self.known).then(|| {
                     sum.soft.clone_from(&self.total);
                     block
                 })
-            })?
+            })
         };
+        let Some(block) = block else { return failure };
         sum.solve(&mut self.unsolved);
-        self.attempt.remember(&block);
-        Some(block)
+        if self.known.contains(&block) {
+            return Reading::Known(block);
+        }
+        self.known.remember(code, &block);
+        Reading::New(block)
     }
 
     /// Files away the sums of the windows that `window` follows. SIB1's period runs beside the SI windows.
@@ -176,8 +237,6 @@ impl Sum {
 struct Attempt {
     decoder: Decoder,
     codeword: Vec<u8>,
-    /// The latest distinct blocks of windows, oldest first.
-    known: VecDeque<Vec<u8>>,
 }
 
 impl Attempt {
@@ -195,29 +254,16 @@ impl Attempt {
         is_real.then(|| block.to_vec())
     }
 
-    fn remember(&mut self, block: &[u8]) {
-        if !self.known.iter().any(|known| known == block) {
-            if self.known.len() == MOST_UNSOLVED {
-                self.known.pop_front();
-            }
-            self.known.push_back(block.to_vec());
-        }
-    }
-
     /// Whether a block that earlier windows helped to decode is also this window's. However little two
     /// blocks differ, their CRCs differ too, and the interleaver makes that scramble most of the second
     /// parity stream. The other segments of a cycle, once known, are ruled out directly.
-    fn is_best_for_window(&mut self, code: &Code, block: &[u8], window: &[f32]) -> bool {
-        let mut fit = |block: &[u8]| {
-            code.encode(block, &mut self.codeword);
-            turbo::agreement(window, &self.codeword)
-        };
-        let [systematic, first, second] = fit(block);
-        let ours = systematic.sum + first.sum + second.sum;
-        let mut rivals = self.known.iter().filter(|known| known.len() == block.len() && *known != block);
+    fn is_best_for_window(&mut self, code: &Code, block: &[u8], window: &[f32], known: &Known) -> bool {
+        code.encode(block, &mut self.codeword);
+        let [systematic, first, second] = turbo::agreement(window, &self.codeword);
+        let ours = correlation(window, &self.codeword);
         second.z() > BEYOND_CHANCE_Z
             && second.share() > 0.75 * (systematic + first).share()
-            && rivals.all(|rival| fit(rival).iter().map(|stream| stream.sum).sum::<f32>() < ours)
+            && known.sums(window).all(|(rival, _)| rival < ours)
     }
 }
 

@@ -9,11 +9,16 @@ use crate::coding::convolutional::{RateMatcher, Soft};
 use crate::coding::{Agreement, agreement, descramble, viterbi};
 use crate::lte::channels::Element;
 use crate::lte::channels::control::{self, Shape};
-use crate::lte::link::Link;
-use crate::signal::front::Samples;
+use crate::lte::link::{Link, Source};
 
 /// Sizes of the control region that are less likely than the best by this log-likelihood are not tried.
 const SIZE_MARGIN: f32 = 6.0;
+/// The same where time is short. It loses the right size in under one subframe in twenty.
+const FRUGAL_SIZE_MARGIN: f32 = 3.5;
+/// Most cells keep to one size. How often each has lately been used is averaged over this many
+/// subframes, and none is taken to be rarer than this.
+const SIZE_MEMORY: f32 = 64.0;
+const RAREST_SIZE: f32 = 0.04;
 /// From 9 dB it pays to look for reasons not to search.
 const STRONG_SNR: f32 = 8.0;
 /// A grant's bits repeat, and correlate with their repetition by over 5.7 standard deviations wherever
@@ -40,10 +45,10 @@ impl CceGroup {
     }
 
     /// Three groups are enough to tell.
-    fn is_silent(&self, link: &mut Link, samples: &dyn Samples) -> bool {
+    fn is_silent(&self, link: &mut Link, source: &mut Source) -> bool {
         link.present_snr() > STRONG_SNR
             && link
-                .is_silent(samples, if self.first.len() >= 3 * GROUP { &self.first } else { &self.elements })
+                .is_silent(source, if self.first.len() >= 3 * GROUP { &self.first } else { &self.elements })
     }
 }
 
@@ -80,6 +85,8 @@ pub struct Candidates {
     origins: Vec<Origin>,
     words: Vec<u64>,
     pub symbols_read: usize,
+    /// By number of symbols, the share of recent control regions.
+    size_shares: [f32; 5],
 }
 
 impl Candidates {
@@ -103,6 +110,7 @@ impl Candidates {
             origins: Vec::new(),
             words: Vec::new(),
             symbols_read: 1,
+            size_shares: [1.0 / 3.0; 5],
         }
     }
 
@@ -116,8 +124,15 @@ impl Candidates {
     }
 
     /// Reads the subframe that the link is at, in each likely layout, and gives the PCFICH's best fit.
-    pub fn read(&mut self, link: &mut Link, samples: &dyn Samples, subframe: u8, plan: &Plan) -> Agreement {
-        link.soft_bits::<{ 4 * GROUP }>(samples, &self.pcfich, &mut self.received);
+    pub fn read(
+        &mut self,
+        link: &mut Link,
+        source: &mut Source,
+        subframe: u8,
+        plan: &Plan,
+        is_frugal: bool,
+    ) -> Agreement {
+        link.soft_bits::<{ 4 * GROUP }>(source, &self.pcfich, &mut self.received);
         let mut fits = [None; 3];
         for (fit, (symbols, bits)) in fits.iter_mut().zip(&self.sizes[usize::from(subframe)]) {
             *fit = Some((*symbols, agreement(&self.received, bits.iter().copied())));
@@ -129,12 +144,13 @@ impl Candidates {
         self.origins.clear();
         self.words.clear();
         self.symbols_read = 1;
-        for (symbols, fit) in fits.into_iter().flatten() {
-            let origin = Origin { format: 0, control_symbols: symbols, prior: (fit.sum - best.sum) / 2.0 };
-            for &phich_factor in plan.phich_factors.iter().filter(|_| origin.prior > -SIZE_MARGIN) {
+        let margin = if is_frugal { FRUGAL_SIZE_MARGIN } else { SIZE_MARGIN };
+        for (symbols, prior) in self.weigh_sizes(fits, best).into_iter().flatten() {
+            let origin = Origin { format: 0, control_symbols: symbols, prior };
+            for &phich_factor in plan.phich_factors.iter().filter(|_| origin.prior > -margin) {
                 let shape =
                     Shape { symbols, phich_factor, short: self.cell.duplex.has_short_control(subframe) };
-                let is_sent = self.demodulate(link, samples, subframe, shape);
+                let is_sent = self.demodulate(link, source, subframe, shape);
                 if is_sent.contains(&true) {
                     self.symbols_read = symbols;
                 }
@@ -150,21 +166,34 @@ impl Candidates {
         best
     }
 
-    /// Fills `space` with the soft bits of the quarters that are not silent, and says which those are.
-    fn demodulate(
+    /// The log-likelihood of each size against the likeliest, from the PCFICH and the cell's habit.
+    fn weigh_sizes(
         &mut self,
-        link: &mut Link,
-        samples: &dyn Samples,
-        subframe: u8,
-        shape: Shape,
-    ) -> [bool; 4] {
+        fits: [Option<(usize, Agreement)>; 3],
+        best: Agreement,
+    ) -> [Option<(usize, f32)>; 3] {
+        let odds = |(size, fit): (usize, Agreement)| {
+            (size, ((fit.sum - best.sum) / 2.0).max(-30.0).exp() * self.size_shares[size].max(RAREST_SIZE))
+        };
+        let odds = fits.map(|fit| fit.map(odds));
+        let (total, most) = odds
+            .iter()
+            .flatten()
+            .fold((0.0, 0f32), |(total, most), &(_, odds)| (total + odds, most.max(odds)));
+        for &(size, odds) in odds.iter().flatten() {
+            self.size_shares[size] += (odds / total - self.size_shares[size]) / SIZE_MEMORY;
+        }
+        odds.map(|entry| entry.map(|(size, odds)| (size, (odds / most).ln())))
+    }
+
+    /// Fills `space` with the soft bits of the quarters that are not silent, and says which those are.
+    fn demodulate(&mut self, link: &mut Link, source: &mut Source, subframe: u8, shape: Shape) -> [bool; 4] {
         let quarters = self.search_spaces.entry(shape).or_insert_with(|| CceGroup::all(&self.cell, shape));
         std::array::from_fn(|index| {
-            let Some(quarter) = quarters.get(index).filter(|quarter| !quarter.is_silent(link, samples))
-            else {
+            let Some(quarter) = quarters.get(index).filter(|quarter| !quarter.is_silent(link, source)) else {
                 return false;
             };
-            link.soft_bits::<GROUP>(samples, &quarter.elements, &mut self.received);
+            link.soft_bits::<GROUP>(source, &quarter.elements, &mut self.received);
             descramble(&mut self.received, &self.scrambling[usize::from(subframe)][index * QUARTER_BITS..]);
             self.space[index * QUARTER_BITS..][..QUARTER_BITS].copy_from_slice(&self.received);
             true

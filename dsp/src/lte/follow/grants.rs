@@ -4,11 +4,10 @@ use std::collections::VecDeque;
 
 use super::candidates::{Candidates, Origin};
 use super::layout::Plan;
-use crate::coding::convolutional::{crc_mask, encode, with_crc};
+use crate::coding::convolutional::{Codeword, Soft, crc_mask, encode, with_crc};
 use crate::coding::osd::Subcode;
 use crate::lte::channels::dci::{Dci, Grant};
-use crate::lte::link::Link;
-use crate::signal::front::Samples;
+use crate::lte::link::{Link, Source};
 use crate::{Cell, DciFormat, Rnti};
 
 /// From 3 dB on, finding no grant means that there was none: the weakest candidate, four control
@@ -22,10 +21,27 @@ const CERTAIN_FIT: f32 = 0.72;
 /// the grants seen before, and with any possible grant. A wrong guess costs only time.
 const FAMILIAR_Z: f32 = 3.4;
 const NEW_Z: f32 = 4.6;
+/// The best of the two million grants of a wide cell fits noise by about 5.3. Where nothing new is
+/// expected, a guess must do better to be worth its block's transforms.
+const USUAL_Z: f32 = 5.7;
+/// A familiar grant that fits this well, which noise does once in 17 million times, needs no rival.
+const EVIDENT_Z: f32 = 5.3;
 const FAMILIAR_GRANTS: usize = 16;
 const DOUBTFUL_GRANTS: usize = 64;
 
+/// Which grants to try in a control region too weak for Viterbi's algorithm. Each includes those before.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub enum Guessing {
+    Nothing,
+    /// Those seen before, which costs next to nothing.
+    Familiar,
+    /// Any grant in a format that the cell has used.
+    Usual,
+    Any,
+}
+
 /// A grant that may have been sent.
+#[derive(Clone)]
 pub struct FoundGrant {
     pub rnti: Rnti,
     pub grant: Grant,
@@ -42,8 +58,25 @@ struct Format {
     /// By RNTI: the reserved bits of the latest real grant, and the latest real grants.
     fixed_bits: [u64; 2],
     familiar: [VecDeque<u64>; 2],
+    /// Each of those with each redundancy version, and its codeword.
+    variants: [Vec<(u64, Codeword)>; 2],
     /// Recent guesses. The same one twice is no chance, and becomes familiar.
     doubtful: VecDeque<u64>,
+    /// By RNTI: whether a real grant has had this format.
+    is_used: [bool; 2],
+}
+
+impl Format {
+    fn befriend(&mut self, rnti: Rnti, key: u64) {
+        let (dci, familiar) = (&self.dci, &mut self.familiar[rnti.index()]);
+        let is_new = !familiar.contains(&key);
+        remember(familiar, key, FAMILIAR_GRANTS);
+        if is_new {
+            let payloads = familiar.iter().flat_map(|&key| dci.retransmissions(key));
+            self.variants[rnti.index()] =
+                payloads.map(|payload| (payload, codeword(dci, rnti, payload))).collect();
+        }
+    }
 }
 
 pub struct Grants {
@@ -59,7 +92,9 @@ impl Grants {
                 subcode: Subcode::new(dci.len, dci.varying_bits()),
                 fixed_bits: [dci.usual_fixed_bits(); 2],
                 familiar: Default::default(),
+                variants: Default::default(),
                 doubtful: VecDeque::new(),
+                is_used: [false; 2],
                 dci,
             }
         });
@@ -73,11 +108,13 @@ impl Grants {
     pub fn find(
         &mut self,
         link: &mut Link,
-        samples: &dyn Samples,
+        source: &mut Source,
         subframe: u8,
         plan: &Plan,
+        guessing: [Guessing; 2],
+        is_frugal: bool,
     ) -> (Vec<FoundGrant>, bool) {
-        let pcfich = self.candidates.read(link, samples, subframe, plan);
+        let pcfich = self.candidates.read(link, source, subframe, plan, is_frugal);
         let is_clear = link.present_snr() > CLEAR_SNR && pcfich.share() > CLEAR_PCFICH_SHARE;
 
         let mut sighted: Vec<FoundGrant> = Vec::new();
@@ -99,9 +136,11 @@ impl Grants {
                 None => sighted.extend(self.sighted(origin, rnti, word >> 16, is_certain)),
             }
         }
-        for rnti in Rnti::ALL.into_iter().filter(|rnti| !is_clear && plan.expected[rnti.index()]) {
+        for rnti in
+            Rnti::ALL.into_iter().filter(|rnti| !is_clear && guessing[rnti.index()] > Guessing::Nothing)
+        {
             if sighted.iter().all(|known| known.rnti != rnti) {
-                sighted.extend(self.guess(rnti));
+                sighted.extend(self.guess(rnti, guessing[rnti.index()]));
             }
         }
         (sighted, is_clear)
@@ -126,31 +165,40 @@ impl Grants {
 
     /// The likeliest grant in a control region too weak for Viterbi's algorithm. The block's own CRC
     /// is the judge of it.
-    fn guess(&mut self, rnti: Rnti) -> Option<FoundGrant> {
+    fn guess(&mut self, rnti: Rnti, guessing: Guessing) -> Option<FoundGrant> {
         let mut best: Option<(f32, Origin, u64)> = None;
-        for (index, format) in self.formats.iter().enumerate() {
-            let Format { dci, subcode, .. } = format;
-            let codeword = |payload| encode(with_crc(payload, rnti as u16), dci.len + 16);
-            let familiar =
-                format.familiar[rnti.index()].iter().flat_map(|&payload| dci.retransmissions(payload));
-            let familiar: Vec<_> = familiar.map(|payload| (payload, codeword(payload), FAMILIAR_Z)).collect();
-            for (soft, origin, word) in self.candidates.iter().filter(|(_, origin, _)| origin.format == index)
-            {
-                let nearest =
-                    subcode.decode(soft, format.fixed_bits[rnti.index()], rnti as u16, &|payload| {
-                        is_plausible(dci, payload)
-                    });
-                // A handset's own grant of the same size resembles ours, but an unrestricted word then
-                // fits far better than its further freedom explains.
-                let least_sum = soft.agreement(encode(word, soft.len)).sum - 2.0 * soft.len as f32;
-                for &(payload, codeword, least_z) in
-                    familiar.iter().chain(&nearest.map(|payload| (payload, codeword(payload), NEW_Z)))
+        let mut consider = |(soft, origin, word): (&Soft, Origin, u64), payload, codeword, least_z: f32| {
+            let fit = soft.agreement(codeword);
+            let margin = (fit.z().max(0.0).powi(2) - least_z.powi(2)) / 2.0 + origin.prior;
+            // A handset's own grant of the same size resembles ours, but an unrestricted word then
+            // fits far better than its further freedom explains.
+            let is_best = margin > best.map_or(0.0, |best| best.0)
+                && fit.sum > soft.agreement(encode(word, soft.len)).sum - 2.0 * soft.len as f32;
+            if is_best {
+                best = Some((margin, origin, payload));
+            }
+            is_best && fit.z() > EVIDENT_Z
+        };
+        let mut is_evident = false;
+        for candidate in self.candidates.iter() {
+            for &(payload, codeword) in &self.formats[candidate.1.format].variants[rnti.index()] {
+                is_evident |= consider(candidate, payload, codeword, FAMILIAR_Z);
+            }
+        }
+        let is_habitual = self.formats.iter().any(|format| format.is_used[rnti.index()]);
+        for candidate @ (soft, origin, _) in self.candidates.iter() {
+            let Format { dci, subcode, fixed_bits, is_used, .. } = &self.formats[origin.format];
+            let is_usual = guessing == Guessing::Usual && (is_used[rnti.index()] || !is_habitual);
+            if !is_evident && (is_usual || guessing == Guessing::Any) {
+                let is_valid = |payload| is_plausible(dci, payload);
+                if let Some(payload) = subcode.decode(soft, fixed_bits[rnti.index()], rnti as u16, &is_valid)
                 {
-                    let fit = soft.agreement(codeword);
-                    let margin = (fit.z().max(0.0).powi(2) - least_z.powi(2)) / 2.0 + origin.prior;
-                    if fit.sum > least_sum && margin > best.map_or(0.0, |best| best.0) {
-                        best = Some((margin, origin, payload));
-                    }
+                    consider(
+                        candidate,
+                        payload,
+                        codeword(dci, rnti, payload),
+                        if is_usual { USUAL_Z } else { NEW_Z },
+                    );
                 }
             }
         }
@@ -158,7 +206,7 @@ impl Grants {
         let format = &mut self.formats[sighted.format];
         let key = format.dci.retransmissions(sighted.payload).next()?;
         if format.doubtful.contains(&key) {
-            remember(&mut format.familiar[rnti.index()], key, FAMILIAR_GRANTS);
+            format.befriend(rnti, key);
         } else if !format.familiar[rnti.index()].contains(&key) {
             remember(&mut format.doubtful, key, DOUBTFUL_GRANTS);
         }
@@ -168,11 +216,16 @@ impl Grants {
     /// Notes that a grant's block passed its CRC.
     pub fn confirm(&mut self, sighted: &FoundGrant) {
         let (format, rnti) = (&mut self.formats[sighted.format], sighted.rnti.index());
-        format.fixed_bits[rnti] = sighted.payload;
-        if let Some(key) = format.dci.retransmissions(sighted.payload).next() {
-            remember(&mut format.familiar[rnti], key, FAMILIAR_GRANTS);
+        (format.fixed_bits[rnti], format.is_used[rnti]) = (sighted.payload, true);
+        let key = format.dci.retransmissions(sighted.payload).next();
+        if let Some(key) = key {
+            format.befriend(sighted.rnti, key);
         }
     }
+}
+
+fn codeword(dci: &Dci, rnti: Rnti, payload: u64) -> Codeword {
+    encode(with_crc(payload, rnti as u16), dci.len + 16)
 }
 
 /// Whether a payload is a grant whose block fits, even at 168 elements to a resource block.

@@ -5,7 +5,7 @@ use crate::lte::frame::{carries_sib1, numbers};
 use crate::{Cell, Duplex, Layout, Sib1Layout, Sib2Layout};
 
 /// SIB1 stays the same for 80 ms (TS 36.331 5.2.1.2).
-const SIB1_PERIOD: i64 = 80;
+pub const SIB1_PERIOD: i64 = 80;
 
 /// Names the transmissions that carry one and the same block.
 #[derive(Clone, Copy, PartialEq)]
@@ -13,6 +13,17 @@ pub struct Window {
     /// The SI message's place in the schedule; none for SIB1.
     pub message: Option<usize>,
     pub start: i64,
+}
+
+/// A subframe's place in the schedule.
+#[derive(Clone, Copy)]
+pub struct Scheduled {
+    pub window: Window,
+    /// The subframes from this window's start to the next one's, and to this subframe.
+    pub period: i64,
+    pub place: u16,
+    /// The redundancy version that format 1C implies.
+    pub rv: u8,
 }
 
 /// What one subframe can hold.
@@ -26,8 +37,7 @@ pub struct Plan {
     pub expected: [bool; 2],
     /// The values of m_i to try.
     pub phich_factors: &'static [u8],
-    /// For system information: its window, and the redundancy version that format 1C implies.
-    pub window: Option<(Window, u8)>,
+    pub scheduled: Option<Scheduled>,
 }
 
 #[derive(Clone, Default)]
@@ -48,16 +58,35 @@ impl CellLayout {
         Self { sib1_period: None, sib2: None, ..self }
     }
 
-    pub fn learn(&mut self, layout: Layout, index: i64) {
+    /// Says whether the schedule has changed.
+    pub fn learn(&mut self, layout: &Layout, index: i64) -> bool {
         match layout {
             Layout::Sib1(sib1) => {
+                self.sib1_period = Some(index.div_euclid(SIB1_PERIOD));
+                if self.sib1.as_ref() == Some(sib1) {
+                    return false;
+                }
                 if self.sib1.as_ref().is_some_and(|known| known.value_tag != sib1.value_tag) {
                     self.sib2 = None;
                 }
-                (self.sib1, self.sib1_period) = (Some(sib1), Some(index.div_euclid(SIB1_PERIOD)));
+                self.sib1 = Some(sib1.clone());
             }
-            Layout::Sib2(sib2) => self.sib2 = Some(sib2),
+            Layout::Sib2(sib2) => self.sib2 = Some(sib2.clone()),
         }
+        matches!(layout, Layout::Sib1(_))
+    }
+
+    pub fn scheduled(&self, index: i64) -> Option<Scheduled> {
+        let (sfn, subframe) = numbers(index);
+        let (message, period, place, k) = if carries_sib1(sfn, subframe) {
+            (None, SIB1_PERIOD, index.rem_euclid(SIB1_PERIOD) as u16, sfn / 2)
+        } else {
+            let sib1 = self.sib1.as_ref()?;
+            let (message, place) = sib1.window_at(sfn, subframe)?;
+            (Some(message), 10 * i64::from(sib1.period_frames[message].max(1)), place, place)
+        };
+        let window = Window { message, start: index - i64::from(place) };
+        Some(Scheduled { window, period, place, rv: implied_rv(k) })
     }
 
     pub fn plan(&self, cell: &Cell, index: i64) -> Plan {
@@ -80,17 +109,7 @@ impl CellLayout {
             .map(|sib2| sib2.mbsfn.iter().any(|pattern| pattern.reserves(duplex, sfn, subframe)));
         let has_data = has_data && is_mbsfn != Some(true);
 
-        let window = if carries_sib1(sfn, subframe) {
-            Some((
-                Window { message: None, start: index - index.rem_euclid(SIB1_PERIOD) },
-                implied_rv(sfn / 2),
-            ))
-        } else {
-            let place = self.sib1.as_ref().and_then(|sib1| sib1.window_at(sfn, subframe));
-            place.map(|(message, place)| {
-                (Window { message: Some(message), start: index - i64::from(place) }, implied_rv(place))
-            })
-        };
+        let scheduled = self.scheduled(index);
         // A warning adds to the schedule without notice, so the schedule excludes nothing until this
         // period's SIB1 has confirmed it.
         let is_confirmed = self.sib1_period == Some(index.div_euclid(SIB1_PERIOD));
@@ -100,9 +119,12 @@ impl CellLayout {
             symbols,
             pilot_symbols: if can_page || is_mbsfn == Some(false) { symbols } else { symbols.min(2) },
             possible: [has_data, has_data && can_page],
-            expected: [has_data && (window.is_some() || !is_confirmed), has_data && can_page && is_occasion],
+            expected: [
+                has_data && (scheduled.is_some() || !is_confirmed),
+                has_data && can_page && is_occasion,
+            ],
             phich_factors,
-            window,
+            scheduled,
         }
     }
 }

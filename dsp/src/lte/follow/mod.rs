@@ -3,13 +3,17 @@
 mod blocks;
 mod candidates;
 mod grants;
+mod habits;
+mod known;
 mod layout;
 mod presence;
 mod reader;
+mod shared;
+pub mod site;
 
 use crate::lte::channels::pbch::Mib;
 use crate::lte::frame::{CYCLE, numbers};
-use crate::lte::link::{Link, Neighbour};
+use crate::lte::link::{Link, Neighbour, Source};
 use crate::lte::search::plan::Lock;
 use crate::lte::search::{Acquired, Located};
 use crate::signal::front::Samples;
@@ -21,7 +25,7 @@ use crate::signal::vector::decibels;
 use crate::{Cell, CellId, Interpreter, Observation, Outcome, Report, Signal, Subframe};
 pub use layout::CellLayout;
 use presence::Presence;
-use reader::{Effort, SubframeReader};
+use reader::{Effort, SubframeReader, Task};
 
 /// Subframes between measurements.
 const SIGNAL_PERIOD: i64 = 200;
@@ -29,6 +33,12 @@ const SIGNAL_PERIOD: i64 = 200;
 const SCOUTING: i64 = 80;
 /// Two timelines of one cell agree if they differ by less than this, half the normal prefix.
 const SAME_TIMING_S: f64 = 2.3e-6;
+/// Cells this close in frequency can share a transform, with the leakage between subcarriers 29 dB down.
+const SHARED_HZ: f64 = 300.0;
+/// A cell that is set aside has its pilots read once in so many subframes, to stay in step.
+const IDLE_PERIOD: i64 = 20;
+/// A cell under -3 dB goes unheard in ordinary fades, and no search would find it there.
+const STEADY_SNR: f32 = 0.5;
 /// Last samples of a subframe that its last symbol does not need.
 const UNUSED_END_S: f64 = 1.5e-6;
 
@@ -42,6 +52,7 @@ pub struct FollowerSetup {
     pub cell_layout: Option<CellLayout>,
     /// A cell that the user did not ask for is only tracked, so that it can be cancelled.
     pub is_wanted: bool,
+    pub is_thorough: bool,
 }
 
 pub struct Follower {
@@ -54,7 +65,14 @@ pub struct Follower {
     /// Absent if nothing past the MIB is to be decoded.
     reader: Option<SubframeReader>,
     is_wanted: bool,
+    is_thorough: bool,
+    /// Set aside to save time: its subframes are reported, but not read.
+    pub is_suspended: bool,
+    /// Its site among those of its carrier, and its rank there.
+    pub place: (usize, usize),
     first_level: f32,
+    /// The SNR when the cell was last heard.
+    heard_snr: f32,
     next: i64,
     /// While looking ahead for SIB1, the subframe to come back to.
     scouting_from: Option<i64>,
@@ -88,7 +106,11 @@ impl Follower {
             reader: decodes
                 .then(|| SubframeReader::new(cell, brief.interpreter, brief.cell_layout.unwrap_or_default())),
             is_wanted: brief.is_wanted,
+            is_thorough: brief.is_thorough,
+            is_suspended: false,
+            place: (0, 0),
             first_level: found.level,
+            heard_snr: f32::INFINITY,
             next: first,
             held: Vec::new(),
             is_announced: false,
@@ -123,58 +145,76 @@ impl Follower {
         self.released.extend(self.held.drain(..).map(|report| (self.progress, report)));
     }
 
-    /// Reads every subframe that lies wholly within `view`. If `is_last`, no more samples will come.
-    pub fn advance(&mut self, view: View, is_last: bool) {
-        let view = view.mirrored(self.mirrored);
-        loop {
-            let end = self.link.tracking.timeline.position(self.next, SUBFRAME_S - UNUSED_END_S).sample;
-            let is_there = end <= view.end;
-            if let Some((from, reader)) = self.scouting_from.zip(self.reader.as_mut())
-                && (reader.cell_layout.has_sib1() || self.next - from >= SCOUTING || is_last && !is_there)
-            {
-                reader.forget_soft_bits();
-                (self.next, self.scouting_from) = (from, None);
-            } else if is_there {
-                self.progress = self.progress.max(end);
-                self.read_subframe(&view);
-                self.next += 1;
-            } else {
-                break;
-            }
+    /// The sample by which the next subframe is whole.
+    pub fn next_end(&self) -> i64 {
+        self.link.tracking.timeline.position(self.next, SUBFRAME_S - UNUSED_END_S).sample
+    }
+
+    /// Goes back to the first subframe once SIB1 is known, or cannot be had from the samples before `end`.
+    fn end_scouting(&mut self, end: i64, is_last: bool) {
+        let is_over = is_last && self.next_end() > end;
+        if let Some((from, reader)) = self.scouting_from.zip(self.reader.as_mut())
+            && (reader.cell_layout.has_sib1() || self.next - from >= SCOUTING || is_over)
+        {
+            reader.forget_soft_bits();
+            (self.next, self.scouting_from) = (from, None);
         }
-        if is_last && !self.presence.is_misnumbered() {
+    }
+
+    fn finish(&mut self) {
+        if !self.presence.is_misnumbered() {
             self.release();
         }
     }
 
-    fn read_subframe(&mut self, samples: &dyn Samples) {
+    /// Reads the next subframe, which with those of the other cells of the site is whole by sample `end`.
+    /// If `is_shared`, a weaker cell reads it afterwards.
+    fn read_subframe(&mut self, source: &mut Source, end: i64, is_shared: bool) {
         let (index, (sfn, subframe)) = (self.next, numbers(self.next));
-        self.link.begin(samples, index);
+        (self.next, self.progress) = (index + 1, self.progress.max(end));
+        self.link.begin(source.samples, index);
+        if is_shared && subframe == 0 {
+            self.link.subtract(self.presence.sent_pbch(sfn));
+        }
+        let is_scouting = self.scouting_from.is_some();
+        if self.is_suspended && self.is_announced && !is_scouting {
+            if index % IDLE_PERIOD == 0 {
+                self.link.observe(source, self.cell.cp.slot_symbols());
+            }
+            self.presence.excuse(self.next);
+            self.hold(
+                index,
+                Observation::Subframe(Subframe::new(sfn, subframe, Outcome::Unclear, Outcome::Unclear)),
+            );
+            return self.release();
+        }
         // Subframe 0 keeps the link in step, with the PBCH's pilots. A cell that is only tracked has
         // no blocks to add pilots that lie closer together, which a large frequency error needs.
         match (subframe, &self.reader) {
-            (0, Some(_)) => self.link.observe(samples, 1),
-            (0 | 5, None) => self.link.observe(samples, self.cell.cp.slot_symbols()),
+            (0, Some(_)) => self.link.observe(source, 1),
+            (0 | 5, None) => self.link.observe(source, self.cell.cp.slot_symbols()),
             _ => {}
         }
-        let effort = if self.scouting_from.is_some() { Effort::Sib1 } else { Effort::All };
-        let [si, paging] = match &mut self.reader {
-            Some(reader) => reader.read(&mut self.link, samples, index, effort),
-            None => [Outcome::Unclear, Outcome::Unclear],
+        let effort = Effort::of(&self.link, self.cell, self.is_thorough, self.presence.is_wanting(index));
+        let ([si, paging], is_searched) = match &mut self.reader {
+            Some(reader) => {
+                reader.read(&mut self.link, source, Task { index, effort, is_scouting, is_shared })
+            }
+            None => ([Outcome::Unclear, Outcome::Unclear], false),
         };
-        if effort == Effort::Sib1 {
+        if is_scouting {
             return;
         }
         let has_block = [&si, &paging].iter().any(|outcome| matches!(outcome, Outcome::Decoded(_)));
-        let is_searched = self.reader.is_some() && [&si, &paging] != [&Outcome::Excluded; 2];
         let snr_db = is_searched.then(|| decibels(self.link.present_snr()));
-        let is_heard = self.presence.observe(&mut self.link, samples, index, has_block);
+        let is_heard = self.presence.observe(&mut self.link, source, index, has_block, effort.is_frugal);
         self.hold(index, Observation::Subframe(Subframe { sfn, subframe, si, paging, snr_db }));
         if index.rem_euclid(SIGNAL_PERIOD) == 0 || is_heard && !self.is_announced {
             let signal = self.signal();
             self.hold(index, Observation::Signal(signal));
         }
         if is_heard {
+            self.heard_snr = self.link.snr();
             self.release();
         }
     }
@@ -207,6 +247,11 @@ impl Follower {
         self.presence.mib
     }
 
+    /// Whether a silence of this cell's is more than a fade.
+    pub fn is_missed(&self) -> bool {
+        self.heard_snr > STEADY_SNR || self.presence.is_misnumbered()
+    }
+
     pub fn is_announced(&self) -> bool {
         self.is_announced
     }
@@ -233,6 +278,15 @@ impl Follower {
             self.release();
         }
         is_same
+    }
+
+    /// Whether this cell's symbols can be had from the transforms of `other`.
+    pub fn can_share_with(&self, other: &Self) -> bool {
+        let (ours, theirs) = (&self.link.tracking, &other.link.tracking);
+        let shape = |of: &Self| of.reader.is_some().then_some((of.cell.cp, of.cell.bandwidth, of.mirrored));
+        shape(self).is_some_and(|ours| Some(ours) == shape(other))
+            && ours.timeline.offset_from(&theirs.timeline).1 < SAME_TIMING_S
+            && (ours.carrier.hz - theirs.carrier.hz).abs() < SHARED_HZ
     }
 
     /// This cell as `other` would cancel it, if their subframes start together.

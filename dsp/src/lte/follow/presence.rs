@@ -4,10 +4,10 @@
 use crate::Ports;
 use crate::coding::with_sign;
 use crate::lte::channels::pbch::{self, Mib, Pbch};
+use crate::lte::channels::qpsk;
 use crate::lte::frame::numbers;
-use crate::lte::link::Link;
+use crate::lte::link::{Link, Sent, Source};
 use crate::lte::search::Acquired;
-use crate::signal::front::Samples;
 
 /// The tracking pulls in from this far; a cell found further off has jumped.
 pub const SAME_FREQUENCY_HZ: f64 = 500.0;
@@ -22,6 +22,8 @@ const DECISIVE: f32 = 20.0;
 const CAUTION: f32 = 0.7;
 /// Above this SNR the PBCH's first symbol, which has pilots too, is enough to check.
 const ONE_SYMBOL_SNR: f32 = 4.0;
+/// Where time is short, the PBCH is checked in one frame of so many while it gives no cause for doubt.
+const FRUGAL_FRAMES: u16 = 4;
 
 /// What the pilots have shown of the cell from one subframe on.
 struct Evidence {
@@ -70,11 +72,19 @@ impl Presence {
     }
 
     /// Judges the subframe that the link is at, and says whether the cell was heard in it.
-    pub fn observe(&mut self, link: &mut Link, samples: &dyn Samples, index: i64, has_block: bool) -> bool {
+    pub fn observe(
+        &mut self,
+        link: &mut Link,
+        source: &mut Source,
+        index: i64,
+        has_block: bool,
+        is_frugal: bool,
+    ) -> bool {
         let (sfn, subframe) = numbers(index);
+        let is_spared = is_frugal && sfn % FRUGAL_FRAMES != 0 && self.suspicion == 0.0 && self.doubt <= 0.0;
         // Before the frames that the search saw, the cell may rightly have been elsewhere.
-        if subframe == 0 && index >= self.found_by && !self.is_misnumbered() {
-            let likelihood = self.pbch_likelihood(link, samples, sfn);
+        if subframe == 0 && index >= self.found_by && !is_spared && !self.is_misnumbered() {
+            let likelihood = self.pbch_likelihood(link, source, sfn);
             self.suspicion = (self.suspicion - likelihood).max(0.0);
             self.doubt = if self.doubt > 0.0 { self.doubt - likelihood } else { 0.0 };
         }
@@ -96,12 +106,12 @@ impl Presence {
     }
 
     /// The log-likelihood of the expected PBCH against random bits.
-    fn pbch_likelihood(&mut self, link: &mut Link, samples: &dyn Samples, sfn: u16) -> f32 {
+    fn pbch_likelihood(&mut self, link: &mut Link, source: &mut Source, sfn: u16) -> f32 {
         let first_symbol = self.pbch.elements[0].symbol;
         let is_strong = link.present_snr() > ONE_SYMBOL_SNR;
         let count =
             self.pbch.elements.iter().take_while(|at| !is_strong || at.symbol == first_symbol).count();
-        link.soft_bits::<{ pbch::RUN }>(samples, &self.pbch.elements[..count], &mut self.soft);
+        link.soft_bits::<{ pbch::RUN }>(source, &self.pbch.elements[..count], &mut self.soft);
         // Limited, so that a burst of interference cannot speak with certainty.
         let agreeing = self
             .soft
@@ -110,6 +120,13 @@ impl Presence {
             .map(|(&soft, bit)| (CAUTION * with_sign(soft, bit)).clamp(-3.0, 3.0));
         let likelihood: f32 = agreeing.map(|soft| std::f32::consts::LN_2 - (1.0 + (-soft).exp()).ln()).sum();
         if likelihood.is_finite() { likelihood } else { 0.0 }
+    }
+
+    /// The PBCH of a frame, as the base station sends it.
+    pub fn sent_pbch(&self, sfn: u16) -> Sent {
+        let bits: Vec<_> = self.pbch.bits(self.mib, self.ports, sfn).collect();
+        let symbols = bits.as_chunks().0.iter().map(|&[first, second]| qpsk(first, second)).collect();
+        Sent { elements: self.pbch.elements.clone(), symbols }
     }
 
     pub fn is_misnumbered(&self) -> bool {
@@ -123,6 +140,16 @@ impl Presence {
     /// The number of subframes before `next` in which the cell was not heard.
     pub fn silence(&self, next: i64) -> i64 {
         next - self.unheard_from.max(self.found_by)
+    }
+
+    /// Whether a whole frame has gone by without the cell's being heard, so that every pilot is needed.
+    pub fn is_wanting(&self, index: i64) -> bool {
+        index - self.unheard_from >= GATHERING
+    }
+
+    /// The subframes before `next` were not listened to, so their silence means nothing.
+    pub fn excuse(&mut self, next: i64) {
+        self.unheard_from = next;
     }
 
     /// The search has decoded the MIB again, with the same timing.

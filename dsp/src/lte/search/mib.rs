@@ -9,7 +9,7 @@ use crate::coding::{Agreement, agreement, descramble, viterbi};
 use crate::lte::channels::crs::Pattern;
 use crate::lte::channels::pbch::{self, Mib, Pbch, WORD_BITS};
 use crate::lte::frame::numbers;
-use crate::lte::link::Link;
+use crate::lte::link::{Link, Source};
 use crate::signal::front::narrow::Narrow;
 use crate::signal::ofdm::clock::Timeline;
 use crate::signal::tracking::Tracking;
@@ -29,13 +29,13 @@ pub fn decode(narrow: &Narrow, guess: &Guess, tracking: Tracking) -> Option<Acqu
         let subframe = numbers(index).1;
         if guess.duplex.has_all_pilots(subframe) {
             link.begin(narrow, index);
-            link.observe(narrow, cp.symbols());
+            link.observe(&mut Source::alone(narrow), cp.symbols());
         }
         if pass == 1 && subframe == 0 {
             for (ports, frames) in Ports::ALL.into_iter().zip(&mut frames) {
                 let mut soft = Vec::new();
                 link.assume_ports(ports);
-                link.soft_bits::<{ pbch::RUN }>(narrow, &pbch.elements, &mut soft);
+                link.soft_bits::<{ pbch::RUN }>(&mut Source::alone(narrow), &pbch.elements, &mut soft);
                 frames.push(soft);
             }
         }

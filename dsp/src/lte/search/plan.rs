@@ -35,6 +35,14 @@ impl Lock {
     }
 }
 
+/// The ticks within which a new cell is to be noticed. A short look so often takes 0.3 % of a core.
+pub fn notice_ticks(rate: f64) -> i64 {
+    (55.0 + rate / 450e3) as i64
+}
+
+/// A weak cell needs a long look, and is noticed within this many times that.
+const WEAK_FACTOR: i64 = 8;
+
 /// The search of a carrier on which no cell is followed.
 pub struct InitialSearch {
     offset_hz: f64,
@@ -42,6 +50,8 @@ pub struct InitialSearch {
     /// The middles of the slices that the crystal's error may put the carrier in, nearest first.
     slices: Vec<f64>,
     round: usize,
+    /// The ticks to wait after a fruitless round.
+    wait: i64,
     /// Where a cell was seen whose MIB did not decode, and whether mirrored.
     pub hint: Option<(f64, bool)>,
 }
@@ -56,41 +66,49 @@ impl InitialSearch {
             .chain((1..=reach).flat_map(|n| [n, -n]))
             .map(|n| offset_hz + f64::from(n) * SLICE_HZ);
         let clock = carrier_hz.map_or(Clock::Unknown, |carrier_hz| Clock::Tied { offset_hz, carrier_hz });
-        Self { offset_hz, clock, slices: slices.collect(), round: 0, hint: None }
+        Self { offset_hz, clock, slices: slices.collect(), round: 0, wait: LONG_TICKS, hint: None }
     }
 
     /// The probes to try now, until one finds a cell, and the ticks to wait after them. With a `lock`,
-    /// a cell was here before.
-    pub fn next(&mut self, lock: Option<Lock>) -> (Vec<Probe>, i64) {
+    /// a cell was here before. `has_risen` says that the power on the carrier has just doubled.
+    pub fn next(&mut self, lock: Option<Lock>, rate: f64, has_risen: bool) -> (Vec<Probe>, i64) {
         let round = self.round;
         self.round += 1;
-        let ticks = if round == 0 { SHORT_TICKS } else { LONG_TICKS };
-        let near = |(hz, mirrored), steps| Probe { steps, ..slice(hz, ticks, mirrored, self.clock) };
-        let mut probes = vec![match (lock, self.hint) {
+        let look = |ticks, (hz, mirrored), steps| Probe { steps, ..slice(hz, ticks, mirrored, self.clock) };
+        let near = |ticks| match (lock, self.hint) {
             (Some(lock), _) => lock.probe(ticks),
-            (None, Some(hint)) => near(hint, 0),
-            (None, None) => near((self.offset_hz, false), 1),
-        }];
+            (None, Some(hint)) => look(ticks, hint, 0),
+            (None, None) => look(ticks, (self.offset_hz, false), 1),
+        };
         let everywhere = |mirrored| self.slices.iter().map(move |&hz| (hz, mirrored));
-        if lock.is_none() && round < 2 {
+        let sweep = |ticks, mirrored| everywhere(mirrored).map(move |place| look(ticks, place, SLICE_STEPS));
+        let is_routine = round > 1 && self.wait >= notice_ticks(rate);
+        let is_long = round > 0 && !has_risen && (!is_routine || round % 4 == 3);
+        let mut probes = Vec::from_iter(
+            (is_long || !is_routine).then(|| near(if is_long { LONG_TICKS } else { SHORT_TICKS })),
+        );
+        if has_risen || lock.is_none() && round == 0 {
+            probes.extend(sweep(SHORT_TICKS, false).chain(sweep(SHORT_TICKS, true)));
+        } else if lock.is_none() && round == 1 {
             // A recording may end after 80 ms, so by then everything has been tried.
-            let places = everywhere(false).chain(everywhere(true).filter(|_| round == 0));
-            probes.extend(places.map(|place| near(place, SLICE_STEPS)));
-        } else if round % 2 == 1 {
-            // Then one slice at a time. Short windows take their turn, for a clock that is not tied.
-            let (turn, places) = (round / 2, 2 * self.slices.len());
-            let (hz, mirrored) =
-                everywhere(false).chain(everywhere(true)).nth(turn % places).unwrap_or_default();
-            probes.push(slice(
-                hz,
-                if turn / places % 2 == 0 { LONG_TICKS } else { SHORT_TICKS },
-                mirrored,
-                self.clock,
-            ));
+            probes.extend(sweep(LONG_TICKS, false));
+        } else if round > 1 {
+            // Then the middle slice, where all but the worst crystals put the carrier, and every second
+            // time one of the rest. Short windows find a cell whose clock is not tied.
+            let (turn, count) = (round - 2, self.slices.len());
+            let others = sweep(SHORT_TICKS, false).skip(1).chain(sweep(SHORT_TICKS, true));
+            let mut rest = others.chain(sweep(LONG_TICKS, false).skip(1)).chain(sweep(LONG_TICKS, true));
+            let is_deep = turn % WEAK_FACTOR as usize == WEAK_FACTOR as usize - 1;
+            probes.extend(sweep(if is_deep { LONG_TICKS } else { SHORT_TICKS }, false).next());
+            probes.extend(rest.nth(turn / 2 % (4 * count - 2)).filter(|_| turn % 2 == 0));
         }
         // Each round tries the next antenna, in case one is dead.
         probes.iter_mut().for_each(|probe| probe.antenna = round + round / 2);
-        (probes, if round == 0 { LONG_TICKS - SHORT_TICKS } else { LONG_TICKS })
+        // A cell that has been glimpsed, or has just gone, is worth more than the hope of one.
+        let is_hopeful = round < 2 || self.hint.is_some() && round.is_multiple_of(2) || has_risen;
+        let wait = if is_hopeful { LONG_TICKS } else { notice_ticks(rate).min(2 * self.wait) };
+        self.wait = wait;
+        (probes, if round == 0 { LONG_TICKS - SHORT_TICKS } else { wait })
     }
 
     pub fn restart(&mut self) {
@@ -98,8 +116,43 @@ impl InitialSearch {
     }
 }
 
-/// The window of the `round`th search for further cells, and the ticks until the next. Mostly short
-/// windows keep the cost near 0.3 % of a core.
-pub fn neighbour_round(round: u32, rate: f64) -> (i64, i64) {
-    (if round.is_multiple_of(8) { LONG_TICKS } else { SHORT_TICKS }, (55.0 + rate / 450e3) as i64)
+/// The search for further cells beside those that are followed.
+pub struct NeighbourSearch {
+    round: usize,
+    /// The tick of the next long look, and the ticks from that to the one after, if they are to be few.
+    next_long: i64,
+    wait: Option<i64>,
+}
+
+impl NeighbourSearch {
+    /// Where there are two cells there are likely to be more, which fade in and out of sight.
+    const FIRST_WAIT: i64 = LONG_TICKS;
+
+    pub fn new() -> Self {
+        Self { round: 0, next_long: 0, wait: None }
+    }
+
+    /// Notes that a cell has come or gone beside another, and gives the tick at which to look again.
+    pub fn stir(&mut self, tick: i64) -> i64 {
+        (self.next_long, self.wait) =
+            (self.next_long.min(tick + Self::FIRST_WAIT), Some(2 * Self::FIRST_WAIT));
+        self.next_long
+    }
+
+    pub fn antenna(&self) -> usize {
+        self.round + self.round / WEAK_FACTOR as usize
+    }
+
+    /// The probe to try now, and the tick of the next.
+    pub fn next(&mut self, lock: Lock, tick: i64, rate: f64) -> (Probe, i64) {
+        let (is_long, longest) = (tick >= self.next_long, WEAK_FACTOR * notice_ticks(rate));
+        let probe =
+            Probe { antenna: self.antenna(), ..lock.probe(if is_long { LONG_TICKS } else { SHORT_TICKS }) };
+        self.round += 1;
+        if is_long {
+            self.next_long = tick + self.wait.unwrap_or(longest);
+            self.wait = self.wait.map(|wait| 2 * wait).filter(|&wait| wait < longest);
+        }
+        (probe, self.next_long.min(tick + notice_ticks(rate)))
+    }
 }

@@ -49,6 +49,38 @@ impl Doppler {
         sinc(SPREADS_HZ[self.spread] * lag_s)
     }
 
+    /// Wiener's weights for estimating the channel now from estimates that are `ages_s` old, and whose
+    /// errors have these `variances` relative to the signal.
+    #[inline(always)]
+    pub fn weights<const N: usize>(&self, ages_s: &[f64], variances: &[f32; N]) -> [f32; N] {
+        let count = ages_s.len().min(N);
+        // The sine of each difference of two angles comes from their own sines and cosines.
+        let mut angles = [(0.0, 0.0, 1.0); N];
+        for (entry, age_s) in angles.iter_mut().zip(ages_s) {
+            let angle = (TAU * SPREADS_HZ[self.spread] * age_s) as f32;
+            *entry = (angle, angle.sin(), angle.cos());
+        }
+        let between = |a: (f32, f32, f32), b: (f32, f32, f32)| {
+            if (a.0 - b.0).abs() < 1e-2 { 1.0 } else { (a.1 * b.2 - a.2 * b.1) / (a.0 - b.0) }
+        };
+        let (mut rows, mut weights) = ([[0.0; N]; N], [0.0; N]);
+        for i in 0..count {
+            rows[i] = angles.map(|other| between(angles[i], other));
+            rows[i][i] += variances[i];
+            weights[i] = self.correlation(ages_s[i]);
+        }
+        // Gauss and Jordan's elimination, by whole rows. A positive definite matrix needs no pivoting.
+        for i in 0..count {
+            let (pivot, wanted, scale) = (rows[i], weights[i], rows[i][i].max(1e-6).recip());
+            for j in (0..count).filter(|&j| j != i) {
+                let factor = rows[j][i] * scale;
+                rows[j] = std::array::from_fn(|k| rows[j][k] - factor * pivot[k]);
+                weights[j] -= factor * wanted;
+            }
+        }
+        std::array::from_fn(|i| weights[i] / rows[i][i].max(1e-6))
+    }
+
     /// The number of consecutive pilot symbols over which the channel stays much the same.
     pub fn coherent_symbols(&self) -> f32 {
         (1000.0 / SPREADS_HZ[self.spread]) as f32

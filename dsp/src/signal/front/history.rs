@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use num_complex::Complex32;
 
+use super::tones::{Notches, Tone};
 use super::{Samples, convert::convert};
 use crate::Block;
 
@@ -16,11 +17,12 @@ pub struct History {
     blocks: VecDeque<(i64, Block)>,
     antennas: usize,
     end: i64,
+    notches: Notches,
 }
 
 impl History {
     pub fn new(rate: f64) -> Self {
-        Self { rate, blocks: VecDeque::new(), antennas: 0, end: 0 }
+        Self { rate, blocks: VecDeque::new(), antennas: 0, end: 0, notches: Notches::default() }
     }
 
     /// The index of the next sample.
@@ -43,6 +45,11 @@ impl History {
         self.end += samples;
     }
 
+    /// Takes these tones out of whatever is read from now on.
+    pub fn remove_tones(&mut self, tones: &[Tone]) {
+        self.notches = Notches::new(tones, self.rate);
+    }
+
     pub fn forget_before(&mut self, sample: i64) {
         while self.blocks.front().is_some_and(|(start, block)| start + block.len() as i64 <= sample) {
             self.blocks.pop_front();
@@ -51,7 +58,7 @@ impl History {
 
     /// The samples before `end`. Hiding later ones makes results independent of the blocks' sizes.
     pub fn until(&self, end: i64) -> View<'_> {
-        View { history: self, end, mirrored: false }
+        View { history: self, end, mirrored: false, is_raw: false }
     }
 }
 
@@ -61,6 +68,7 @@ pub struct View<'a> {
     pub end: i64,
     /// Whether to undo a swap of I and Q.
     pub mirrored: bool,
+    is_raw: bool,
 }
 
 impl Samples for View<'_> {
@@ -87,6 +95,9 @@ impl Samples for View<'_> {
             }
         }
         out[filled..].fill(Complex32::ZERO);
+        if !self.is_raw {
+            self.history.notches.remove(&mut out[(-start).clamp(0, filled as i64) as usize..filled]);
+        }
         if self.mirrored {
             out.iter_mut().for_each(|sample| sample.im = -sample.im);
         }
@@ -96,6 +107,11 @@ impl Samples for View<'_> {
 impl View<'_> {
     pub fn mirrored(self, mirrored: bool) -> Self {
         Self { mirrored, ..self }
+    }
+
+    /// The samples with their tones left in.
+    pub fn raw(self) -> Self {
+        Self { is_raw: true, ..self }
     }
 }
 

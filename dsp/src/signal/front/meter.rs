@@ -29,6 +29,15 @@ pub struct Status {
     pub spectrum: Vec<f32>,
 }
 
+impl Status {
+    /// The power within `reach_hz` of `hz`, in samples of this `rate`.
+    pub(crate) fn power_around(&self, hz: f64, reach_hz: f64, rate: f64) -> f32 {
+        let bin = |hz: f64| ((hz / rate + 0.5) * self.spectrum.len() as f64) as usize;
+        let around = self.spectrum.iter().take(bin(hz + reach_hz) + 1).skip(bin(hz - reach_hz));
+        around.map(|db| 10f32.powf(db / 10.0)).sum()
+    }
+}
+
 pub struct Meter {
     fft: Fft,
     window: [f32; BINS],

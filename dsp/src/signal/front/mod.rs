@@ -6,6 +6,7 @@ pub mod history;
 pub mod meter;
 pub mod narrow;
 pub mod stretch;
+pub mod tones;
 
 use num_complex::Complex32;
 
