@@ -119,6 +119,22 @@ impl Carrier {
             + f64::from(block) * BLOCK as f64 * self.cell.spacing.hz()
     }
 
+    /// Whether the search spaces that SIB1 names exist, and CORESET 0 lies above point A.
+    pub fn is_possible(&self) -> bool {
+        let named = self
+            .layout
+            .iter()
+            .flat_map(|layout| [(Kind::Si, &layout.si_space), (Kind::Paging, &layout.paging_space)]);
+        self.point_a <= 0 && { named }
+            .all(|(kind, named)| *named == Monitoring::Absent || self.space(kind).is_some())
+    }
+
+    /// The resource blocks of all its CORESETs.
+    pub fn control_span(&self) -> Range<i32> {
+        let spans = self.spaces.iter().flatten().map(|space| &space.region.span);
+        spans.fold(0..0, |all, span| all.start.min(span.start)..all.end.max(span.end))
+    }
+
     /// The resource blocks in which a grant or its block can be.
     pub fn span(&self) -> Range<i32> {
         let size = i32::from(self.zero.blocks);

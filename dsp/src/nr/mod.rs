@@ -2,6 +2,7 @@
 //!
 //! A [`Receiver`] finds the cells in a stream of samples, and reports what each beam sent in each
 //! monitoring occasion. It learns where those are from a [`Layout`], which the caller reads from SIB1.
+//! A [`Transmitter`] makes such samples.
 
 mod carrier;
 mod cell;
@@ -16,6 +17,7 @@ mod report;
 mod schedule;
 mod search;
 mod sounding;
+mod transmit;
 
 pub use cell::{Cell, CoresetZero, Spacing, SsbPattern};
 pub use receiver::{Config, Receiver};
@@ -26,3 +28,4 @@ pub use schedule::{
     Coreset, Interleaving, Interpreter, Layout, Monitoring, PagingCycle, SearchSpace, Tdd, TddPattern,
     TimeAllocation,
 };
+pub use transmit::{Opportunity, Transmission, TransmitError, Transmitter, TransmitterConfig};

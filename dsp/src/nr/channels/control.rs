@@ -14,6 +14,9 @@ pub const PILOTS: [usize; 3] = [1, 5, 9];
 /// The candidates of 1 to 16 CCEs in search space 0 (table 10.1-1).
 pub const CANDIDATES_OF_ZERO: [u8; 5] = [0, 0, 4, 2, 1];
 
+/// The rates at which NR is customarily sampled.
+const RATES: [f64; 6] = [7.68e6, 11.52e6, 15.36e6, 23.04e6, 30.72e6, 46.08e6];
+
 /// Tables 13-1 to 13-6, as runs of rows: the blocks, and for each number of symbols each offset.
 type Rows = &'static [(u16, Range<u8>, &'static [u16])];
 
@@ -44,6 +47,16 @@ pub fn coreset_zero(cell: &Cell, has_wide_channels: bool) -> Option<(CoresetZero
     let zero =
         CoresetZero { blocks, symbols, from_ssb_hz: (width_hz - ssb_hz) / 2.0 - below_ssb_hz, width_hz };
     Some((zero, offset.into()..((below_ssb_hz + ssb_hz) / block_hz).ceil() as i32))
+}
+
+/// The customary rate that holds the SSB and CORESET 0, and how far above the SSB's centre to tune for it.
+pub fn capture_of(cell: &Cell, zero: &CoresetZero) -> (f64, f64) {
+    let half_ssb_hz = ssb::SUBCARRIERS as f64 * cell.pattern.spacing().hz() / 2.0;
+    let lowest_hz = (zero.from_ssb_hz - zero.width_hz / 2.0).min(-half_ssb_hz);
+    let highest_hz = (zero.from_ssb_hz + zero.width_hz / 2.0).max(half_ssb_hz);
+    // A radio's filter passes about four fifths of its rate.
+    let rate = RATES.into_iter().find(|rate| 0.8 * rate >= highest_hz - lowest_hz);
+    (rate.unwrap_or(RATES[RATES.len() - 1]), lowest_hz.midpoint(highest_hz))
 }
 
 /// The first slot of a beam's two in search space 0, counted from an even frame, and its first symbol

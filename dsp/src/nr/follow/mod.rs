@@ -16,7 +16,7 @@ use super::carrier::Carrier;
 use super::cell::Cell;
 use super::channels::dci::Kind;
 use super::channels::pbch::Payload;
-use super::channels::{pdsch::LARGEST_K0, ssb};
+use super::channels::{control, pdsch::LARGEST_K0, ssb};
 use super::frame::FRAMES;
 use super::occasions::{Planned, SIB1_FRAMES};
 use super::raster;
@@ -42,8 +42,6 @@ const DOUBT_SUBFRAMES: i64 = 160;
 const SIGNAL_SUBFRAMES: i64 = 200;
 /// A variant gets one period of SIB1, and one sweep of the beams more.
 const TRIAL_SUBFRAMES: i64 = 180;
-/// The rates at which NR is customarily sampled.
-const RATES: [f64; 6] = [7.68e6, 11.52e6, 15.36e6, 23.04e6, 30.72e6, 46.08e6];
 /// How far a measured frequency can be from the raster's, once the clock's error is taken out.
 const RASTER_REACH_HZ: f64 = 50e3;
 
@@ -161,13 +159,8 @@ impl Follower {
             .and_then(|carrier| Some((Grid::new(&carrier, self.rate, self.beams.tuning.hz)?, carrier)))
             .map(|(grid, carrier)| Reader::new(carrier, grid));
         if let (None, Some(zero)) = (&self.reader, coreset_zero) {
-            let half_ssb_hz = ssb::SUBCARRIERS as f64 * cell.pattern.spacing().hz() / 2.0;
-            let lowest_hz = (zero.from_ssb_hz - zero.width_hz / 2.0).min(-half_ssb_hz);
-            let highest_hz = (zero.from_ssb_hz + zero.width_hz / 2.0).max(half_ssb_hz);
-            // A radio's filter passes about four fifths of its rate.
-            let needed_rate =
-                RATES.into_iter().find(|rate| 0.8 * rate >= highest_hz - lowest_hz).unwrap_or(RATES[5]);
-            let needed_offset_hz = self.id.offset_hz as f64 + lowest_hz.midpoint(highest_hz);
+            let (needed_rate, from_ssb_hz) = control::capture_of(&cell, &zero);
+            let needed_offset_hz = self.id.offset_hz as f64 + from_ssb_hz;
             self.outbox.push(t, Observation::TooNarrow { needed_rate, needed_offset_hz });
         }
         self.sib1.clear();
