@@ -138,6 +138,11 @@ impl Demodulator {
         for (symbol, row) in area.symbols.clone().zip(out.chunks_mut(width)) {
             let (body, start) = (body(symbol), opening(body(symbol)));
             let (input, samples) = (self.transform.input(), &self.stretch[(start - first) as usize..]);
+            // A gap that was filled with one value must not look like faint noise.
+            if samples[..input.len()].iter().all(|sample| *sample == samples[0]) {
+                row.fill(Complex32::ZERO);
+                continue;
+            }
             with_vectors(
                 #[inline(always)]
                 || {

@@ -34,7 +34,7 @@ pub struct Reader {
     combiner: Combiner,
     /// The period of SIB1, and the beams that have given it in that period, lowest bit first.
     sib1: (i64, u8),
-    /// Whether any block has passed, which shows that the phase step is right.
+    /// Whether any block has passed, which shows that the phase step and the place of the CORESET are right.
     has_decoded: bool,
 }
 
@@ -150,7 +150,11 @@ impl Reader {
             // A DCI that was given to another beam may have been this one's.
             let is_contested =
                 detections.iter().any(|detection| detection.dci.kind == planned.purpose.kind());
-            let is_empty = effort == Effort::Read && beam.is_well() && noise <= beam.power && !is_contested;
+            let is_empty = self.has_decoded
+                && effort == Effort::Read
+                && beam.is_well()
+                && noise <= beam.power
+                && !is_contested;
             let (short_message, outcome) =
                 result.unwrap_or((None, if is_empty { Outcome::Empty } else { Outcome::Unclear }));
             let (sfn, slot) = self.carrier.cell.spacing.numbers_of(planned.slot);

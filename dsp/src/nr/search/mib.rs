@@ -8,8 +8,9 @@ use super::peak::{PERIOD_SUBFRAMES, SsbReader};
 use crate::coding::{descramble, polar, with_sign};
 use crate::nr::channels::pbch::{CODED_BITS, Payload, Pbch};
 use crate::nr::demodulator::Tuning;
+use crate::nr::frame::FRAMES;
 use crate::nr::sounding::{Sounder, TILES, Weighted, tile_sums};
-use crate::signal::vector::turns;
+use crate::signal::vector::{sum_of, turns};
 
 /// The width of smoothing that suits most channels until one has been measured.
 pub const USUAL_WIDTH: usize = 4;
@@ -115,6 +116,7 @@ pub fn decode(pbch: &Pbch, index: u8, ssbs: &[Vec<f32>]) -> Option<Decoded> {
         // Soft bits that are all zero give a word of zeros, which would pass.
         let paths = decoder.decode(&pbch.code, &sum);
         let payload = paths.iter().filter(|path| path.share > 0.0).find_map(|path| pbch.read(path.word))?;
+        let payload = if ssbs.len() > 1 { renumbered(pbch, payload, beam, ssbs) } else { payload };
         let is_second_half = payload.half_frame() % 2 == 1;
         let most_beams = match (beam == index, index >= 4 || is_second_half) {
             (true, true) => Some(8),
@@ -123,4 +125,22 @@ pub fn decode(pbch: &Pbch, index: u8, ssbs: &[Vec<f32>]) -> Option<Decoded> {
         };
         Some(Decoded { payload, beam, most_beams })
     })
+}
+
+/// The payload with the frame number that fits all periods best. A sum under a wrong number can still
+/// decode, as the MIB with some other number.
+fn renumbered(pbch: &Pbch, payload: Payload, beam: u8, ssbs: &[Vec<f32>]) -> Payload {
+    let mut ssbs = ssbs.to_vec();
+    ssbs.iter_mut().for_each(|soft| descramble(soft, pbch.scrambling(beam)));
+    let at = |count: usize| payload.at(payload.half_frame() + PERIOD_HALF_FRAMES * count as i64);
+    let mut scores = [0.0; (2 * FRAMES / PERIOD_HALF_FRAMES) as usize];
+    for count in 0..scores.len() {
+        let codeword = pbch.encode(at(count));
+        for (before, soft) in ssbs.iter().enumerate() {
+            let mut signed = soft.clone();
+            descramble(&mut signed, &codeword);
+            scores[(count + before) % scores.len()] += sum_of(&signed, |soft| soft);
+        }
+    }
+    at((0..scores.len()).max_by(|&a, &b| scores[a].total_cmp(&scores[b])).unwrap_or(0))
 }
