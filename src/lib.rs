@@ -9,6 +9,8 @@ pub mod fuzzing;
 
 mod audit;
 mod cli;
+#[cfg(test)]
+mod drills;
 mod input;
 mod library;
 mod lte;

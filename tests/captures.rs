@@ -58,3 +58,15 @@ fn a_file_that_shrinks_while_it_is_read_is_an_error() {
     });
     assert!(result.unwrap_err().to_string().ends_with("it became shorter while it was read"));
 }
+
+#[test]
+fn padding_another_cut_and_old_segments_leave_only_the_true_text_standing() {
+    for (log, withdrawals, errors) in [("zero-fill", 0, 0), ("cut-anew", 0, 0), ("stale-segments", 1, 1)] {
+        let events = events_of(cellwarn().arg("replay").arg(format!("tests/segments/{log}.pcap")));
+        let (shown, withdrawn) = (named(&events, "warning"), named(&events, "withdrawal"));
+        assert_eq!((shown.len(), withdrawn.len()), (1 + withdrawals, withdrawals), "{log}");
+        assert!(withdrawn.iter().all(|splice| splice["text"] == shown[0]["text"]));
+        assert_eq!(shown[withdrawals]["text"], "Flooding in the north valley. Leave by the main road now.");
+        assert_eq!(named(&events, "summary")[0]["errors"], errors, "{log}");
+    }
+}

@@ -87,6 +87,15 @@ fn every_kind_of_event_has_the_form_that_the_schema_gives_it() {
     let mut events = events_of(cellwarn().arg("replay").arg(recording).args(["--pdus", "--verbose"]));
     events.extend(events_of(cellwarn().args(["decode", "--channel", "pcch", "0b00"])));
     events.extend(events_of(cellwarn().arg("replay").arg(capture("enb-cmas.sigmf.xz")).args(["--pci", "1"])));
+    events.extend(events_of(cellwarn().args(["replay", "tests/segments/stale-segments.pcap"])));
+    std::fs::write(
+        &scenario,
+        "duration_s = 3\n[[warning]]\nmessage_id = 4371\ntext = 'TEST'\nfault = 'content-conflict'",
+    )
+    .unwrap();
+    let conflicting = folder.path().join("conflict");
+    assert!(cellwarn().arg("synth").args([&scenario, &conflicting]).output().unwrap().status.success());
+    events.extend(events_of(cellwarn().arg("replay").arg(conflicting)));
     let mut verify = cellwarn();
     verify
         .args(["verify", "--json"])

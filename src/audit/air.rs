@@ -2,18 +2,22 @@
 
 use std::ops::{Index, IndexMut};
 
-use crate::event::{Evidence, Kind, WarningKey};
+use super::silence::Silence;
+use crate::event::{Evidence, Kind, Warning};
 use crate::warning::assembly::Part;
+
+/// The time of something that has not happened.
+pub const NEVER: f64 = f64::NEG_INFINITY;
 
 /// When something was on air.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Moment {
+pub struct FrameTime {
     pub t: f64,
     /// The frame and subframe numbers, where they are known.
     pub frame: Option<(u16, u8)>,
 }
 
-impl Moment {
+impl FrameTime {
     pub fn at(t: f64) -> Self {
         Self { t, frame: None }
     }
@@ -32,26 +36,67 @@ pub enum Air {
     Schedule { schedule: Schedule, prompt: bool },
     /// A modification period begins.
     Boundary,
-    /// A paging occasion went by, with nothing heard if it was not observed. Paging outside the
-    /// default cycle has no group.
-    Occasion { group: Option<usize>, heard: Option<Indications> },
+    /// A paging occasion went by. Paging outside the default cycle has no group. Occasions that are
+    /// left out count as not observed.
+    Occasion { group: Option<usize>, heard: Heard },
     /// A segment came, for the first time in its window. `scheduled` if the schedule led to it.
-    Segment { part: Part, scheduled: bool },
-    /// That segment completed this warning.
-    Whole(WarningKey),
+    Segment { arrival: SegmentArrival, scheduled: bool },
     /// A window of this kind of warning has ended.
-    Window(Kind, Window),
+    Window(Kind, WindowContent),
     /// Anything may have been missed, from the last schedule until the next.
     Break,
+    /// The frame numbers jumped against the sample clock, so an unknown time has gone by.
+    Jump,
 }
 
-/// What a window held: the greatest of what its parts did.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Window {
-    /// All of it was observed, and the warning was not in it.
-    Empty,
-    Unobserved,
+/// What a paging occasion held.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Heard {
+    Paging(Indications),
+    Nothing(Silence),
+}
+
+/// A segment, and what reassembly made of it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SegmentArrival {
+    pub part: Part,
+    /// Whether it contradicts the segments before it.
+    pub changed: bool,
+    /// The warning that it completed.
+    pub whole: Option<Box<Warning>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum WindowContent {
     Carried,
+    Nothing(Silence),
+}
+
+impl WindowContent {
+    /// What two parts of one window held together. The block may have been in either.
+    pub fn and(self, other: Self) -> Self {
+        match (self, other) {
+            (Self::Nothing(a), Self::Nothing(b)) => Self::Nothing(a.weaker(b)),
+            _ => Self::Carried,
+        }
+    }
+}
+
+/// What differs between radio technologies, as far as the audit speaks of it.
+#[derive(Debug)]
+pub struct Technology {
+    /// The block that carries each kind of warning.
+    pub blocks: PerKind<&'static str>,
+    /// The indications that its paging has.
+    pub indications: &'static [Indication],
+    /// The clauses on telling handsets of a warning, on paging occasions, on SI windows, on
+    /// reassembly, on the blocks' fields, and on barred cells.
+    pub notification: &'static str,
+    pub occasions: &'static str,
+    pub windows: &'static str,
+    pub reassembly: &'static str,
+    pub fields: &'static str,
+    pub barring: &'static str,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -60,6 +105,19 @@ pub struct Cycle {
     /// The number of paging occasions in a cycle. Each handset listens at one.
     pub groups: usize,
     pub modification_s: f64,
+}
+
+impl Cycle {
+    /// A cell needs one cycle to page every group, and may begin at any point of the one before. So
+    /// this long without an indication means that it is not paging.
+    pub fn silence_s(self) -> f64 {
+        2.0 * self.length_s
+    }
+
+    /// How far an indication may be from the schedule that it stands for.
+    pub fn patience_s(self) -> f64 {
+        2.0 * self.modification_s
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -86,6 +144,7 @@ impl Indications {
         match indication {
             Indication::Etws => self.etws,
             Indication::Cmas => self.cmas,
+            Indication::Either => self.etws || self.cmas,
         }
     }
 }
@@ -94,11 +153,13 @@ impl Indications {
 pub enum Indication {
     Etws,
     Cmas,
+    /// One indication for both systems.
+    Either,
 }
 
 impl Indication {
-    pub fn of(kind: Kind) -> Self {
-        if kind == Kind::Cmas { Self::Cmas } else { Self::Etws }
+    pub fn announces(self, kind: Kind) -> bool {
+        self.kinds().contains(&kind)
     }
 
     /// The kinds of warning that it announces.
@@ -106,6 +167,7 @@ impl Indication {
         match self {
             Self::Etws => &Kind::ALL[..2],
             Self::Cmas => &Kind::ALL[2..],
+            Self::Either => &Kind::ALL,
         }
     }
 
@@ -113,6 +175,7 @@ impl Indication {
         match self {
             Self::Etws => "ETWS",
             Self::Cmas => "CMAS",
+            Self::Either => "ETWS or CMAS",
         }
     }
 }

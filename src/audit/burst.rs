@@ -1,76 +1,105 @@
-//! A run of indications of one kind, and which paging groups it reached.
+//! A run of indications of one kind, and which paging groups it left out.
 
-use super::air::{Cycle, Indication, Moment};
-use super::chance::beyond_chance;
-use super::rules::{self, Breach, Subject};
-
-/// A group whose occasion was missed may have had its indication then. It is accused only if it
-/// was found silent, while others were being paged, this many times for each miss.
-const SILENCES_PER_MISS: u32 = 4;
+use super::air::{FrameTime, Indication};
+use super::rules::{self, Breach, Concern};
+use super::silence::{PROOF, SUSPICION, strongest_case};
 
 pub struct Burst {
-    pub first: Moment,
-    pub last: Moment,
+    pub first: FrameTime,
+    pub last: FrameTime,
     /// Whether silence was observed just before it, so that `first` is its true start.
     pub start_seen: bool,
-    /// Whether it has been found to leave groups out.
-    pub partial: bool,
-    groups: Vec<Tally>,
+    /// The groups that it was last found to leave out.
+    pub left_out: Vec<usize>,
+    /// Whether it probably leaves some out, proven or not.
+    pub is_suspect: bool,
+    groups: Vec<GroupTally>,
+    /// The silences since the latest indication, which may be its end: each group and weight.
+    trailing: Vec<(usize, f64)>,
+    indications: u32,
 }
 
 #[derive(Clone, Copy, Default)]
-struct Tally {
+struct GroupTally {
     told: bool,
-    missed: u32,
-    silent: u32,
-    silent_at: Moment,
+    /// The least weight of its silences, from the cycle before the burst on.
+    weakest: f64,
+    silences: u32,
+    silent_at: FrameTime,
+    /// The number and the weight of its silences while other groups were being paged.
+    passed_over: u32,
+    passed_over_weight: f64,
 }
 
 impl Burst {
-    /// `missed` tells for each group whether its occasion in the cycle before went unobserved.
-    pub fn new(at: Moment, start_seen: bool, missed: &[bool]) -> Self {
-        let groups =
-            missed.iter().map(|&missed| Tally { missed: missed.into(), ..Tally::default() }).collect();
-        Self { first: at, last: at, start_seen, partial: false, groups }
+    /// `before` is the weight of each group's latest silence.
+    pub fn new(at: FrameTime, start_seen: bool, before: &[f64]) -> Self {
+        Self {
+            first: at,
+            last: at,
+            start_seen,
+            left_out: Vec::new(),
+            is_suspect: false,
+            groups: before.iter().map(|&weakest| GroupTally { weakest, ..GroupTally::default() }).collect(),
+            trailing: Vec::new(),
+            indications: 0,
+        }
     }
 
-    pub fn occasion(&mut self, at: Moment, group: usize, indicated: Option<bool>) {
+    pub fn has_told(&self, group: usize) -> bool {
+        self.groups[group].told
+    }
+
+    pub fn indicated(&mut self, group: usize) {
+        self.groups[group].told = true;
+        self.indications = self.indications.saturating_add(1);
+        for (group, weight) in self.trailing.drain(..) {
+            let tally = &mut self.groups[group];
+            tally.passed_over = tally.passed_over.saturating_add(1);
+            tally.passed_over_weight += weight;
+        }
+    }
+
+    pub fn silent(&mut self, at: FrameTime, group: usize, weight: f64) {
         let tally = &mut self.groups[group];
-        match indicated {
-            Some(true) => tally.told = true,
-            Some(false) => (tally.silent, tally.silent_at) = (tally.silent.saturating_add(1), at),
-            None => tally.missed = tally.missed.saturating_add(1),
+        (tally.weakest, tally.silences) = (tally.weakest.min(weight), tally.silences.saturating_add(1));
+        if weight > 0.0 {
+            tally.silent_at = at;
+            self.trailing.push((group, weight));
         }
     }
 
-    pub fn judge(&mut self, indication: Indication, cycle: Cycle) -> Option<Breach> {
-        // Silence after the last indication says nothing of what the burst would have covered.
-        let silences = |tally: &Tally| {
-            let after = ((tally.silent_at.t - self.last.t) / cycle.length_s).ceil().max(0.0);
-            tally.silent.saturating_sub(after as u32)
+    /// Works out which groups it leaves out.
+    pub fn weigh(&mut self) {
+        // Groups that were told show how often one is passed over, by the cell or by the receiver.
+        let told = self.groups.iter().filter(|tally| tally.told);
+        let lapses = 1.0 + told.map(|tally| f64::from(tally.passed_over)).sum::<f64>();
+        let most = -(lapses / (lapses + f64::from(self.indications))).ln();
+        let weight = |tally: &GroupTally| {
+            tally.weakest.max(tally.passed_over_weight.min(f64::from(tally.passed_over) * most))
         };
-        let left_out = |tally: &&Tally| {
-            !tally.told && tally.silent >= 2 && silences(tally) / SILENCES_PER_MISS >= tally.missed
-        };
-        let left_out: Vec<&Tally> = self.groups.iter().filter(left_out).collect();
-        let observations =
-            left_out.iter().fold(0u32, |sum, tally| sum.saturating_add(silences(tally).max(1)));
-        if !beyond_chance(cycle.groups, left_out.len(), observations) {
-            return None;
-        }
-        self.partial = true;
-        let (name, example) = (indication.name(), left_out.first()?);
+        let untold = self.groups.iter().enumerate().filter(|(_, tally)| !tally.told && tally.silences >= 2);
+        let mut weights: Vec<_> =
+            untold.map(|(group, tally)| (group, weight(tally))).filter(|&(_, weight)| weight > 0.0).collect();
+        weights.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let (count, case) = strongest_case(self.groups.len(), weights.iter().map(|&(_, weight)| weight));
+        self.is_suspect = case >= SUSPICION;
+        self.left_out = weights[..count].iter().filter(|_| case >= PROOF).map(|&(group, _)| group).collect();
+    }
+
+    pub fn breach(&self, indication: Indication) -> Option<Breach> {
+        let (name, example) = (indication.name(), self.groups[*self.left_out.first()?]);
         let seen = format!(
             "{name} indications came, but {} of the {} paging occasions had none in {} cycles",
-            left_out.len(),
-            cycle.groups,
-            left_out.iter().map(|tally| tally.silent).min()?
+            self.left_out.len(),
+            self.groups.len(),
+            example.silences
         );
         let evidence = [
             self.first.evidence(format!("the first {name} indication")),
             self.last.evidence(format!("the latest {name} indication")),
             example.silent_at.evidence("one of the occasions that never had one"),
         ];
-        Some(rules::PAGING_PARTIAL.breach(Subject::Kind(indication.kinds()[0]), seen, evidence))
+        Some(rules::PAGING_PARTIAL.breach(Concern::Kind(indication.kinds()[0]), seen, evidence))
     }
 }

@@ -1,22 +1,19 @@
-//! The warnings of one kind that a cell sends in turn: when each begins and ends, and whether the
-//! windows are filled.
+//! The warnings of one kind that a cell sends in turn: when each begins and ends.
 
 use std::collections::BTreeSet;
 
-use super::air::{Cycle, Moment};
-use super::paging::SILENT_CYCLES;
+use super::air::{Cycle, FrameTime, NEVER};
+use super::events::AuditOutput;
 use super::rounds::Rounds;
-use super::rules::{self, Subject};
-use super::timeline::Timeline;
-use super::{NEVER, Output};
+use super::rules::{self, Concern};
+use super::timeline::{LONGEST_BREAK_S, Timeline};
 use crate::event::{Body, Kind, WarningEnd, WarningKey};
 use crate::warning::assembly::{MAX_HEARD_AGAIN, MAX_HEARD_ONCE, Part, SegmentSet};
 use crate::warning::bounded::Bounded;
 use crate::warning::message::Id;
 
-/// `scheduled-not-sent` takes this many empty windows in a row, over a time that no fade lasts.
-const EMPTY_WINDOWS: u32 = 3;
-const EMPTY_S: f64 = 0.6;
+/// This many empty windows in a row show that the block is only listed.
+const IDLE_WINDOWS: u32 = 2;
 /// Segments outside the schedule are told of at this count; one or two may race a change of SIB1.
 const STRAY_SEGMENTS: u32 = 3;
 /// A warning that is still scheduled has ended when it has missed this many turns.
@@ -26,28 +23,36 @@ const MISSED_TURNS: f64 = 3.0;
 const AWAY_S: f64 = 10.0;
 
 /// How a warning came to be on air.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Arrival {
-    /// With the scheduling of its kind, which was observed.
-    WithSchedule,
-    /// Among others, no earlier than `not_before`. `replaces` if it supersedes one of them.
-    Later { not_before: f64, replaces: bool },
-    /// Perhaps before it could be observed.
-    Unobserved,
+#[derive(Clone, Copy, Debug)]
+pub struct Onset {
+    /// Its own first sign: its indication, its scheduling or its first segment.
+    pub at: FrameTime,
+    /// The earliest that this sign can really have come.
+    pub earliest: f64,
+    /// False if it may have been on air before the cell was watched.
+    pub is_watched: bool,
+    /// An indication from this time on may have set a handset reading it.
+    pub paged_from: f64,
+    /// Whether handsets may be reading its block with no indication, as it has long been listed.
+    pub may_need_no_paging: bool,
 }
 
-pub struct Record {
+pub struct CarouselEntry {
     /// Known once the warning has been whole.
     pub key: Option<WarningKey>,
     /// Its present or latest time on air.
-    pub first: Moment,
-    pub last: Moment,
+    pub first: FrameTime,
+    pub last: FrameTime,
+    /// The last segment before its content last changed.
+    changed_after: f64,
     /// Whether it has been whole in that time.
     whole: bool,
     numbers: SegmentSet,
+    /// When each segment last came.
+    heard_at: Vec<f64>,
     rounds: Rounds,
-    /// The carousel's `run` in which those rounds were counted.
-    run: u64,
+    /// When a window had last been missed as those rounds were counted.
+    missed_at: f64,
     /// The carousel's clock at the latest segment, and its longest advance between two.
     clock_s: f64,
     longest_gap_s: f64,
@@ -56,25 +61,28 @@ pub struct Record {
 
 pub struct Carousel {
     kind: Kind,
-    records: Bounded<Id, Record>,
+    records: Bounded<Id, CarouselEntry>,
     on_air: BTreeSet<Id>,
     /// The number of different segments on air.
     segments: u32,
     /// Counts only time in which a segment could not have been missed.
     clock_s: f64,
-    /// The number and the start of the present run of observed windows.
-    run: u64,
-    run_since: Option<f64>,
+    /// The clock when the present watch began.
+    watched_from_s: f64,
+    missed_at: f64,
     heard_at: f64,
-    /// The first of the empty windows in a row, and their number.
-    empty: Option<(Moment, u32)>,
+    /// The latest time since which some segment has come round again.
+    came_round_since: f64,
+    /// The empty windows in a row, and when there were last enough to call the block idle.
+    empty: u32,
+    idle_at: f64,
     strays: u32,
 }
 
 /// What a segment tells of its warning.
-pub struct Heard {
+pub struct SegmentNews {
     /// Given with the first segment ever.
-    pub arrival: Option<Arrival>,
+    pub onset: Option<Onset>,
     /// Whether one of its segments is now known never to be sent.
     pub incomplete: bool,
 }
@@ -87,19 +95,21 @@ impl Carousel {
             on_air: BTreeSet::new(),
             segments: 0,
             clock_s: 0.0,
-            run: 0,
-            run_since: None,
+            watched_from_s: 0.0,
+            missed_at: NEVER,
             heard_at: NEVER,
-            empty: None,
+            came_round_since: NEVER,
+            empty: 0,
+            idle_at: NEVER,
             strays: 0,
         }
     }
 
-    pub fn record(&self, id: Id) -> Option<&Record> {
+    pub fn record(&self, id: Id) -> Option<&CarouselEntry> {
         self.records.get(&id)
     }
 
-    pub fn on_air(&self) -> impl Iterator<Item = (Id, &Record)> {
+    pub fn on_air(&self) -> impl Iterator<Item = (Id, &CarouselEntry)> {
         self.on_air.iter().filter_map(|&id| Some((id, self.record(id)?)))
     }
 
@@ -108,137 +118,180 @@ impl Carousel {
         timeline.windows(self.kind).map_or(0.0, |windows| windows.period_s * f64::from(self.segments.max(1)))
     }
 
+    /// The longest time between two segments of a warning that is sent without a pause.
+    pub fn pause_s(&self, timeline: &Timeline) -> f64 {
+        MISSED_TURNS * self.turn_s(timeline)
+    }
+
+    /// The warnings that have missed their turns, but not yet for long enough to have ended.
+    pub fn paused(&self, timeline: &Timeline) -> impl Iterator<Item = Id> {
+        let pause_s = self.pause_s(timeline);
+        self.on_air().filter(move |(_, entry)| self.clock_s - entry.clock_s > pause_s).map(|(id, _)| id)
+    }
+
+    /// `paging` is the cycle, and the latest time that paging was seen to start.
     pub fn segment(
         &mut self,
-        at: Moment,
+        at: FrameTime,
         part: Part,
-        cycle: Option<Cycle>,
+        paging: Option<(Cycle, FrameTime)>,
         timeline: &Timeline,
-        out: &mut Output,
-    ) -> Heard {
-        let arrival = self.record(part.id).is_none().then(|| self.arrive(at.t, part.id, cycle, timeline));
+        out: &mut AuditOutput,
+    ) -> SegmentNews {
+        let onset = self.record(part.id).is_none().then(|| self.onset(at, part.id, paging, timeline));
         self.heard_at = at.t;
-        let record = self.records.touch(&part.id, || Record {
+        let entry = self.records.touch(&part.id, || CarouselEntry {
             key: None,
             first: at,
             last: at,
+            changed_after: at.t,
             whole: false,
             numbers: SegmentSet::default(),
+            heard_at: Vec::new(),
             rounds: Rounds::default(),
-            run: self.run,
+            missed_at: self.missed_at,
             clock_s: self.clock_s,
             longest_gap_s: 0.0,
             replaced: false,
         });
         if self.on_air.insert(part.id) {
-            record.first = at;
+            entry.first = at;
         }
-        record.longest_gap_s = record.longest_gap_s.max(self.clock_s - record.clock_s);
-        (record.last, record.clock_s, record.replaced) = (at, self.clock_s, false);
-        record.numbers.insert(part);
-        if std::mem::replace(&mut record.run, self.run) != self.run || self.run_since.is_none() {
-            record.rounds = Rounds::default();
+        entry.longest_gap_s = entry.longest_gap_s.max(self.clock_s - entry.clock_s);
+        (entry.last, entry.clock_s, entry.replaced) = (at, self.clock_s, false);
+        entry.numbers.insert(part);
+        let index = usize::from(part.number);
+        entry.heard_at.resize(entry.heard_at.len().max(index + 1), NEVER);
+        self.came_round_since =
+            self.came_round_since.max(std::mem::replace(&mut entry.heard_at[index], at.t));
+        let has_missed = std::mem::replace(&mut entry.missed_at, self.missed_at) != self.missed_at;
+        if has_missed || timeline.steady_since.is_none() {
+            entry.rounds.miss();
         }
-        let breach = record.rounds.segment(at, part, record.key.is_some());
+        let breach = entry.rounds.segment(at, part, entry.key.is_some());
         let incomplete = breach.is_some();
         out.breaches(at.t, breach);
-        // Records that a flood has pushed out are cleared away in bulk.
+        // Entries that a flood has pushed out are cleared away in bulk.
         if self.on_air.len() > 2 * (MAX_HEARD_ONCE + MAX_HEARD_AGAIN) {
             self.on_air.retain(|id| self.records.get(id).is_some());
         }
-        Heard { arrival, incomplete }
+        SegmentNews { onset, incomplete }
     }
 
-    fn arrive(&mut self, t: f64, id: Id, cycle: Option<Cycle>, timeline: &Timeline) -> Arrival {
-        // A cell sends one ETWS notification of each kind at a time, and any number of CMAS warnings.
-        let replaced = match self.kind {
+    /// Marks the warning that `id` supersedes, and gives when that was last sent. A cell sends one
+    /// ETWS notification of each kind at a time, and any number of CMAS warnings.
+    fn replace(&mut self, id: Id) -> Option<f64> {
+        let earlier = match self.kind {
             Kind::Cmas => id.predecessors().find(|earlier| self.on_air.contains(earlier)),
-            _ => self.on_air.first().filter(|_| self.on_air.len() == 1).copied(),
+            _ => self.on_air().max_by(|a, b| a.1.last.t.total_cmp(&b.1.last.t)).map(|(earlier, _)| earlier),
         };
-        if let Some(record) = replaced.and_then(|earlier| self.records.get_mut(&earlier)) {
-            record.replaced = true;
+        let entry = self.records.get_mut(&earlier?)?;
+        entry.replaced = true;
+        Some(entry.last.t)
+    }
+
+    fn onset(
+        &mut self,
+        at: FrameTime,
+        id: Id,
+        paging: Option<(Cycle, FrameTime)>,
+        timeline: &Timeline,
+    ) -> Onset {
+        let replaced_at = self.replace(id).filter(|&last| at.t - last < LONGEST_BREAK_S);
+        let unwatched =
+            Onset { at, earliest: at.t, is_watched: false, paged_from: at.t, may_need_no_paging: true };
+        let Some(((cycle, started), windows)) = paging.zip(timeline.windows(self.kind)) else {
+            return unwatched;
+        };
+        let (listed, turn_s) = (timeline.periods[self.kind], self.turn_s(timeline));
+        let has_settled = self.clock_s - self.watched_from_s >= 2.0 * turn_s + cycle.silence_s();
+        let was_idle = self.heard_at < listed.since.t && self.idle_at > listed.since.t;
+        let is_paged = started.t >= at.t - cycle.patience_s() - turn_s - windows.period_s;
+        if !(listed.seen || replaced_at.is_some() || has_settled || was_idle && is_paged) {
+            return unwatched;
         }
-        let spell = timeline.spells[self.kind];
-        let turn_s = self.turn_s(timeline);
-        let settling_s = 2.0 * turn_s + cycle.map_or(0.0, |cycle| SILENT_CYCLES * cycle.length_s);
-        let opens = self.heard_at < spell.since.t || replaced.is_none() && t - spell.since.t < settling_s;
-        if timeline.windows(self.kind).is_none() {
-            Arrival::Unobserved
-        } else if spell.seen && opens {
-            Arrival::WithSchedule
-        } else if self.run_since.is_some_and(|since| t - since >= settling_s) {
-            Arrival::Later { not_before: t - turn_s, replaces: replaced.is_some() }
-        } else {
-            Arrival::Unobserved
-        }
+        // A sign belongs to the warnings of the turn that follows it.
+        let is_own = |sign: FrameTime| {
+            self.came_round_since < sign.t && replaced_at.is_none_or(|t| t < sign.t + turn_s)
+        };
+        let by_schedule = (listed.seen && is_own(listed.since) && self.idle_at < listed.since.t)
+            .then_some((listed.since, listed.before));
+        let by_paging = (is_paged && is_own(started)).then_some((started, started.t));
+        let lost_s = if self.missed_at > at.t - 2.0 * turn_s { 2.0 * turn_s } else { 0.0 };
+        let signs = [by_schedule, by_paging, Some((at, at.t - lost_s))].into_iter().flatten();
+        let (sign, earliest) = signs.min_by(|a, b| a.0.t.total_cmp(&b.0.t)).unwrap_or((at, at.t));
+        let earliest = by_schedule.map_or(earliest, |(_, before)| before.min(earliest));
+        // A handset reads CMAS for as long as it is listed, and ETWS until a notification is whole.
+        let paged_from = match (self.kind, replaced_at) {
+            (Kind::EtwsPrimary | Kind::EtwsSecondary, Some(last)) => earliest.min(last - turn_s),
+            _ if listed.seen => earliest.min(listed.before),
+            _ if was_idle => earliest - cycle.length_s,
+            _ => NEVER,
+        };
+        let may_need_no_paging = !listed.seen && (self.kind == Kind::Cmas || replaced_at.is_none());
+        Onset { at: sign, earliest, is_watched: true, paged_from, may_need_no_paging }
     }
 
     /// A segment came where the cell's present schedule does not put it.
-    pub fn stray(&mut self, at: Moment, id: Id, out: &mut Output) {
+    pub fn stray(&mut self, at: FrameTime, id: Id, name: &str, out: &mut AuditOutput) {
         self.strays = self.strays.saturating_add(1);
         if self.strays >= STRAY_SEGMENTS {
-            let name = self.kind.sib_name();
             let seen = format!("{id} is sent, but SIB1 does not schedule {name} at those times");
             let evidence = [at.evidence(format!("{name} outside any window of its own"))];
-            out.breach(at.t, rules::SENT_UNSCHEDULED.breach(Subject::Warning(id), seen, evidence));
+            out.breach(at.t, rules::SENT_UNSCHEDULED.breach(Concern::Warning(id), seen, evidence));
         }
     }
 
-    pub fn whole(&mut self, key: &WarningKey) {
-        if let Some(record) = self.records.get_mut(&Id::of(key)) {
-            (record.key, record.whole) = (Some(key.clone()), true);
+    /// A version of a warning is whole, which ends any other.
+    pub fn whole(&mut self, t: f64, key: &WarningKey, out: &mut AuditOutput) {
+        let Some(entry) = self.records.get_mut(&Id::of(key)) else { return };
+        let (before, was_whole) = (entry.key.replace(key.clone()), std::mem::replace(&mut entry.whole, true));
+        match before {
+            Some(before) if was_whole && before != *key => {
+                out.event(t, Body::WarningEnd(WarningEnd { key: before, last_seen: entry.changed_after }));
+            }
+            None => {
+                let because = "the warning was received whole";
+                out.breach(t, rules::SEGMENT_MISSING.withdrawal(Concern::Warning(Id::of(key)), because));
+            }
+            Some(_) => {}
+        }
+    }
+
+    /// The next segment of `id` contradicts those before it.
+    pub fn change(&mut self, id: Id) {
+        if let Some(entry) = self.records.get_mut(&id) {
+            (entry.changed_after, entry.rounds) = (entry.last.t, Rounds::default());
         }
     }
 
     /// A window was observed. Gives the warnings that have ended.
-    pub fn window(
-        &mut self,
-        at: Moment,
-        carried: bool,
-        cycle: Option<Cycle>,
-        timeline: &Timeline,
-        out: &mut Output,
-    ) -> Vec<Id> {
+    pub fn window(&mut self, t: f64, carried: bool, timeline: &Timeline, out: &mut AuditOutput) -> Vec<Id> {
         if carried {
-            (self.empty, self.strays) = (None, 0);
+            (self.empty, self.strays) = (0, 0);
         } else {
-            self.empty_window(at, cycle, timeline, out);
+            self.empty = self.empty.saturating_add(1);
+        }
+        if self.empty >= IDLE_WINDOWS {
+            self.idle_at = t;
         }
         let period_s = timeline.windows(self.kind).map_or(0.0, |windows| windows.period_s);
-        self.pass(at.t, period_s, timeline, out)
+        self.pass(t, period_s, timeline, out)
     }
 
-    fn empty_window(&mut self, at: Moment, cycle: Option<Cycle>, timeline: &Timeline, out: &mut Output) {
-        let (first, count) = self.empty.get_or_insert((at, 0));
-        *count = count.saturating_add(1);
-        let spell = timeline.spells[self.kind];
-        // After a warning, which may have been just before observation began, a cell may leave
-        // SIB1 as it is until the modification period ends.
-        let may_trail = !spell.seen || self.heard_at >= spell.since.t;
-        let patience_s =
-            if may_trail { cycle.map(|cycle| cycle.modification_s + EMPTY_S) } else { Some(EMPTY_S) };
-        if *count >= EMPTY_WINDOWS && patience_s.is_some_and(|patience_s| at.t - first.t > patience_s) {
-            let name = self.kind.sib_name();
-            let seen = format!("SIB1 schedules {name}, but {count} of its windows in a row were without it");
-            let evidence = [
-                spell.since.evidence(format!("SIB1 schedules {name}")),
-                first.evidence("the end of the first empty window"),
-                at.evidence("the end of the latest"),
-            ];
-            out.breach(at.t, rules::SCHEDULED_NOT_SENT.breach(Subject::Kind(self.kind), seen, evidence));
-        }
+    /// A segment may have been missed, up to `t`.
+    pub fn miss(&mut self, t: f64) {
+        self.missed_at = t;
     }
 
-    /// A segment may have been missed.
-    pub fn miss(&mut self) {
-        self.run += 1;
-        (self.run_since, self.empty) = (None, None);
+    /// The cell has been away for so long that anything may have begun.
+    pub fn watch_anew(&mut self) {
+        self.watched_from_s = self.clock_s;
     }
 
     /// `passed_s` more were observed. Gives the warnings that have ended.
-    pub fn pass(&mut self, t: f64, passed_s: f64, timeline: &Timeline, out: &mut Output) -> Vec<Id> {
+    pub fn pass(&mut self, t: f64, passed_s: f64, timeline: &Timeline, out: &mut AuditOutput) -> Vec<Id> {
         self.clock_s += passed_s;
-        self.run_since.get_or_insert(t);
         self.segments = self.on_air().map(|(_, record)| record.numbers.count()).sum();
         let (clock_s, turn_s) = (self.clock_s, self.turn_s(timeline));
         self.end(t, out, |record| {
@@ -248,12 +301,12 @@ impl Carousel {
     }
 
     /// The kind is no longer scheduled. Gives the warnings that have ended.
-    pub fn stop(&mut self, t: f64, out: &mut Output) -> Vec<Id> {
-        (self.segments, self.empty) = (0, None);
+    pub fn stop(&mut self, t: f64, out: &mut AuditOutput) -> Vec<Id> {
+        (self.segments, self.empty) = (0, 0);
         self.end(t, out, |_| true)
     }
 
-    fn end(&mut self, t: f64, out: &mut Output, has_ended: impl Fn(&Record) -> bool) -> Vec<Id> {
+    fn end(&mut self, t: f64, out: &mut AuditOutput, has_ended: impl Fn(&CarouselEntry) -> bool) -> Vec<Id> {
         let mut ended = Vec::new();
         self.on_air.retain(|id| {
             let Some(record) = self.records.get_mut(id) else { return false };

@@ -1,30 +1,33 @@
 //! Every finding about cells and warnings: its code, its weight, its clause and its effect.
 
+use super::air::Technology;
 use crate::event::{Evidence, Finding, Kind, Severity};
 use crate::warning::message::Id;
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug)]
 pub struct Rule {
     pub code: &'static str,
     severity: Severity,
-    clause: Option<&'static str>,
+    clause: Option<Clause>,
     /// What it means for handsets, or for the user.
     effect: &'static str,
 }
 
-const fn error(code: &'static str, clause: &'static str, effect: &'static str) -> Rule {
+type Clause = fn(&Technology) -> &'static str;
+
+const fn error(code: &'static str, clause: Clause, effect: &'static str) -> Rule {
     Rule { code, severity: Severity::Error, clause: Some(clause), effect }
 }
 
-const fn notice(code: &'static str, clause: Option<&'static str>, effect: &'static str) -> Rule {
+const fn notice(code: &'static str, clause: Option<Clause>, effect: &'static str) -> Rule {
     Rule { code, severity: Severity::Notice, clause, effect }
 }
 
-const NOTIFICATION: &str = "TS 36.331 5.2.1.4, 5.2.1.5";
-const REASSEMBLY: &str = "TS 36.331 5.2.2.18, 5.2.2.19";
-const WINDOWS: &str = "TS 36.331 5.2.3";
-const SERIAL_NUMBER: &str = "TS 23.041 9.4.1.2.1";
-const FOUR_SECONDS: &str = "TS 22.268 clause 5";
+const NOTIFICATION: Clause = |technology| technology.notification;
+const REASSEMBLY: Clause = |technology| technology.reassembly;
+const WINDOWS: Clause = |technology| technology.windows;
+const SERIAL_NUMBER: Clause = |_| "TS 23.041 9.4.1.2.1";
+const FOUR_SECONDS: Clause = |_| "TS 22.268 clause 5";
 
 pub const PAGING_MISSING: Rule = error(
     "paging-missing",
@@ -33,7 +36,7 @@ pub const PAGING_MISSING: Rule = error(
 );
 pub const PAGING_PARTIAL: Rule = error(
     "paging-partial",
-    "TS 36.331 5.3.2.2, TS 36.304 7.1",
+    |technology| technology.occasions,
     "Idle handsets that wake at those occasions stay silent",
 );
 pub const INDICATION_WITHOUT_WARNING: Rule =
@@ -49,11 +52,14 @@ pub const CONTENT_CONFLICT: Rule = error(
 );
 pub const DCS_MISSING: Rule = error(
     "dcs-missing",
-    "TS 36.331 6.3.1",
+    |technology| technology.fields,
     "It is read here as GSM 7-bit; handsets may drop it or show the wrong characters",
 );
-pub const CONTENT_MALFORMED: Rule =
-    error("content-malformed", "TS 23.041 9.4.2.2.5", "Handsets drop the warning or show only part of it");
+pub const CONTENT_MALFORMED: Rule = error(
+    "content-malformed",
+    |_| "TS 23.041 9.4.2.2.5",
+    "Handsets drop the warning or show only part of it",
+);
 pub const PRIMARY_LATE: Rule =
     error("primary-late", FOUR_SECONDS, "Handsets sound the alarm later than the 4 s allowed");
 pub const CAPTURE_TOO_NARROW: Rule = Rule {
@@ -63,11 +69,9 @@ pub const CAPTURE_TOO_NARROW: Rule = Rule {
     effect: "Until then none of its warnings can be seen",
 };
 
-pub const PAGING_NOT_SEEN: Rule = notice(
-    "paging-not-seen",
-    Some(NOTIFICATION),
-    "If it is new, and not a rare repetition, handsets that are not already reading warnings miss it",
-);
+pub const PAGING_NOT_SEEN: Rule =
+    notice("paging-not-seen", Some(NOTIFICATION), "Only handsets that are already reading warnings get it");
+pub const ERROR_WITHDRAWN: Rule = notice("error-withdrawn", None, "That error no longer holds");
 pub const SENT_UNSCHEDULED: Rule =
     notice("sent-unscheduled", Some(WINDOWS), "Handsets do not look for it there");
 pub const TEXT_REPEATED: Rule =
@@ -78,7 +82,7 @@ pub const SEGMENT_SIZE_CHANGED: Rule = notice(
     "Handsets that join segments from before and after get a garbled warning",
 );
 pub const AREA_MALFORMED: Rule =
-    notice("area-malformed", Some("ATIS-0700041"), "Handsets may alert in the wrong places");
+    notice("area-malformed", Some(|_| "ATIS-0700041"), "Handsets may alert in the wrong places");
 pub const PRIMARY_PERIOD_LONG: Rule = notice(
     "primary-period-long",
     Some(FOUR_SECONDS),
@@ -86,7 +90,7 @@ pub const PRIMARY_PERIOD_LONG: Rule = notice(
 );
 pub const CELL_BARRED: Rule = notice(
     "cell-barred",
-    Some("TS 36.304 5.3.1"),
+    Some(|technology| technology.barring),
     "Idle handsets do not camp on it, and get the warning only if another cell sends it",
 );
 pub const ONE_CELL_ONLY: Rule = notice(
@@ -115,43 +119,53 @@ pub const CELL_LIMIT: Rule = notice("cell-limit", None, "The one heard longest a
 
 /// What a finding is about. With its rule and its place, this is its cause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Subject {
+pub enum Concern {
     Place,
     Kind(Kind),
     Warning(Id),
 }
 
 /// One breach of a rule, which may be the repetition of an earlier one.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Breach {
     pub rule: &'static Rule,
-    pub subject: Subject,
+    pub subject: Concern,
     /// What was seen, as a sentence without its full stop.
     seen: String,
     evidence: Vec<Evidence>,
+    /// The error of the same subject that this takes back.
+    pub withdraws: Option<&'static str>,
 }
 
 impl Rule {
     pub fn breach(
         &'static self,
-        subject: Subject,
+        subject: Concern,
         seen: String,
         evidence: impl Into<Vec<Evidence>>,
     ) -> Breach {
-        Breach { rule: self, subject, seen, evidence: evidence.into() }
+        Breach { rule: self, subject, seen, evidence: evidence.into(), withdraws: None }
+    }
+
+    /// Takes back a breach of this rule, `because` of what has been seen since.
+    pub fn withdrawal(&self, subject: Concern, because: &str) -> Breach {
+        let seen = format!("After `{}` was reported, {because}", self.code);
+        Breach { withdraws: Some(self.code), ..ERROR_WITHDRAWN.breach(subject, seen, []) }
     }
 }
 
-impl From<Breach> for Finding {
-    fn from(Breach { rule, subject, seen, evidence }: Breach) -> Self {
-        let id = if let Subject::Warning(id) = subject { Some(id) } else { None };
-        Self {
+impl Breach {
+    pub fn into_finding(self, technology: &Technology) -> Finding {
+        let Self { rule, subject, seen, evidence, withdraws } = self;
+        let id = if let Concern::Warning(id) = subject { Some(id) } else { None };
+        Finding {
             severity: rule.severity,
-            clause: rule.clause.map(str::to_owned),
+            clause: rule.clause.map(|clause| clause(technology).to_owned()),
             message_id: id.map(|id| id.message_id),
             serial_number: id.map(|id| id.serial_number),
             evidence,
-            ..Self::notice(rule.code, format!("{seen}. {}.", rule.effect))
+            withdraws: withdraws.map(str::to_owned),
+            ..Finding::notice(rule.code, format!("{seen}. {}.", rule.effect))
         }
     }
 }

@@ -24,6 +24,9 @@ pub struct Finding {
     /// The observations that it rests on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub evidence: Vec<Evidence>,
+    /// The code of an earlier error of the same cell and warning that no longer holds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub withdraws: Option<String>,
 }
 
 impl Finding {

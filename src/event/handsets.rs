@@ -44,6 +44,15 @@ pub struct Handsets {
     pub connected_s: Option<f64>,
     /// ETWS primary: the longest paging check interval, in frames, that still meets 4 s.
     pub longest_check_frames: Option<i32>,
+    /// The share of groups that alerted, whether or not their delay is known.
+    #[serde(default)]
+    pub alerted: f64,
+    /// The delay that none of those exceeded, whatever the receiver missed.
+    #[serde(default)]
+    pub alerted_by_s: Option<f64>,
+    /// Why it cannot be confirmed that handsets were reached, although the warning was seen to begin.
+    #[serde(default)]
+    pub unconfirmed: Option<String>,
 }
 
 impl Handsets {

@@ -1,5 +1,6 @@
 //! The one vocabulary that every output reads. Serialised, an [`Event`] is a line of `--json`.
 
+mod airtime;
 mod cell;
 mod finding;
 mod handsets;
@@ -10,6 +11,7 @@ mod warning;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
+pub use airtime::*;
 pub use cell::*;
 pub use finding::*;
 pub use handsets::*;
@@ -114,4 +116,20 @@ pub enum Body {
     Status(Status),
     /// The last event: totals, and advice if nothing was decoded.
     Summary(Summary),
+    /// Other content under an identifier and serial number already seen, once for each version and cell.
+    Conflict(Warning),
+    /// A warning that was shown may have been joined from the segments of two versions.
+    Withdrawal(Warning),
+    /// A part of a cell's record has begun or grown.
+    Airtime(Airtime),
+}
+
+impl Body {
+    /// The content that a `warning` or a `conflict` brings.
+    pub(crate) fn new_content(&self) -> Option<&Warning> {
+        match self {
+            Self::Warning(warning) | Self::Conflict(warning) => Some(warning),
+            _ => None,
+        }
+    }
 }

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 
 use crate::event::{
-    Area, Body, Cell, CellRef, Content, Event, Handsets, Kind, Level, Pdu, Severity, SiMessage, Start,
-    Summary, Warning, WarningKey,
+    Aired, Airtime, Area, Body, Cell, CellRef, Content, Event, Handsets, Kind, Level, Pdu, Severity,
+    SiMessage, Start, Summary, Warning, WarningKey,
 };
 use crate::text::{count, escape, join};
 use crate::units::{self, bandwidth, megahertz, span};
@@ -31,6 +31,9 @@ pub fn label(body: &Body) -> &'static str {
         Body::NetworkTime(_) => "time",
         Body::Progress(_) => "progress",
         Body::Warning(_) => "WARNING",
+        Body::Conflict(_) => "CONFLICT",
+        Body::Withdrawal(_) => "WITHDRAWN",
+        Body::Airtime(_) => "airtime",
         Body::Sighting(_) => "sighting",
         Body::Repetition(_) => "repeat",
         Body::Update(_) => "update",
@@ -63,7 +66,25 @@ pub fn describe(body: &Body) -> String {
             progress.received.len(),
             progress.segments.map_or("?".to_owned(), |all| all.to_string())
         ),
-        Body::Warning(warning) => warning_facts(warning),
+        Body::Warning(warning) | Body::Conflict(warning) | Body::Withdrawal(warning) => {
+            warning.caveat().map(|caveat| format!("({caveat}) ")).unwrap_or_default()
+                + &warning_facts(warning)
+        }
+        Body::Airtime(Airtime { since, until, of }) => {
+            let what = match of {
+                Aired::Schedule { kind, .. } => format!("{} scheduled", kind.name()),
+                Aired::Indication { .. } => "paging indicated a warning".to_owned(),
+                Aired::Segments(sent) => {
+                    format!(
+                        "{} {} serial {:#06x} sent",
+                        sent.kind.name(),
+                        sent.message_id,
+                        sent.serial_number
+                    )
+                }
+            };
+            format!("{what} from {since:.3} s to {until:.3} s")
+        }
         Body::Sighting(sighting) => match &sighting.warning {
             Some(warning) => format!("still on air from an earlier run: {}", warning_facts(warning)),
             None => format!("{} is on this cell too", key_name(&sighting.key)),

@@ -47,7 +47,7 @@ pub struct WarningKey {
     #[serde(default)]
     pub plmn: Option<String>,
     /// Tells apart warnings that share all of the above, as they may in different cells or
-    /// tracking areas. 0 for the first.
+    /// tracking areas, and versions that conflict. 0 for the first.
     #[serde(default)]
     pub instance: u32,
 }
@@ -111,6 +111,23 @@ pub struct Warning {
     /// How long a handset may wait for its position before it alerts anyway; 255 for its default.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub position_wait_s: Option<u8>,
+    /// Whether other content had its identifier and serial number first, so that handsets may drop it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub conflict: bool,
+    /// Whether later segments showed that it may be two versions spliced, and so was never sent.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub withdrawn: bool,
+}
+
+impl Warning {
+    /// What a reader must be told beside its text.
+    pub(crate) fn caveat(&self) -> Option<&'static str> {
+        match (self.withdrawn, self.conflict) {
+            (true, _) => Some("withdrawn: it may be two versions spliced"),
+            (_, true) => Some("conflict: handsets may drop it as a duplicate"),
+            _ => None,
+        }
+    }
 }
 
 /// How serious a message identifier is, least first.

@@ -13,7 +13,7 @@ use jiff::{SignedDuration, Timestamp};
 use super::Sink;
 use super::recorder::{Destination, Recorder};
 use crate::event::plain;
-use crate::event::{Body, Event, Finding, WarningKey};
+use crate::event::{Event, Finding, WarningKey};
 use crate::input::file::RecordedCarriers;
 use crate::input::{Chunk, StreamInfo};
 
@@ -124,7 +124,7 @@ fn samples_in(chunk: &Chunk) -> u64 {
 
 impl Sink for EvidenceRecorder {
     fn event(&mut self, event: &Event) -> Result<()> {
-        if matches!(event.body, Body::Warning(_)) {
+        if event.body.new_content().is_some() {
             let (warnings, _) = self.open.get_or_insert((Vec::new(), (AFTER_S * self.rate) as u64));
             if warnings.len() < MAX_NOTES {
                 warnings.push(event.clone());
@@ -202,7 +202,7 @@ fn save(
         settings.folder.display()
     );
     let first = clip.warnings.first().context("it has no warning")?;
-    let Body::Warning(warning) = &first.body else { return Err(anyhow!("it has no warning")) };
+    let Some(warning) = first.body.new_content() else { return Err(anyhow!("it has no warning")) };
     // The event's time, unlike the sample clock, is kept in step with the time of day.
     let lead = SignedDuration::try_from_secs_f64(first.t - clip.start_s)?;
     let time = first.time.unwrap_or_else(Timestamp::now);
@@ -214,7 +214,7 @@ fn save(
     let mut recorder = Recorder::create(Destination::new(&stem, false)?, &info, carriers)?;
     let written = clip.chunks.into_iter().try_for_each(|chunk| recorder.chunk(&chunk)).and_then(|()| {
         clip.warnings.iter().try_for_each(|event| {
-            let Body::Warning(warning) = &event.body else { return Ok(()) };
+            let Some(warning) = event.body.new_content() else { return Ok(()) };
             recorder.annotate(event.t - clip.start_s, plain::key_name(&warning.key), plain::line(event))
         })
     });

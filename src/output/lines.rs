@@ -105,6 +105,7 @@ impl Format {
         match body {
             Body::Pdu(_) => self.pdus,
             Body::Signal(_) | Body::Status(_) => self.verbose,
+            Body::Airtime(_) => self.json,
             Body::Observed(_) | Body::Repetition(_) => self.json || self.verbose,
             Body::Handsets(handsets) => {
                 self.json || self.verbose || handsets.profile == Handsets::PUBLISHED && handsets.unknown < 1.0

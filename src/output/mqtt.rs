@@ -30,11 +30,12 @@ impl Mqtt {
 fn rank(body: &Body) -> Option<Rank> {
     match body {
         Body::Warning(_) | Body::Sighting(_) | Body::Update(_) | Body::WarningEnd(_) => Some(Rank::Vital),
+        Body::Conflict(_) | Body::Withdrawal(_) => Some(Rank::Vital),
         Body::Finding(finding) if finding.severity == Severity::Error => Some(Rank::Vital),
         Body::Finding(_) | Body::Handsets(_) | Body::Start(_) | Body::Summary(_) => Some(Rank::Detail),
         Body::Cell(_) | Body::CellLost | Body::Gap(_) => Some(Rank::Routine),
         Body::Signal(_) | Body::Observed(_) | Body::Pdu(_) | Body::Status(_) => None,
-        Body::NetworkTime(_) | Body::Progress(_) | Body::Repetition(_) => None,
+        Body::NetworkTime(_) | Body::Progress(_) | Body::Repetition(_) | Body::Airtime(_) => None,
     }
 }
 

@@ -44,7 +44,8 @@ impl Store {
     fn record(&self, event: &Event) -> Option<HistoryEntry> {
         let (place, time) = (|| self.place(event), self.run.time(event));
         Some(match &event.body {
-            Body::Warning(warning) => {
+            Body::Withdrawal(warning) => HistoryEntry::Withdrawal(Box::new(warning.clone())),
+            Body::Warning(warning) | Body::Conflict(warning) => {
                 HistoryEntry::Warning { place: place(), time, warning: Box::new(warning.clone()) }
             }
             Body::Sighting(seen) => HistoryEntry::Sighting { place: place(), time, key: seen.key.clone() },

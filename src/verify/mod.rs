@@ -3,8 +3,6 @@
 //! A [`Record`] folds a run's events, [`judge`] holds it against a [`Plan`], and [`report`] writes the
 //! result. All of it is pure.
 
-#[cfg(test)]
-mod air;
 mod area;
 mod content;
 mod diff;
@@ -12,6 +10,8 @@ mod judge;
 pub mod plan;
 mod record;
 pub mod report;
+#[cfg(test)]
+mod script;
 mod verdict;
 mod wording;
 
@@ -19,3 +19,5 @@ pub use judge::{Circumstances, judge};
 pub use plan::Plan;
 pub use record::Record;
 pub use verdict::Status;
+#[cfg(test)]
+pub use verdict::Verdict;

@@ -108,6 +108,24 @@ pub fn read(key: WarningKey, payload: &WarningBytes, segments: u8) -> (Warning, 
     (warning, flaws)
 }
 
+/// What a handset's user gets from a warning, apart from its area. Padding and coding play no part.
+pub fn gist(warning: &Warning) -> Vec<u8> {
+    match &warning.text {
+        Some(text) => [b"text ", text.as_bytes()].concat(),
+        None if warning.references.is_empty() => [b"data ", without_zero_fill(&warning.data)].concat(),
+        None => format!("list {:?} {:?}", warning.references, warning.shared_area).into(),
+    }
+}
+
+/// Whether two warnings under one name are one version. A network may send the area on some cells only.
+pub fn is_same_version(a: &Warning, b: &Warning) -> bool {
+    gist(a) == gist(b) && (a.areas.is_empty() || b.areas.is_empty() || a.areas == b.areas)
+}
+
+pub fn without_zero_fill(octets: &[u8]) -> &[u8] {
+    &octets[..octets.iter().rposition(|&octet| octet != 0).map_or(0, |last| last + 1)]
+}
+
 /// `| type 7 | user alert 1 | popup 1 | spare 7 |`
 fn read_warning_type(warning: &mut Warning) {
     let bits = warning.data.first_chunk().map_or(0, |&octets| u16::from_be_bytes(octets));

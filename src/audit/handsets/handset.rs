@@ -36,7 +36,7 @@ impl Profile {
 
 /// How far a handset has got with one kind of warning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum State {
+enum ReadingState {
     #[default]
     Asleep,
     AwaitingBoundary,
@@ -44,14 +44,14 @@ enum State {
     Receiving,
 }
 
-struct Assembly {
+struct HandsetAssembly {
     id: Id,
     numbers: SegmentSet,
     began: f64,
 }
 
 /// An identifier and serial number that the handset knows.
-struct Pair {
+struct KnownPair {
     id: Id,
     origin: Arc<Origin>,
     since: f64,
@@ -62,10 +62,10 @@ struct Pair {
 pub struct Handset {
     profile: Profile,
     cell: Arc<Origin>,
-    states: PerKind<State>,
-    assemblies: Vec<Assembly>,
+    states: PerKind<ReadingState>,
+    assemblies: Vec<HandsetAssembly>,
     /// Oldest first.
-    pairs: Vec<Pair>,
+    pairs: Vec<KnownPair>,
 }
 
 impl Handset {
@@ -76,45 +76,46 @@ impl Handset {
 
     /// Whether it needs no further indication for this kind.
     pub fn is_awake(&self, kind: Kind) -> bool {
-        self.states[kind] != State::Asleep
+        self.states[kind] != ReadingState::Asleep
     }
 
     pub fn is_receiving(&self, kind: Kind) -> bool {
-        self.states[kind] == State::Receiving
+        self.states[kind] == ReadingState::Receiving
     }
 
     pub fn awaits_schedule(&self, kind: Kind) -> bool {
-        self.states[kind] == State::AwaitingSchedule
+        self.states[kind] == ReadingState::AwaitingSchedule
     }
 
     /// In a new cell it drops its segments, and needs no paging (TS 36.331 5.2.2.4).
     pub fn enter(&mut self, cell: Arc<Origin>) {
         self.cell = cell;
         self.assemblies.clear();
-        self.states = PerKind([State::AwaitingSchedule; 3]);
+        self.states = PerKind([ReadingState::AwaitingSchedule; 3]);
     }
 
     /// It heard an indication at its own paging occasion (TS 36.331 5.3.2.3).
     pub fn indication(&mut self, indication: Indication) {
-        let waits = self.profile == Profile::Ran2Draft && indication == Indication::Cmas;
         for &kind in indication.kinds() {
+            let waits = self.profile == Profile::Ran2Draft && kind == Kind::Cmas;
             if !self.is_awake(kind) {
-                self.states[kind] = if waits { State::AwaitingBoundary } else { State::AwaitingSchedule };
+                self.states[kind] =
+                    if waits { ReadingState::AwaitingBoundary } else { ReadingState::AwaitingSchedule };
             }
         }
     }
 
     /// A modification period begins.
     pub fn boundary(&mut self) {
-        for state in self.states.0.iter_mut().filter(|state| **state == State::AwaitingBoundary) {
-            *state = State::AwaitingSchedule;
+        for state in self.states.0.iter_mut().filter(|state| **state == ReadingState::AwaitingBoundary) {
+            *state = ReadingState::AwaitingSchedule;
         }
     }
 
     pub fn schedule(&mut self, scheduled: PerKind<bool>) {
         for (state, scheduled) in self.states.0.iter_mut().zip(scheduled.0) {
-            if matches!(state, State::AwaitingSchedule | State::Receiving) {
-                *state = if scheduled { State::Receiving } else { State::Asleep };
+            if matches!(state, ReadingState::AwaitingSchedule | ReadingState::Receiving) {
+                *state = if scheduled { ReadingState::Receiving } else { ReadingState::Asleep };
             }
         }
         if self.profile == Profile::Ran2Draft && !scheduled[Kind::Cmas] {
@@ -142,7 +143,7 @@ impl Handset {
         }
         // With a whole ETWS notification it stops; SIB12 it goes on reading (5.2.2.17 to 5.2.2.19).
         if !is_cmas {
-            self.states[id.kind] = State::Asleep;
+            self.states[id.kind] = ReadingState::Asleep;
         }
         match self.pair(id) {
             Some(pair) => !std::mem::replace(&mut pair.shown, true),
@@ -162,7 +163,7 @@ impl Handset {
             if self.assemblies.len() == CAPACITY {
                 self.assemblies.remove(0);
             }
-            self.assemblies.push(Assembly { id: part.id, numbers: SegmentSet::default(), began: t });
+            self.assemblies.push(HandsetAssembly { id: part.id, numbers: SegmentSet::default(), began: t });
             self.assemblies.len() - 1
         });
         self.assemblies[index].numbers.insert(part);
@@ -174,14 +175,14 @@ impl Handset {
     }
 
     /// What it knows under this name that holds in the present cell.
-    fn pair(&mut self, id: Id) -> Option<&mut Pair> {
+    fn pair(&mut self, id: Id) -> Option<&mut KnownPair> {
         let scope = if self.profile == Profile::Published { id.serial().scope() } else { Scope::Plmn };
         self.pairs.iter_mut().rfind(|pair| pair.id == id && pair.origin.shares(scope, &self.cell))
     }
 
     fn note(&mut self, t: f64, id: Id, shown: bool) {
         let cell = self.cell.clone();
-        let competes = |pair: &&Pair| pair.id.kind == id.kind && pair.origin.shares(Scope::Plmn, &cell);
+        let competes = |pair: &&KnownPair| pair.id.kind == id.kind && pair.origin.shares(Scope::Plmn, &cell);
         let room = match (self.profile, id.kind) {
             (Profile::Published, _) => CAPACITY,
             (Profile::Ran2Draft, Kind::Cmas) => DRAFT_PAIRS,
@@ -191,11 +192,11 @@ impl Handset {
             let oldest = self.pairs.iter().find(competes).map(|pair| pair.id);
             self.forget(|pair| Some(pair.id) == oldest && competes(&pair));
         }
-        self.pairs.push(Pair { id, origin: cell, since: t, shown });
+        self.pairs.push(KnownPair { id, origin: cell, since: t, shown });
     }
 
     /// A pair that was not yet shown takes its segments with it.
-    fn forget(&mut self, goes: impl Fn(&Pair) -> bool) {
+    fn forget(&mut self, goes: impl Fn(&KnownPair) -> bool) {
         for pair in self.pairs.extract_if(.., |pair| goes(pair)).filter(|pair| !pair.shown) {
             self.assemblies.retain(|assembly| assembly.id != pair.id);
         }

@@ -12,14 +12,15 @@ use std::sync::Arc;
 
 use handset::Handset;
 pub use handset::Profile;
-pub use trial::Onset;
-use trial::{Fate, Reason, Trial};
+use trial::{GroupAlert, Reason, Trial};
 
-use super::air::{Cycle, Indications, PerKind, Schedule};
-use super::chance::beyond_chance;
-use super::paging::SILENT_CYCLES;
-use super::rules::{self, Subject};
-use super::{INDICATIONS, NEVER, Output, primary};
+use super::air::{Cycle, Indication, NEVER, PerKind, Schedule};
+use super::carousel::Onset;
+use super::events::AuditOutput;
+use super::occasions::Unheard;
+use super::paging::PagingLog;
+use super::primary;
+use super::rules::{self, Concern};
 use crate::event::{Body, Kind, WarningKey};
 use crate::warning::assembly::Part;
 use crate::warning::message::Id;
@@ -30,8 +31,22 @@ const MAX_TRIALS: usize = 128;
 
 struct Group {
     handset: Handset,
-    /// When the receiver last missed something that this handset was waiting for.
-    doubt_at: PerKind<f64>,
+    /// When it may last have been woken by an indication that the receiver missed.
+    unheard_at: PerKind<f64>,
+    /// When the receiver last missed a schedule or a window that it was waiting for.
+    missed_at: PerKind<f64>,
+}
+
+impl Group {
+    /// Whether the real handset was paged for this warning when the modelled one was.
+    fn is_in_step(&self, kind: Kind, onset: Onset) -> bool {
+        self.unheard_at[kind] < onset.paged_from
+    }
+
+    /// Whether it also got the same windows.
+    fn is_exact(&self, kind: Kind, onset: Onset) -> bool {
+        self.is_in_step(kind, onset) && self.missed_at[kind] < onset.earliest.min(onset.at.t)
+    }
 }
 
 /// The handsets of one cell under one profile.
@@ -47,14 +62,16 @@ pub struct Survey {
     broken: bool,
     /// When a window was last missed.
     missed_at: PerKind<f64>,
-    /// Whether the handsets that are asleep to CMAS here are known to be so in the cell.
-    in_step: bool,
     trials: Vec<Trial>,
 }
 
 impl Survey {
     pub fn new(profile: Profile, cycle: Cycle, origin: Arc<Origin>, t: f64) -> Self {
-        let group = |_| Group { handset: Handset::new(profile, origin.clone()), doubt_at: PerKind([t; 3]) };
+        let group = |_| Group {
+            handset: Handset::new(profile, origin.clone()),
+            unheard_at: PerKind([t; 3]),
+            missed_at: PerKind([t; 3]),
+        };
         Self {
             profile,
             cycle,
@@ -64,7 +81,6 @@ impl Survey {
             paged: None,
             broken: false,
             missed_at: PerKind([NEVER; 3]),
-            in_step: false,
             trials: Vec::new(),
         }
     }
@@ -73,15 +89,18 @@ impl Survey {
         PerKind(self.schedule.windows.0.map(|windows| windows.is_some()))
     }
 
-    pub fn occasion(&mut self, t: f64, group: usize, heard: Option<Indications>) {
-        let Group { handset, doubt_at } = &mut self.groups[group];
-        let Some(heard) = heard else {
-            Kind::ALL.into_iter().filter(|&kind| !handset.is_awake(kind)).for_each(|kind| doubt_at[kind] = t);
-            return;
-        };
-        for indication in INDICATIONS.into_iter().filter(|&indication| heard.has(indication)) {
-            handset.indication(indication);
-            self.paged.iter_mut().for_each(|paged| paged.push(group));
+    pub fn indication(&mut self, group: usize, indication: Indication) {
+        self.groups[group].handset.indication(indication);
+        // More than a cycle's worth, in a long break, are no cheaper than all.
+        self.paged.take_if(|paged| paged.len() > self.cycle.groups);
+        self.paged.iter_mut().for_each(|paged| paged.push(group));
+    }
+
+    pub fn unheard(&mut self, indication: Indication, occasions: &[Unheard]) {
+        for &(group, t) in occasions {
+            let Group { handset, unheard_at, .. } = &mut self.groups[group];
+            let asleep = indication.kinds().iter().filter(|&&kind| !handset.is_awake(kind));
+            asleep.for_each(|&kind| unheard_at[kind] = t);
         }
     }
 
@@ -96,57 +115,43 @@ impl Survey {
         let paged = self.paged.replace(Vec::new()).filter(|_| unchanged);
         let scheduled = self.scheduled();
         for index in paged.unwrap_or_else(|| (0..self.groups.len()).collect()) {
-            let Group { handset, doubt_at } = &mut self.groups[index];
-            for kind in
-                Kind::ALL.into_iter().filter(|&kind| broken || !prompt && handset.awaits_schedule(kind))
-            {
-                doubt_at[kind] = t;
-            }
+            let Group { handset, missed_at, .. } = &mut self.groups[index];
+            let is_late =
+                |&kind: &Kind| broken && handset.is_awake(kind) || !prompt && handset.awaits_schedule(kind);
+            Kind::ALL.into_iter().filter(is_late).for_each(|kind| missed_at[kind] = t);
             handset.schedule(scheduled);
         }
         if broken {
             self.missed_at = PerKind([t; 3]);
         }
-        // Real handsets may be reading SIB12 on account of paging that was never observed.
-        self.in_step |= !scheduled[Kind::Cmas];
     }
 
     pub fn miss(&mut self, t: f64, kind: Kind) {
         self.missed_at[kind] = t;
         for group in self.groups.iter_mut().filter(|group| group.handset.is_receiving(kind)) {
-            group.doubt_at[kind] = t;
+            group.missed_at[kind] = t;
         }
     }
 
     pub fn interrupt(&mut self) {
-        (self.broken, self.in_step, self.paged) = (true, false, None);
+        (self.broken, self.paged) = (true, None);
     }
 
     /// Begins to follow a warning, before its first segment is given.
-    pub fn open(&mut self, t: f64, id: Id, onset: Onset, out: &mut Output) {
+    pub fn open(&mut self, t: f64, id: Id, onset: Onset, out: &mut AuditOutput) {
         if self.trials.len() == MAX_TRIALS {
-            let done = self.trials.iter().position(|trial| trial.ended || trial.is_decided());
+            let done = self.trials.iter().position(|trial| trial.ended_at.is_some() || trial.is_decided());
             self.trials.remove(done.unwrap_or(0));
             let seen = format!("The cell has more than {MAX_TRIALS} warnings under way in the handset model");
-            out.breaches(t, done.is_none().then(|| rules::HANDSET_LIMIT.breach(Subject::Place, seen, [])));
+            out.breaches(t, done.is_none().then(|| rules::HANDSET_LIMIT.breach(Concern::Place, seen, [])));
         }
         let mut entering = Handset::new(self.profile, self.origin.clone());
         entering.enter(self.origin.clone());
         entering.schedule(self.scheduled());
+        let mut trial = Trial::new(t, id, onset, self.groups.len(), entering);
         let primary_windows = self.schedule.windows[id.kind].filter(|_| id.kind == Kind::EtwsPrimary);
-        self.trials.push(Trial {
-            id,
-            key: None,
-            onset,
-            opened: t,
-            fates: vec![Fate::Waiting; self.groups.len()],
-            entering: Some(entering),
-            entering_s: None,
-            longest_check_frames: primary_windows.map(primary::longest_check_frames),
-            ended: false,
-            review_at: NEVER,
-            told: None,
-        });
+        trial.longest_check_frames = primary_windows.map(primary::longest_check_frames);
+        self.trials.push(trial);
     }
 
     /// `incomplete` if another of the warning's segments is known never to be sent.
@@ -157,85 +162,105 @@ impl Survey {
             let hears = trial.id == id || id.kind == Kind::EtwsSecondary;
             if trial.entering.take_if(|handset| hears && handset.segment(t, part)).is_some() && trial.id == id
             {
-                let sure = !broken && self.missed_at[id.kind] < trial.onset.t;
-                trial.entering_s = sure.then_some(t - trial.onset.t);
+                let is_exact = !broken && self.missed_at[id.kind] < trial.onset.at.t;
+                trial.entering_s = is_exact.then_some(t - trial.onset.at.t);
             }
         }
         let mut trial = self.trials.iter_mut().rfind(|trial| trial.id == id);
-        for (index, Group { handset, doubt_at }) in self.groups.iter_mut().enumerate() {
-            let (true, Some(trial)) = (handset.segment(t, part), &mut trial) else { continue };
-            let sure = !broken && doubt_at[id.kind] < trial.onset.t;
-            trial.fates[index] = match trial.fates[index] {
-                Fate::Alerted { delay_s, .. } => Fate::Alerted { delay_s, again: true },
-                _ => Fate::Alerted { delay_s: sure.then_some(t - trial.onset.t), again: false },
-            };
+        for (index, group) in self.groups.iter_mut().enumerate() {
+            let (is_reading, alerts) = (group.handset.is_receiving(id.kind), group.handset.segment(t, part));
+            let Some(trial) = trial.as_mut().filter(|_| is_reading) else { continue };
+            let is_exact = !broken && group.is_exact(id.kind, trial.onset);
+            let result = &mut trial.groups[index];
+            result.was_reading = true;
+            result.unreached.take_if(|reason| alerts || *reason != Reason::Incomplete);
+            match &mut result.alerted {
+                Some(alert) => alert.again |= alerts,
+                none => *none = alerts.then_some(GroupAlert { t, is_exact, again: false }),
+            }
         }
         let Some(trial) = trial else { return };
-        if std::mem::take(&mut trial.ended) {
+        if trial.ended_at.take().is_some() {
             trial.review_at = NEVER;
         }
         if incomplete && trial.key.is_none() {
             trial.key = Some(id.key(self.origin.plmn()));
-            trial.fates.fill(Fate::Missed(Reason::Incomplete));
+            trial.groups.iter_mut().for_each(|group| group.unreached = Some(Reason::Incomplete));
         }
     }
 
+    /// Handsets alert for the first version under a serial number, so the result stays with that.
     pub fn whole(&mut self, key: &WarningKey) {
-        if let Some(trial) = self.trials.iter_mut().rfind(|trial| trial.id == Id::of(key)) {
-            trial.key = Some(key.clone());
+        let Some(trial) = self.trials.iter_mut().rfind(|trial| trial.id == Id::of(key)) else { return };
+        for group in &mut trial.groups {
+            if group.unreached.take_if(|reason| *reason == Reason::Incomplete).is_some() {
+                trial.key = None;
+            }
         }
+        trial.key.get_or_insert_with(|| key.clone());
     }
 
     /// The warning is off the air. Must come before the schedule that says so.
-    pub fn ended(&mut self, id: Id) {
+    pub fn ended(&mut self, t: f64, id: Id) {
+        self.stop(id, !self.broken);
+        if let Some(trial) = self.trials.iter_mut().rfind(|trial| trial.id == id) {
+            (trial.ended_at, trial.review_at) = (Some(t), NEVER);
+        }
+    }
+
+    /// The warning has stopped coming at the end of the input, and might have returned.
+    pub fn paused(&mut self, id: Id) {
+        self.stop(id, false);
+        self.trials.iter_mut().filter(|trial| trial.id == id).for_each(|trial| trial.is_paused = true);
+    }
+
+    fn stop(&mut self, id: Id, is_certain: bool) {
         let Some(trial) = self.trials.iter_mut().rfind(|trial| trial.id == id) else { return };
-        (trial.ended, trial.review_at) = (true, NEVER);
-        for (fate, group) in trial.fates.iter_mut().zip(&self.groups) {
-            let sure = trial.onset.observed && !self.broken && group.doubt_at[id.kind] < trial.onset.t;
-            if *fate == Fate::Waiting && sure && group.handset.is_awake(id.kind) {
-                *fate = Fate::Missed(Reason::Ended);
+        let onset = trial.onset;
+        for (result, group) in trial.groups.iter_mut().zip(&self.groups) {
+            if result.alerted.is_none() && group.handset.is_awake(id.kind) {
+                (result.was_reading, result.may_be_cut_short) = (true, group.is_in_step(id.kind, onset));
+                if is_certain && onset.is_watched && group.is_exact(id.kind, onset) {
+                    result.unreached =
+                        result.unreached.filter(|&it| it == Reason::Incomplete).or(Some(Reason::Ended));
+                }
             }
         }
     }
 
     /// Tells each result that is ripe and has changed, looking at each once a paging cycle.
-    /// `partial` tells where paging is known to leave groups out.
-    pub fn review(&mut self, t: f64, partial: PerKind<bool>, is_last: bool, out: &mut Output) {
-        let silence_s = SILENT_CYCLES * self.cycle.length_s;
+    pub fn review(&mut self, t: f64, paging: &[PagingLog], is_last: bool, out: &mut AuditOutput) {
+        let cycle = self.cycle;
         for trial in self.trials.iter_mut().filter(|trial| is_last || t >= trial.review_at) {
-            let kind = trial.id.kind;
-            let waited_s = t - trial.opened;
-            if waited_s > silence_s && !self.broken && (self.in_step || kind != Kind::Cmas) {
-                mark_unpaged(trial, &self.groups, partial[kind]);
+            let (kind, onset) = (trial.id.kind, trial.onset);
+            let Some(paging) = paging.iter().find(|paging| paging.indication.announces(kind)) else {
+                continue;
+            };
+            // Paging may begin a modification period after the scheduling, at any point of a cycle.
+            let patience_s = cycle.modification_s + if is_last { cycle.length_s } else { cycle.silence_s() };
+            let is_due =
+                t - onset.at.t >= patience_s || trial.ended_at.is_some_and(|end| t - end >= cycle.length_s);
+            let is_unheard = |group: usize| !self.groups[group].is_in_step(kind, onset);
+            let breaches = trial.judge_paging((t, is_due), (cycle, paging), is_unheard);
+            if self.profile == Profile::Published {
+                breaches.into_iter().for_each(|breach| out.breach(t, breach));
             }
             // By then every group that is paged at all has begun to read, even under the draft.
-            let ripe = waited_s > silence_s + 2.0 * self.cycle.modification_s;
-            if !(is_last || ripe || trial.ended || trial.is_decided()) {
+            let ripe_s = cycle.silence_s() + cycle.patience_s();
+            let is_ripe = t - trial.opened > ripe_s;
+            if !(is_last || is_ripe || trial.ended_at.is_some() || trial.is_decided()) {
                 continue;
             }
             // Nothing more becomes of a warning that is over, unless it returns.
-            trial.review_at = if trial.ended && ripe { f64::INFINITY } else { t + self.cycle.length_s };
-            let result = trial.result(self.profile);
+            let is_over = trial.ended_at.is_some_and(|end| t - end > ripe_s);
+            trial.review_at = if is_over { f64::INFINITY } else { t + cycle.length_s };
+            let has_paged_a_cycle = paging.burst.as_ref().is_none_or(|it| t - it.first.t > cycle.length_s)
+                || t - onset.at.t >= patience_s + cycle.length_s;
+            let result = trial.result(self.profile, has_paged_a_cycle);
             if let Some(handsets) = result.filter(|result| Some(result) != trial.told.as_ref()) {
                 trial.told = Some(handsets.clone());
                 out.event(t, Body::Handsets(handsets));
             }
-        }
-    }
-}
-
-/// Marks the groups that have slept through the warning, unless so few have that errors of
-/// reception could explain it.
-fn mark_unpaged(trial: &mut Trial, groups: &[Group], partial: bool) {
-    let (kind, onset) = (trial.id.kind, trial.onset);
-    let slept = |fate: &Fate, group: &Group| match fate {
-        Fate::Waiting => onset.observed && !group.handset.is_awake(kind) && group.doubt_at[kind] < onset.t,
-        _ => *fate == Fate::Missed(Reason::NotPaged),
-    };
-    let count = trial.fates.iter().zip(groups).filter(|(fate, group)| slept(fate, group)).count();
-    if partial || count == groups.len() || beyond_chance(groups.len(), count, count as u32) {
-        for (fate, _) in trial.fates.iter_mut().zip(groups).filter(|(fate, group)| slept(fate, group)) {
-            *fate = Fate::Missed(Reason::NotPaged);
         }
     }
 }

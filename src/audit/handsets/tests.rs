@@ -28,7 +28,7 @@ fn single(kind: Kind, serial_number: u16) -> Part {
 }
 
 fn wake(handset: &mut Handset) {
-    INDICATIONS.into_iter().for_each(|indication| handset.indication(indication));
+    [Indication::Etws, Indication::Cmas].into_iter().for_each(|indication| handset.indication(indication));
     handset.boundary();
     handset.schedule(ALL);
 }

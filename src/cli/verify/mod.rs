@@ -164,6 +164,11 @@ impl Args {
             clock_tolerance: self.clock_tolerance,
         };
         plan.allowances = given.or(plan.allowances);
+        ensure!(
+            plan.allowances.repetition_period.is_some_and(|period| period > 0.0)
+                || plan.expected.iter().all(|entry| entry.min_broadcasts.is_none()),
+            "`min_broadcasts` counts one broadcast in each repetition period; state `repetition_period_s` in the plan"
+        );
         Ok((plan, fingerprints))
     }
 }

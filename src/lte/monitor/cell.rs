@@ -6,13 +6,11 @@ use cellwarn_dsp::{self as dsp, CyclicPrefix, Duplex, Observation, Outcome, Subf
 
 use super::Network;
 use super::blocks::{self, Block, Decoder};
-use super::outbox::{Outbox, Reach};
 use super::reception::Reception;
-use super::warnings::Warnings;
 use super::watch::{Held, SIB1_STALE_S, Tick, Watch};
-use crate::audit::CellAudit;
-use crate::audit::air::Moment;
-use crate::audit::rules::{self, Subject};
+use crate::audit::air::FrameTime;
+use crate::audit::rules::{self, Concern};
+use crate::audit::{CellAudit, CellEvents, Reach, Versions};
 use crate::event::{self, Body, Content, NetworkTime, Pdu};
 use crate::lte::rrc::Sib;
 use crate::warning::registry::Origin;
@@ -29,7 +27,7 @@ pub struct Follower {
     decoder: Decoder,
     /// The subframes of a cell that has just been found, until SIB1 tells whose warnings they hold.
     early: Option<Vec<(f64, Subframe)>>,
-    warnings: Warnings,
+    warnings: Versions,
     watch: Watch,
     reception: Reception,
     time_told_at: Option<f64>,
@@ -44,7 +42,7 @@ impl Follower {
             duplex: None,
             decoder: Decoder::default(),
             early: None,
-            warnings: Warnings::new(origin.clone()),
+            warnings: Versions::new(origin.clone()),
             watch: Watch::new(origin, None),
             reception: Reception::default(),
             time_told_at: None,
@@ -59,7 +57,7 @@ impl Follower {
         &self.watch.audit
     }
 
-    pub fn observe(&mut self, t: f64, observation: Observation, network: &mut Network, out: &mut Outbox) {
+    pub fn observe(&mut self, t: f64, observation: Observation, network: &mut Network, out: &mut CellEvents) {
         self.heard_at = t;
         match observation {
             Observation::Subframe(subframe) if self.early.is_some() => self.hold(t, subframe, network, out),
@@ -73,7 +71,7 @@ impl Follower {
                     out.breach_within(
                         t,
                         Reach::Run,
-                        rules::SPECTRUM_MIRRORED.breach(Subject::Place, seen, []),
+                        rules::SPECTRUM_MIRRORED.breach(Concern::Place, seen, []),
                     );
                 }
             }
@@ -89,23 +87,23 @@ impl Follower {
     }
 
     /// Works off the subframes that are still held back.
-    fn release(&mut self, network: &mut Network, out: &mut Outbox) {
+    fn release(&mut self, network: &mut Network, out: &mut CellEvents) {
         for (t, subframe) in self.early.take().into_iter().flatten() {
             self.subframe(t, subframe, network, out);
         }
     }
 
-    pub fn finish_input(&mut self, t: f64, network: &mut Network, out: &mut Outbox) {
+    pub fn finish_input(&mut self, t: f64, network: &mut Network, out: &mut CellEvents) {
         self.release(network, out);
         self.finish(t, out);
     }
 
-    fn finish(&mut self, t: f64, out: &mut Outbox) {
+    fn finish(&mut self, t: f64, out: &mut CellEvents) {
         // Nothing is known of the cell after its last report.
         out.audit(|output| self.watch.finish(t.min(self.heard_at), output));
     }
 
-    fn found(&mut self, t: f64, cell: dsp::Cell, mib: [u8; 3], out: &mut Outbox) {
+    fn found(&mut self, t: f64, cell: dsp::Cell, mib: [u8; 3], out: &mut CellEvents) {
         if self.duplex.replace(cell.duplex) != Some(cell.duplex) {
             self.finish(t, out);
             self.watch = Watch::new(self.warnings.origin.clone(), self.duplex);
@@ -120,20 +118,20 @@ impl Follower {
         self.early = Some(Vec::new());
     }
 
-    fn lost(&mut self, t: f64, out: &mut Outbox) {
+    fn lost(&mut self, t: f64, out: &mut CellEvents) {
         out.audit(|output| self.watch.lost(t, output));
         out.event(t, Body::CellLost);
         let (subject, seen) = match self.audit().warning_on_air() {
-            Some(id) => (Subject::Warning(id), format!("The cell was lost while it was sending {id}")),
-            None => (Subject::Place, "The cell was lost".to_owned()),
+            Some(id) => (Concern::Warning(id), format!("The cell was lost while it was sending {id}")),
+            None => (Concern::Place, "The cell was lost".to_owned()),
         };
         out.breach(
             t,
-            rules::CELL_LOST.breach(subject, seen, [Moment::at(t).evidence("the end of reception")]),
+            rules::CELL_LOST.breach(subject, seen, [FrameTime::at(t).evidence("the end of reception")]),
         );
     }
 
-    fn hold(&mut self, t: f64, subframe: Subframe, network: &mut Network, out: &mut Outbox) {
+    fn hold(&mut self, t: f64, subframe: Subframe, network: &mut Network, out: &mut CellEvents) {
         let block =
             if let Outcome::Decoded(bytes) = &subframe.si { Some(self.decoder.si(bytes)) } else { None };
         let sib1 = block.as_ref().and_then(|block| block.content.sib1.as_ref());
@@ -148,7 +146,7 @@ impl Follower {
         }
     }
 
-    fn identify(&mut self, t: f64, sib1: &event::Sib1, network: &mut Network, out: &mut Outbox) {
+    fn identify(&mut self, t: f64, sib1: &event::Sib1, network: &mut Network, out: &mut CellEvents) {
         let known = self.origin();
         let (plmns, tac, cell_id) = (sib1.plmns.clone(), Some(sib1.tac), Some(sib1.cell_id));
         let mut origin = Origin { number: known.number, plmns, tac, cell_id };
@@ -165,14 +163,14 @@ impl Follower {
         // Another cell has taken this one's place, and segments of the two are never joined.
         self.finish(t, out);
         origin.number = network.unidentified_cell().number;
-        self.warnings = Warnings::new(Arc::new(origin));
+        self.warnings = Versions::new(Arc::new(origin));
         self.watch = Watch::new(self.warnings.origin.clone(), self.duplex);
         (self.facts.paging_cycle_frames, self.facts.paging_occasions) = (None, None);
         self.facts.other_carriers.clear();
     }
 
-    fn subframe(&mut self, t: f64, subframe: Subframe, network: &mut Network, out: &mut Outbox) {
-        let Subframe { sfn, subframe, si, paging, .. } = subframe;
+    fn subframe(&mut self, t: f64, subframe: Subframe, network: &mut Network, out: &mut CellEvents) {
+        let Subframe { sfn, subframe, si, paging, snr_db, .. } = subframe;
         self.reception.count(&si);
         self.reception.count(&paging);
         let si = held(si, |bytes| Some(self.decoder.si(bytes)));
@@ -180,7 +178,7 @@ impl Follower {
         if let Held::Decoded(block) = &si {
             out.event(t, Body::Pdu(Pdu { sfn, subframe, content: Content::Si(block.content.clone()) }));
             self.learn(t, block, network, out);
-            let at = Moment { t, frame: Some((sfn, subframe)) };
+            let at = FrameTime { t, frame: Some((sfn, subframe)) };
             let registry = &mut network.registry;
             segments.extend(
                 block.segments.iter().filter_map(|segment| self.warnings.segment(at, segment, registry, out)),
@@ -192,11 +190,13 @@ impl Follower {
             out.event(t, Body::Pdu(Pdu { sfn, subframe, content: Content::Paging(content) }));
             Some(indications)
         });
-        out.audit(|output| self.watch.subframe(Tick { t, sfn, subframe, si, paging, segments }, output));
+        out.audit(|output| {
+            self.watch.subframe(Tick { t, sfn, subframe, snr_db, si, paging, segments }, output)
+        });
     }
 
     /// Takes in what a block says of the cell itself.
-    fn learn(&mut self, t: f64, block: &Block, network: &mut Network, out: &mut Outbox) {
+    fn learn(&mut self, t: f64, block: &Block, network: &mut Network, out: &mut CellEvents) {
         let mut changed = false;
         if let Some(sib1) = block.content.sib1.as_ref().filter(|&sib1| Some(sib1) != self.facts.sib1.as_ref())
         {
@@ -237,7 +237,8 @@ fn held<T>(outcome: Outcome, decode: impl FnOnce(&[u8]) -> Option<T>) -> Held<T>
     match outcome {
         Outcome::Excluded => Held::Excluded,
         Outcome::Empty => Held::Empty,
-        Outcome::Unclear | Outcome::Failed => Held::Unknown,
-        Outcome::Decoded(bytes) => decode(&bytes).map_or(Held::Unknown, Held::Decoded),
+        Outcome::Unclear => Held::Unclear,
+        Outcome::Failed => Held::Unreadable,
+        Outcome::Decoded(bytes) => decode(&bytes).map_or(Held::Unreadable, Held::Decoded),
     }
 }

@@ -2,11 +2,9 @@
 
 mod blocks;
 mod cell;
-mod outbox;
 mod reception;
 #[cfg(test)]
 mod tests;
-mod warnings;
 mod watch;
 
 use std::cell::RefCell;
@@ -14,10 +12,11 @@ use std::collections::BTreeMap;
 
 use cell::Follower;
 use cellwarn_dsp::{CellId, Layout, Report};
-use outbox::{Causes, Outbox, Reach};
+use watch::LTE;
 
-use crate::audit::network::{self, Member};
-use crate::audit::rules::{self, Subject};
+use crate::audit::network::{self, NetworkCell};
+use crate::audit::rules::{self, Concern};
+use crate::audit::{Causes, CellEvents, Reach};
 use crate::event::plain::cell_name;
 use crate::event::{CellRef, Event};
 use crate::warning::registry::{Origin, Registry, Remembered};
@@ -78,7 +77,7 @@ impl Monitor {
             let freq_hz = freq_hz.filter(|&hz| hz > 0);
             (CellRef { pci: cell.pci, offset_hz: cell.offset_hz, freq_hz }, Follower::new(&mut self.network))
         });
-        let out = &mut Outbox { cell: *name, causes: &mut self.causes, events };
+        let out = &mut CellEvents { cell: *name, technology: &LTE, causes: &mut self.causes, events };
         follower.observe(t, observation, &mut self.network, out);
         if t >= self.compare_at {
             self.compare(t, events);
@@ -89,7 +88,7 @@ impl Monitor {
     pub fn finish(&mut self, t: f64, events: &mut Vec<Event>) {
         self.compare(t, events);
         for (cell, mut follower) in std::mem::take(&mut self.cells).into_values() {
-            let out = &mut Outbox { cell, causes: &mut self.causes, events };
+            let out = &mut CellEvents { cell, technology: &LTE, causes: &mut self.causes, events };
             follower.finish_input(t, &mut self.network, out);
         }
     }
@@ -100,10 +99,10 @@ impl Monitor {
         else {
             return;
         };
-        let out = &mut Outbox { cell, causes: &mut self.causes, events };
+        let out = &mut CellEvents { cell, technology: &LTE, causes: &mut self.causes, events };
         follower.finish_input(t, &mut self.network, out);
         let seen = format!("More than {MAX_CELLS} cells have been heard");
-        out.breach_within(t, Reach::Run, rules::CELL_LIMIT.breach(Subject::Place, seen, []));
+        out.breach_within(t, Reach::Run, rules::CELL_LIMIT.breach(Concern::Place, seen, []));
     }
 
     /// Compares the warnings of the cells of each network.
@@ -112,15 +111,15 @@ impl Monitor {
         let observed = self.cells.values().filter(|(_, follower)| follower.audit().is_observed());
         let members: Vec<_> = observed
             .map(|(cell, follower)| {
-                (*cell, follower.origin(), Member { name: cell_name(cell), audit: follower.audit() })
+                (*cell, follower.origin(), NetworkCell { name: cell_name(cell), audit: follower.audit() })
             })
             .collect();
         for (cell, origin, member) in &members {
             let peers =
                 members.iter().filter(|(other, theirs, _)| other != cell && theirs.shares_network(origin));
-            let peers: Vec<&Member> = peers.map(|(.., peer)| peer).collect();
+            let peers: Vec<&NetworkCell> = peers.map(|(.., peer)| peer).collect();
             let Some(plmn) = origin.plmn().filter(|_| !peers.is_empty()) else { continue };
-            let mut out = Outbox { cell: *cell, causes: &mut self.causes, events };
+            let mut out = CellEvents { cell: *cell, technology: &LTE, causes: &mut self.causes, events };
             for breach in network::compare(member, &peers) {
                 out.breach_within(t, Reach::Network(plmn.to_owned()), breach);
             }

@@ -2,9 +2,9 @@
 
 use cellwarn_dsp::Outcome;
 
-use super::outbox::Outbox;
-use crate::audit::air::Moment;
-use crate::audit::rules::{self, Subject};
+use crate::audit::CellEvents;
+use crate::audit::air::FrameTime;
+use crate::audit::rules::{self, Concern};
 use crate::event::{Body, Signal};
 
 /// Reception is called weak when fewer blocks have passed than failed for this long: many fades.
@@ -28,7 +28,7 @@ impl Reception {
         }
     }
 
-    pub fn signal(&mut self, t: f64, measured: cellwarn_dsp::Signal, out: &mut Outbox) {
+    pub fn signal(&mut self, t: f64, measured: cellwarn_dsp::Signal, out: &mut CellEvents) {
         let (blocks, failed_blocks) =
             (std::mem::take(&mut self.blocks), std::mem::take(&mut self.failed_blocks));
         let signal = Signal {
@@ -45,18 +45,19 @@ impl Reception {
         if let Some(since) = self.weak_since.filter(|since| t - since >= WEAK_S) {
             let seen =
                 format!("Few of the cell's blocks can be decoded, at an SNR of {:.0} dB", measured.snr_db);
-            let evidence = [Moment::at(since).evidence("no more blocks passed than failed from here on")];
-            out.breach(t, rules::WEAK_SIGNAL.breach(Subject::Place, seen, evidence));
+            let evidence = [FrameTime::at(since).evidence("no more blocks passed than failed from here on")];
+            out.breach(t, rules::WEAK_SIGNAL.breach(Concern::Place, seen, evidence));
         }
     }
 
-    pub fn too_narrow(&mut self, t: f64, prb: Option<u8>, needed_rate: f64, out: &mut Outbox) {
+    pub fn too_narrow(&mut self, t: f64, prb: Option<u8>, needed_rate: f64, out: &mut CellEvents) {
         self.too_narrow = true;
         let seen = format!(
             "The cell is wider than the samples: record it at {} MS/s or more, tuned to its centre",
             needed_rate / 1e6
         );
-        let evidence = prb.map(|prb| Moment::at(t).evidence(format!("the MIB gives {prb} resource blocks")));
-        out.breach(t, rules::CAPTURE_TOO_NARROW.breach(Subject::Place, seen, Vec::from_iter(evidence)));
+        let evidence =
+            prb.map(|prb| FrameTime::at(t).evidence(format!("the MIB gives {prb} resource blocks")));
+        out.breach(t, rules::CAPTURE_TOO_NARROW.breach(Concern::Place, seen, Vec::from_iter(evidence)));
     }
 }

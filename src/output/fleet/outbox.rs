@@ -32,7 +32,7 @@ impl Outbox {
 
     pub fn post(&mut self, outgoing: OutgoingMessage) {
         if let Some(history) = &self.history {
-            history.push(HistoryEntry::SiteNetwork { topic: self.topic.clone(), outgoing: outgoing.clone() });
+            history.push(HistoryEntry::Outgoing { topic: self.topic.clone(), outgoing: outgoing.clone() });
         }
         self.hold(outgoing);
     }

@@ -69,6 +69,14 @@ impl Probe {
                 self.carried(warning, time);
                 self.seen(&warning.key, at, 1);
             }
+            (Body::Conflict(warning), at) => {
+                self.carried(warning, time);
+                self.seen(&warning.key, at, 1);
+            }
+            (Body::Withdrawal(warning), _) => {
+                let carried = self.carried(warning, time);
+                (carried.warning.withdrawn, carried.cells) = (true, Vec::new());
+            }
             (Body::Sighting(sighting), at) => self.seen(&sighting.key, at, 1),
             (Body::Repetition(again), at) => self.seen(&again.key, at, again.count),
             (Body::WarningEnd(end), at) => {

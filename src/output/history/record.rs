@@ -14,6 +14,8 @@ use crate::event::{CellRef, Finding, Warning, WarningKey};
 const PERIOD_SLACK_US: i64 = 500;
 
 pub enum HistoryEntry {
+    /// A stored warning, now marked as withdrawn.
+    Withdrawal(Box<Warning>),
     Warning {
         place: Site,
         time: Timestamp,
@@ -41,7 +43,7 @@ pub enum HistoryEntry {
         since: Timestamp,
         until: Timestamp,
     },
-    SiteNetwork {
+    Outgoing {
         topic: String,
         outgoing: OutgoingMessage,
     },
@@ -123,10 +125,14 @@ impl RunWriter<'_> {
                 Some(warning) => self.sighting(warning, key, place, *time),
                 None => Ok(()),
             },
+            HistoryEntry::Withdrawal(warning) => self.execute(
+                "UPDATE warnings SET json = ? WHERE id = ?",
+                params![serde_json::to_string(warning)?, self.warning_named(&warning.key)?],
+            ),
             HistoryEntry::LastSeen { place, time, key, count } => self.last_seen(key, place, *time, *count),
             HistoryEntry::Finding { place, time, finding } => self.finding(finding, place, *time),
             HistoryEntry::Period { place, since, until } => self.period(place, *since, *until),
-            HistoryEntry::SiteNetwork { topic, outgoing } => self.execute(
+            HistoryEntry::Outgoing { topic, outgoing } => self.execute(
                 "INSERT OR IGNORE INTO outbox (event_id, topic, rank, payload, touched) VALUES (?, ?, ?, ?, ?)",
                 params![outgoing.id, topic, outgoing.rank as u8, outgoing.payload, self.now.as_microsecond()],
             ),

@@ -201,6 +201,10 @@ fn network(carried: &Carried) -> &str {
 
 fn note(alert: &mut Alert<SiteSightings>, name: &Arc<str>, probe: &WatchedProbe, carried: &Carried) {
     let Carried { first_seen, last_seen, repetitions, .. } = *carried;
+    // One probe's mark is enough for a conflict. A text that another probe has too is no splice.
+    alert.warning.conflict |= carried.warning.conflict;
+    alert.warning.withdrawn =
+        carried.warning.withdrawn && alert.seen.0.keys().all(|site| site.probe == *name);
     let serial_number = carried.warning.key.serial_number;
     let sighting =
         SiteSighting { serial_number, first_seen, last_seen, repetitions, on_air: !carried.cells.is_empty() };

@@ -12,7 +12,6 @@ use super::coverage::{self, SiteResult, SiteSightings};
 use super::journal::Journal;
 use super::probe::{Hearing, MAX_PROBES, REPEATED_ERRORS, WatchedProbe};
 use super::{Stamp, Tone};
-use crate::event::Body;
 use crate::event::plain;
 use crate::output::fleet::{Carried, FleetMessage, Incoming, Numbered, Payload, STATUS_INTERVAL_S, Snapshot};
 use crate::output::lines::Format;
@@ -219,7 +218,8 @@ impl Fleet {
             }
             Payload::Event(numbered) => {
                 // Unlike `air`, an event is delivered at least once, however many warnings are on air.
-                if let (Body::Warning(warning), Some(time)) = (&numbered.event.body, numbered.event.time) {
+                if let (Some(warning), Some(time)) = (numbered.event.body.new_content(), numbered.event.time)
+                {
                     let cells = numbered.event.cell.into_iter().collect();
                     let (warning, first_seen, last_seen) = (warning.clone(), time, time);
                     let carried = Carried { warning, first_seen, last_seen, repetitions: 1, cells };

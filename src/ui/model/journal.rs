@@ -58,7 +58,8 @@ impl<T> Journal<T> {
         let when = Stamp::of(event);
         let tone = match &event.body {
             Body::Finding(finding) if finding.severity == Severity::Error => Tone::Bad,
-            Body::Warning(_) => Tone::Bad,
+            Body::Warning(_) | Body::Conflict(_) => Tone::Bad,
+            Body::Withdrawal(_) => Tone::Doubtful,
             Body::Finding(_) | Body::Gap(_) | Body::CellLost => Tone::Doubtful,
             Body::Cell(_) => Tone::Good,
             _ => Tone::Neutral,

@@ -66,6 +66,17 @@ impl WarningList {
                 alerts.add(warning.clone(), when, false, OnAir::default());
                 self.sent(alerts, &warning.key, cell, when, 1);
             }
+            Body::Conflict(warning) => {
+                if find(alerts, &warning.key).is_none() {
+                    alerts.add(warning.clone(), when, false, OnAir::default());
+                }
+                self.sent(alerts, &warning.key, cell, when, 1);
+            }
+            Body::Withdrawal(warning) => {
+                if let Some(alert) = alerts.list.iter_mut().rfind(|alert| alert.warning.key == warning.key) {
+                    (alert.warning.withdrawn, alert.acknowledged) = (true, true);
+                }
+            }
             Body::Sighting(sighting) => {
                 if let Some(warning) = &sighting.warning {
                     // Nobody can know whether it was acknowledged before the restart.

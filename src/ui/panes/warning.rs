@@ -35,6 +35,8 @@ pub fn name_in_list<T>(list: &[&Alert<T>], index: usize) -> Line<'static> {
     let spans = [
         is_related.then(|| muted("└ ")),
         (!alert.acknowledged).then(|| "● ".light_red()),
+        alert.warning.withdrawn.then(|| "withdrawn ".yellow()),
+        (alert.warning.conflict && !alert.warning.withdrawn).then(|| "conflict ".yellow()),
         Some(name.unwrap_or(&alert.warning.name).to_owned().into()),
         alert.warning.language.as_ref().map(|language| muted(format!(" [{language}]"))),
     ];
@@ -47,6 +49,9 @@ pub fn on_one_line(text: &str) -> String {
 
 /// Writes the alert's text, and that of its other versions.
 pub fn texts<T>(sheet: &mut Sheet, alerts: &Alerts<T>, alert: &Alert<T>) {
+    if let Some(caveat) = alert.warning.caveat() {
+        sheet.text(caveat, Style::new().yellow());
+    }
     sheet.text(&warning_content(&alert.warning), Style::new().bold());
     for Alert { warning, .. } in alerts.relatives(alert) {
         let language = warning.language.as_ref().map(|language| format!(" [{language}]")).unwrap_or_default();

@@ -97,6 +97,7 @@ pub fn reception(fifths: std::ops::Range<u8>) -> Vec<Event> {
 
 pub fn missing_paging() -> Body {
     Body::Finding(Finding {
+        withdraws: None,
         code: "paging-missing".into(),
         severity: Severity::Error,
         message: "CMAS 4380 began with no paging indication, so idle handsets stay silent.".into(),

@@ -1,8 +1,8 @@
 //! Judges a warning that must be on air.
 
 use super::timing::Timing;
-use super::watch::{Doubt, Window};
-use super::{Carried, Instant, Judge};
+use super::watch::{Doubt, Period};
+use super::{CellCopy, Instant, Judge};
 use crate::event::plain::key_name;
 use crate::text::{count, join};
 use crate::units::span;
@@ -14,12 +14,12 @@ const ON_AIR: &str = "on air";
 
 impl Judge<'_> {
     pub(super) fn expected(&self, entry: &Expected) -> Requirement {
-        let mut inquiry = Inquiry { judge: self, entry, checks: Vec::new(), warnings: Vec::new() };
-        Self::each_place(&entry.places).for_each(|place| inquiry.look_in(place));
+        let mut checks = ExpectedChecks { judge: self, entry, checks: Vec::new(), warnings: Vec::new() };
+        Self::each_place(&entry.places).for_each(|place| checks.look_in(place));
         Requirement {
             planned_text: entry.content.texts.first().map(|wording| wording.text.clone()),
             planned_areas: entry.content.areas.clone().unwrap_or_default(),
-            ..Requirement::new(&entry.title, inquiry.checks, inquiry.warnings)
+            ..Requirement::new(&entry.title, checks.checks, checks.warnings)
         }
     }
 
@@ -29,7 +29,7 @@ impl Judge<'_> {
     }
 }
 
-struct Inquiry<'a> {
+struct ExpectedChecks<'a> {
     judge: &'a Judge<'a>,
     entry: &'a Expected,
     checks: Vec<Check>,
@@ -37,7 +37,7 @@ struct Inquiry<'a> {
     warnings: Vec<usize>,
 }
 
-impl Inquiry<'_> {
+impl ExpectedChecks<'_> {
     fn look_in(&mut self, place: Option<&Place>) {
         let (judge, content) = (self.judge, &self.entry.content);
         let name = place.map(Place::to_string);
@@ -60,13 +60,20 @@ impl Inquiry<'_> {
         self.find_variants(&cells, &copies);
         let timing = Timing { judge, entry: self.entry, cells: &candidates, copies: &copies };
         self.checks.extend(timing.checks().into_iter().map(|check| check.at(name.clone())));
+        for copy in &copies {
+            for check in [judge.handsets(self.entry, copy)].into_iter().chain(judge.unread_change(copy)) {
+                if !self.checks.contains(&check) {
+                    self.checks.push(check);
+                }
+            }
+        }
     }
 
-    fn is_fresh(&self, copy: &Carried) -> bool {
+    fn is_fresh(&self, copy: &CellCopy) -> bool {
         self.judge.submitted(self.entry).is_none_or(|submitted| copy.on_air.from >= submitted.earliest())
     }
 
-    fn sighting(&self, copies: &[Carried]) -> String {
+    fn sighting(&self, copies: &[CellCopy]) -> String {
         let mut cells: Vec<_> = copies.iter().map(|copy| copy.cell).collect();
         cells.sort_unstable();
         cells.dedup();
@@ -97,7 +104,7 @@ impl Inquiry<'_> {
     }
 
     /// The copies on `cells` that fit no entry and might be this one gone wrong, the likeliest first.
-    fn suspects(&self, cells: &[usize]) -> Vec<Carried> {
+    fn suspects(&self, cells: &[usize]) -> Vec<CellCopy> {
         let (judge, content) = (self.judge, &self.entry.content);
         let kinds = content.kinds();
         let mut suspects = judge.copies(cells, |index| {
@@ -121,7 +128,7 @@ impl Inquiry<'_> {
     }
 
     /// Whether it has the plan's identifier and serial number, which leaves no doubt that it is meant.
-    fn is_named(&self, copy: &Carried) -> bool {
+    fn is_named(&self, copy: &CellCopy) -> bool {
         let content = &self.entry.content;
         content.serial_number.is_some() && content.allows(self.judge.record.warnings[copy.warning].numbers())
     }
@@ -168,7 +175,7 @@ impl Inquiry<'_> {
     }
 
     /// Whether a warning that differs is the planned one, even though the right one's absence is unproven.
-    fn is_meant(&self, suspect: &Carried, cells: &[usize]) -> bool {
+    fn is_meant(&self, suspect: &CellCopy, cells: &[usize]) -> bool {
         let (judge, content) = (self.judge, &self.entry.content);
         let allowed = content.allows(judge.record.warnings[suspect.warning].numbers());
         let is_alike = content.resembles(judge.warning(suspect.warning));
@@ -178,20 +185,30 @@ impl Inquiry<'_> {
                 && due.length() >= judge.plan.allowances.repetition_period.unwrap_or(0.0)
         };
         let came_round = suspect.count > 1 && self.due().is_ok_and(|due| is_over(judge.bounds(due)));
+        // With a deadline, the planned one may yet come, or may have come unseen.
         self.is_named(suspect)
-            || judge.nothing_in_assembly(cells, content, judge.record.whole_run()).is_ok()
+            || self.due().map_or(true, |due| !self.awaits(due, cells))
+                && judge.nothing_in_assembly(cells, content, judge.record.whole_run()).is_ok()
                 && ((allowed && is_alike) || ((allowed || is_alike) && came_round))
     }
 
+    /// Whether the plan's deadline leaves time for the right warning that was not watched.
+    fn awaits(&self, due: Period, cells: &[usize]) -> bool {
+        let (judge, content) = (self.judge, &self.entry.content);
+        self.entry.deadline.is_some()
+            && (judge.bounds(due).to > judge.record.end
+                || due.holds_start && judge.would_have_seen(cells, content, due).is_err())
+    }
+
     /// Cells that lack the right warning, and send a version of it that is wrong.
-    fn find_variants(&mut self, cells: &[usize], right: &[Carried]) {
+    fn find_variants(&mut self, cells: &[usize], right: &[CellCopy]) {
         let (judge, content) = (self.judge, &self.entry.content);
         let lacking: Vec<_> =
             cells.iter().copied().filter(|&cell| right.iter().all(|copy| copy.cell != cell)).collect();
         for suspect in self.suspects(&lacking) {
             let warning = judge.warning(suspect.warning);
             // On the same network, another serial number is another alert, or an earlier version.
-            let is_another = |copy: &Carried| {
+            let is_another = |copy: &CellCopy| {
                 let key = &judge.warning(copy.warning).key;
                 key.plmn == warning.key.plmn && key.serial_number != warning.key.serial_number
             };
@@ -205,14 +222,14 @@ impl Inquiry<'_> {
     }
 
     /// The time in which the warning should have been seen.
-    fn due(&self) -> Result<Window, Doubt> {
+    fn due(&self) -> Result<Period, Doubt> {
         let (judge, entry) = (self.judge, self.entry);
         let resolve = |moment: Option<Moment>| moment.map(|moment| judge.instant(moment)).transpose();
         let end = judge.record.end;
         if let Some(validity) = entry.validity {
             let Ok(effective) = judge.instant(Moment::Utc(validity.effective)) else {
                 // With no expiry, the alert holds whenever the recording was made.
-                return resolve(validity.expires.map(Moment::Utc)).map(|_| Window::default());
+                return resolve(validity.expires.map(Moment::Utc)).map(|_| Period::default());
             };
             let from = effective.latest() + judge.grace();
             let expires =
@@ -220,22 +237,28 @@ impl Inquiry<'_> {
             if expires <= from.max(0.0) {
                 return Err("the alert expired before it could be watched".to_owned());
             }
-            return Ok(Window { from: (from > 0.0).then_some(from), to: (expires < end).then_some(expires) });
+            return Ok(Period {
+                from: (from > 0.0).then_some(from),
+                to: (expires < end).then_some(expires),
+                holds_start: false,
+            });
         }
         let (submitted, deadline, ends) =
             (resolve(entry.submitted)?, resolve(entry.deadline)?, resolve(entry.ends)?);
         let from = submitted.map(|submitted| submitted.t);
         match (deadline.or(ends).map(Instant::latest), submitted) {
-            (Some(to), _) if deadline.is_some() || to < end => Ok(Window { from, to: Some(to) }),
-            (_, Some(submitted)) => {
-                Ok(Window { from, to: Some(end.max(submitted.latest() + judge.grace())) })
+            (Some(to), _) if deadline.is_some() || to < end => {
+                Ok(Period { from, to: Some(to), holds_start: from.is_some() })
             }
-            _ => Ok(Window::default()),
+            (_, Some(submitted)) => {
+                Ok(Period { from, to: Some(end.max(submitted.latest() + judge.grace())), holds_start: true })
+            }
+            _ => Ok(Period::default()),
         }
     }
 }
 
-fn keep_if_any(copies: &mut Vec<Carried>, keep: impl Fn(&Carried) -> bool) {
+fn keep_if_any(copies: &mut Vec<CellCopy>, keep: impl Fn(&CellCopy) -> bool) {
     if copies.iter().any(&keep) {
         copies.retain(keep);
     }

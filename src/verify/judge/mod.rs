@@ -1,8 +1,11 @@
 //! The verdict. A failure needs positive evidence, and so does a pass: whatever was not observed is
 //! inconclusive.
 
+mod broadcasts;
+mod conflicts;
 mod expected;
 mod forbidden;
+mod handsets;
 #[cfg(test)]
 mod tests;
 mod timing;
@@ -12,7 +15,7 @@ use jiff::Timestamp;
 
 use self::watch::Doubt;
 use super::plan::{Allowances, Moment, Place, Plan};
-use super::record::{Noted, Omitted, Record, Span};
+use super::record::{Carriage, Noted, Omitted, Record, Span};
 use super::verdict::{Check, Requirement, Status, Verdict};
 use crate::event::plain::failure;
 use crate::event::{Severity, Warning};
@@ -25,6 +28,7 @@ const GRACE: f64 = 60.0;
 const CLOCK_TOLERANCE: f64 = 1.0;
 /// The one error finding that is about the receiver and not the broadcast.
 const TOO_NARROW: &str = "capture-too-narrow";
+const OUT_OF_SCOPE: &str = " (The plan is not about this cell.)";
 
 /// What the events do not tell of a run.
 #[derive(Clone, Copy, Debug, Default)]
@@ -75,7 +79,7 @@ struct Judge<'a> {
 
 /// One warning on one cell, both by their places in the record.
 #[derive(Clone, Copy, Debug)]
-struct Carried {
+struct CellCopy {
     warning: usize,
     cell: usize,
     on_air: Span,
@@ -105,6 +109,10 @@ impl Instant {
 impl Judge<'_> {
     fn warning(&self, index: usize) -> &Warning {
         &self.record.warnings[index].warning
+    }
+
+    fn carriage(&self, copy: &CellCopy) -> &Carriage {
+        &self.record.warnings[copy.warning].cells[&copy.cell]
     }
 
     fn grace(&self) -> f64 {
@@ -174,17 +182,17 @@ impl Judge<'_> {
     }
 
     /// The copies on `cells`, which are in order, of the warnings that are `wanted`; the earliest first.
-    fn copies(&self, cells: &[usize], wanted: impl Fn(usize) -> bool) -> Vec<Carried> {
+    fn copies(&self, cells: &[usize], wanted: impl Fn(usize) -> bool) -> Vec<CellCopy> {
         let mut copies = Vec::new();
         for (warning, seen) in self.record.warnings.iter().enumerate() {
             let mut here = seen.cells.iter().filter(|(cell, _)| cells.binary_search(cell).is_ok()).peekable();
-            if here.peek().is_some() && wanted(warning) {
-                copies.extend(here.map(|(&cell, carriage)| Carried {
+            if here.peek().is_some() && !seen.warning.withdrawn && wanted(warning) {
+                copies.extend(here.map(|(&cell, carriage)| CellCopy {
                     warning,
                     cell,
-                    on_air: self.record.on_air(seen, cell),
+                    on_air: carriage.on_air,
                     complete: carriage.complete,
-                    count: carriage.count,
+                    count: carriage.count(),
                     longest_interval: carriage.longest_interval,
                 }));
             }
@@ -197,17 +205,24 @@ impl Judge<'_> {
     fn soundness(&self) -> Requirement {
         let (record, scope) = (self.record, self.cells_in_scope());
         let finding = |noted: &Noted| {
-            let status = match noted.cell {
-                Some(cell) if !scope.contains(&cell) => Status::Skipped,
-                _ if noted.finding.code == TOO_NARROW => Status::Inconclusive,
-                _ => Status::Fail,
+            let (status, aside) = match noted.cell {
+                Some(cell) if scope.binary_search(&cell).is_err() => (Status::Skipped, OUT_OF_SCOPE),
+                _ if noted.is_withdrawn => {
+                    (Status::Skipped, " (Withdrawn: later reception showed otherwise.)")
+                }
+                _ if noted.finding.code == TOO_NARROW => (Status::Inconclusive, ""),
+                _ => (Status::Fail, ""),
             };
-            let aside = if status == Status::Skipped { " (The plan is not about this cell.)" } else { "" };
             let check = Check::new(&noted.finding.code, status, format!("{}{aside}", noted.finding.message));
             check.at(noted.cell.map(|cell| record.cells[cell].name()))
         };
-        let errors = record.findings.iter().filter(|noted| noted.finding.severity == Severity::Error);
+        let conflicts = self.conflicts(&scope);
+        let errors = record.findings.iter().filter(|noted| {
+            noted.finding.severity == Severity::Error
+                && !conflicts.iter().any(|conflict| conflict.covers(noted))
+        });
         let mut checks: Vec<_> = errors.map(finding).collect();
+        checks.extend(conflicts.into_iter().map(|conflict| conflict.check));
         let mut doubt = |name, detail: String| checks.push(Check::new(name, Status::Inconclusive, detail));
         if record.omitted.errors > 0 {
             doubt(
@@ -241,9 +256,9 @@ impl Judge<'_> {
                 notes.push(note.clone());
             }
         }
-        let began_unwatched = |copy: &Carried| {
-            record.warnings[copy.warning].cells[&copy.cell]
-                .handsets
+        let began_unwatched = |copy: &CellCopy| {
+            record
+                .handsets(&record.warnings[copy.warning], copy.cell)
                 .values()
                 .all(|model| model.already_on_air)
         };

@@ -1,9 +1,11 @@
 use proptest::prelude::*;
 
-use crate::event::{Area, Body, Event, Gap, Level, NetworkTime, Warning};
+use crate::event::{
+    Aired, Airtime, Area, Body, Event, Gap, Level, NetworkTime, SentVersion, Warning, WarningKey,
+};
 use crate::verify::Status::{self, Fail, Inconclusive, Pass};
-use crate::verify::air::{Air, TEXT, cap, cmas, flood, plan, time};
 use crate::verify::plan::CapOptions;
+use crate::verify::script::{Script, TEXT, cap, cmas, flood, plan, time};
 use crate::verify::{Circumstances, judge};
 
 const OTHER: &str = "Boil drinking water until further notice.";
@@ -14,7 +16,7 @@ fn expecting(more: &str) -> String {
 
 /// Holds the verdict to `status`, for the reason in `words`.
 #[track_caller]
-fn judged_with(air: &Air, files: &[&str], options: &CapOptions, status: Status, words: &str) {
+fn judged_with(air: &Script, files: &[&str], options: &CapOptions, status: Status, words: &str) {
     let verdict = air.judge(&plan(files, options).unwrap());
     assert_eq!(verdict.status(), status, "{verdict:#?}");
     let mut reasons = verdict.checks(status).map(|(_, check)| format!("{}: {}", check.label(), check.detail));
@@ -22,12 +24,12 @@ fn judged_with(air: &Air, files: &[&str], options: &CapOptions, status: Status, 
 }
 
 #[track_caller]
-fn judged(air: &Air, plan: &str, status: Status, words: &str) {
+fn judged(air: &Script, plan: &str, status: Status, words: &str) {
     judged_with(air, &[plan], &CapOptions::default(), status, words);
 }
 
-fn on_air(warning: &Warning) -> Air {
-    Air::quiet(5.0).sends(warning, 0.1, 5.0)
+fn on_air(warning: &Warning) -> Script {
+    Script::quiet(5.0).sends(warning, 0.1, 5.0)
 }
 
 #[test]
@@ -64,26 +66,26 @@ fn the_form_of_a_line_break_is_no_difference() {
 
 #[test]
 fn an_absence_counts_only_where_it_was_observed() {
-    let heard = || Air::noise(10.0).cell(1, "00101");
-    let mut stopped = Air::quiet(10.0);
+    let heard = || Script::noise(10.0).cell(1, "00101");
+    let mut stopped = Script::quiet(10.0);
     stopped.circumstances.interrupted = true;
     for (air, words) in [
-        (Air::noise(10.0), "no cell was heard"),
-        (Air::quiet(0.6), "only 0.58 s at a stretch"),
+        (Script::noise(10.0), "no cell was heard"),
+        (Script::quiet(0.6), "only 0.58 s at a stretch"),
         (heard(), "never received well"),
         (heard().observed(0.0, 4.0).observed(5.0, 10.0), "from 4.00 s to 5.00 s"),
         (heard().observed(0.0, 9.0), "from 9.00 s to 10.00 s"),
         (heard().observed(2.0, 10.0), "from 0.00 s to 2.00 s"),
-        (Air::quiet(10.0).cell(2, "00101"), "PCI 2 was never received well"),
-        (Air::quiet(10.0).sends(&flood(), 9.9, 10.0), "still in assembly"),
+        (Script::quiet(10.0).cell(2, "00101"), "PCI 2 was never received well"),
+        (Script::quiet(10.0).sends(&flood(), 9.9, 10.0), "still in assembly"),
         (stopped, "stopped early"),
-        (Air::quiet(10.0).with(5.0, Body::Gap(Gap::default())), "unknown amount of time"),
+        (Script::quiet(10.0).with(5.0, Body::Gap(Gap::default())), "unknown amount of time"),
     ] {
         judged(&air, &expecting(""), Inconclusive, words);
         judged(&air, &format!("[[absent]]\ntext = '{TEXT}'"), Inconclusive, words);
     }
     for air in
-        [Air::quiet(1.1), heard().observed(0.5, 4.0).observed(4.1, 10.0), on_air(&cmas(4380, 1, OTHER))]
+        [Script::quiet(1.1), heard().observed(0.5, 4.0).observed(4.1, 10.0), on_air(&cmas(4380, 1, OTHER))]
     {
         judged(&air, &expecting(""), Fail, "not broadcast");
         judged(&air, "[[absent]]\nmessage_id = 4371", Pass, "not broadcast");
@@ -93,17 +95,17 @@ fn an_absence_counts_only_where_it_was_observed() {
 #[test]
 fn a_long_carousel_or_repetition_period_takes_a_longer_watch() {
     let long = Warning { segments: 20, ..cmas(4380, 1, OTHER) };
-    judged(&Air::quiet(6.0).sends(&long, 0.0, 6.0), &expecting(""), Inconclusive, "takes 6.40 s");
-    judged(&Air::quiet(7.0).sends(&long, 0.0, 7.0), &expecting(""), Fail, "not broadcast");
+    judged(&Script::quiet(6.0).sends(&long, 0.0, 6.0), &expecting(""), Inconclusive, "takes 6.40 s");
+    judged(&Script::quiet(7.0).sends(&long, 0.0, 7.0), &expecting(""), Fail, "not broadcast");
     let slow = format!("repetition_period_s = 30\n{}", expecting(""));
-    judged(&Air::quiet(29.0), &slow, Inconclusive, "takes 30.00 s");
-    judged(&Air::quiet(31.0), &slow, Fail, "not broadcast");
+    judged(&Script::quiet(29.0), &slow, Inconclusive, "takes 30.00 s");
+    judged(&Script::quiet(31.0), &slow, Fail, "not broadcast");
 }
 
 #[test]
 fn another_alert_under_the_same_identifier_is_not_hastily_called_wrong() {
     let other = cmas(4371, 0x4010, OTHER);
-    let brief = Air::quiet(0.5).sends(&other, 0.1, 0.5);
+    let brief = Script::quiet(0.5).sends(&other, 0.1, 0.5);
     judged(&brief, &expecting(""), Inconclusive, "The nearest is");
     judged(&brief, &expecting("serial_number = 0x4010"), Fail, "text");
     judged(&on_air(&other), &expecting(""), Fail, "text");
@@ -117,7 +119,7 @@ fn another_alert_under_the_same_identifier_is_not_hastily_called_wrong() {
     judged(&on_air(&other).sends(&flood(), 0.2, 5.0), &expecting(""), Pass, "text");
 
     let earlier = cmas(4371, 0x4010, &TEXT.replace("north", "south"));
-    judged(&Air::quiet(0.5).sends(&earlier, 0.1, 0.5), &expecting(""), Fail, "text");
+    judged(&Script::quiet(0.5).sends(&earlier, 0.1, 0.5), &expecting(""), Fail, "text");
     judged(&on_air(&earlier).sends(&flood(), 4.9, 5.0), &expecting(""), Inconclusive, "still in assembly");
 }
 
@@ -155,7 +157,12 @@ fn each_named_cell_and_network_must_carry_it() {
 #[test]
 fn errors_of_the_broadcast_fail_and_the_receivers_do_not() {
     judged(&on_air(&flood()).error("paging-missing"), &expecting(""), Fail, "paging-missing");
-    judged(&Air::noise(5.0).error("capture-too-narrow"), &expecting(""), Inconclusive, "capture-too-narrow");
+    judged(
+        &Script::noise(5.0).error("capture-too-narrow"),
+        &expecting(""),
+        Inconclusive,
+        "capture-too-narrow",
+    );
     let rival = on_air(&flood()).cell(2, "00102").error("scheduled-not-sent");
     judged(&rival, &expecting(""), Fail, "scheduled-not-sent (PCI 2)");
     judged(&rival, &expecting("plmns = ['00101']"), Pass, "findings");
@@ -163,8 +170,8 @@ fn errors_of_the_broadcast_fail_and_the_receivers_do_not() {
 
 #[test]
 fn a_deadline_is_missed_only_if_the_time_before_it_was_watched() {
-    let sends = |air: Air| air.sends(&flood(), 10.0, 20.0);
-    let (air, by) = (sends(Air::quiet(20.0)), |seconds| {
+    let sends = |air: Script| air.sends(&flood(), 10.0, 20.0);
+    let (air, by) = (sends(Script::quiet(20.0)), |seconds| {
         expecting(&format!("submitted = {}\ndeadline = {seconds}", time(2)))
     });
     judged(&air, &by(10), Pass, "deadline");
@@ -180,16 +187,22 @@ fn a_deadline_is_missed_only_if_the_time_before_it_was_watched() {
         "earlier copy",
     );
     judged(&air, &expecting("submitted = 15"), Inconclusive, "before it was submitted");
-    let broken = Air::noise(20.0).cell(1, "00101").observed(0.0, 4.0).observed(4.1, 20.0);
-    judged(&sends(broken), &by(5), Inconclusive, "earlier copy");
+    let broken = |until| Script::noise(20.0).cell(1, "00101").observed(0.0, 4.0).observed(until, 20.0);
+    judged(&sends(broken(4.4)), &by(5), Inconclusive, "earlier copy");
+    judged(&sends(broken(4.1)), &by(5), Fail, "after the deadline");
     let slipped = air.clone().with(1.0, Body::Gap(Gap::default()));
     judged(&slipped, &by(10), Inconclusive, "unknown amount of time");
 
-    judged(&Air::quiet(20.0), &by(5), Fail, "not broadcast");
-    judged(&Air::quiet(20.0), &by(30), Inconclusive, "too early");
-    judged(&Air::quiet(20.0), &expecting("submitted = 2"), Inconclusive, "too early");
-    judged(&Air::quiet(70.0), &expecting("submitted = 2"), Fail, "not broadcast");
-    judged(&Air::quiet(20.0), &expecting(&format!("submitted = {}", time(-100))), Inconclusive, "too late");
+    judged(&Script::quiet(20.0), &by(5), Fail, "not broadcast");
+    judged(&Script::quiet(20.0), &by(30), Inconclusive, "too early");
+    judged(&Script::quiet(20.0), &expecting("submitted = 2"), Inconclusive, "too early");
+    judged(&Script::quiet(70.0), &expecting("submitted = 2"), Fail, "not broadcast");
+    judged(
+        &Script::quiet(20.0),
+        &expecting(&format!("submitted = {}", time(-100))),
+        Inconclusive,
+        "too late",
+    );
 }
 
 #[test]
@@ -204,27 +217,27 @@ fn times_of_day_need_a_clock() {
 #[test]
 fn too_few_repetitions_fail_only_from_beginning_to_end() {
     let plan = expecting("min_repetitions = 3");
-    judged(&Air::quiet(9.0).sends(&flood(), 2.0, 2.9), &plan, Pass, "3 times");
-    judged(&Air::quiet(9.0).sends(&flood(), 2.0, 2.3), &plan, Fail, "1 time;");
-    judged(&Air::quiet(9.0).sends(&flood(), 0.1, 0.4), &plan, Inconclusive, "beginning");
-    judged(&Air::quiet(9.0).sends(&flood(), 8.4, 9.0), &plan, Inconclusive, "repetitions");
+    judged(&Script::quiet(9.0).sends(&flood(), 2.0, 2.9), &plan, Pass, "3 times");
+    judged(&Script::quiet(9.0).sends(&flood(), 2.0, 2.3), &plan, Fail, "1 time;");
+    judged(&Script::quiet(9.0).sends(&flood(), 0.1, 0.4), &plan, Inconclusive, "beginning");
+    judged(&Script::quiet(9.0).sends(&flood(), 8.4, 9.0), &plan, Inconclusive, "repetitions");
     let slow = format!("repetition_period_s = 10\n{plan}\nsubmitted = 1");
-    judged(&Air::quiet(9.0).sends(&flood(), 2.0, 2.3), &slow, Inconclusive, "not known to have stopped");
+    judged(&Script::quiet(9.0).sends(&flood(), 2.0, 2.3), &slow, Inconclusive, "not known to have stopped");
 }
 
 #[test]
 fn an_end_must_be_seen() {
-    let air = Air::quiet(20.0).sends(&flood(), 1.0, 10.0);
+    let air = Script::quiet(20.0).sends(&flood(), 1.0, 10.0);
     judged(&air, &expecting("ends = 12"), Pass, "end: last sent");
     judged(&air, &expecting("ends = 8"), Fail, "still on air");
     judged(&air, &expecting("ends = 30"), Inconclusive, "before the end time");
-    let lost = Air::noise(20.0).cell(1, "00101").observed(0.0, 10.0).sends(&flood(), 1.0, 10.0);
+    let lost = Script::noise(20.0).cell(1, "00101").observed(0.0, 10.0).sends(&flood(), 1.0, 10.0);
     judged(&lost, &expecting("ends = 12"), Inconclusive, "not known to have stopped");
 }
 
 #[test]
 fn a_forbidden_warning_fails_inside_its_time() {
-    let (air, absent) = (Air::quiet(20.0).sends(&flood(), 5.0, 10.0), |more: &str| {
+    let (air, absent) = (Script::quiet(20.0).sends(&flood(), 5.0, 10.0), |more: &str| {
         format!("[[absent]]\nmessage_id = 4371\n{more}")
     });
     judged(&air, &absent(""), Fail, "was on PCI 1 from 5.00 s");
@@ -235,7 +248,7 @@ fn a_forbidden_warning_fails_inside_its_time() {
     judged(&air, &absent("from = 11\nuntil = 25"), Inconclusive, "too early");
     judged(&air, &absent(&format!("from = {}", time(10))), Inconclusive, "close to the forbidden time");
     judged(&air, &absent(&format!("text = '{}'", TEXT.replace("now", "nwo"))), Inconclusive, "nearly");
-    judged(&Air::quiet(5.0).sends(&flood(), 4.9, 5.0), &absent(""), Fail, "sent segments");
+    judged(&Script::quiet(5.0).sends(&flood(), 4.9, 5.0), &absent(""), Fail, "sent segments");
 }
 
 #[test]
@@ -243,8 +256,8 @@ fn an_exclusive_plan_allows_nothing_else() {
     let plan = format!("exclusive = true\n{}", expecting(""));
     judged(&on_air(&flood()), &plan, Pass, "absent");
     judged(&on_air(&flood()).sends(&cmas(4380, 1, OTHER), 1.0, 2.0), &plan, Fail, "CMAS 4380");
-    judged(&Air::quiet(5.0), "exclusive = true", Pass, "absent");
-    judged(&Air::noise(5.0), "exclusive = true", Inconclusive, "no cell");
+    judged(&Script::quiet(5.0), "exclusive = true", Pass, "absent");
+    judged(&Script::noise(5.0), "exclusive = true", Inconclusive, "no cell");
 }
 
 fn alert(sent: i64, more: &str) -> String {
@@ -284,14 +297,14 @@ fn cap_is_held_to_its_times_inside_the_run() {
     judged(&on_air(&flood()).undated(), &until(3600), Inconclusive, "--start-time");
     judged(&on_air(&flood()).undated(), &alert(0, ""), Pass, "text");
     judged(&on_air(&flood()), &alert(86_400, ""), Inconclusive, "before it was submitted");
-    judged(&Air::quiet(90.0).sends(&flood(), 1.0, 9.0), &until(10), Pass, "silent after its expiry");
-    judged(&Air::quiet(5.0), &until(3600), Fail, "not broadcast");
-    judged(&Air::quiet(5.0), &until(-100), Inconclusive, "expired before");
-    judged(&Air::quiet(5.0), &alert(1, ""), Inconclusive, "too early");
+    judged(&Script::quiet(90.0).sends(&flood(), 1.0, 9.0), &until(10), Pass, "silent after its expiry");
+    judged(&Script::quiet(5.0), &until(3600), Fail, "not broadcast");
+    judged(&Script::quiet(5.0), &until(-100), Inconclusive, "expired before");
+    judged(&Script::quiet(5.0), &alert(1, ""), Inconclusive, "too early");
 
     let onset = alert(2, &format!("<onset>{}</onset>", time(70)));
-    judged(&Air::quiet(90.0).sends(&flood(), 5.0, 90.0), &onset, Pass, "onset");
-    judged(&Air::quiet(90.0).sends(&flood(), 80.0, 90.0), &onset, Fail, "onset");
+    judged(&Script::quiet(90.0).sends(&flood(), 5.0, 90.0), &onset, Pass, "onset");
+    judged(&Script::quiet(90.0).sends(&flood(), 80.0, 90.0), &onset, Fail, "onset");
 }
 
 #[test]
@@ -300,7 +313,7 @@ fn a_cancelled_or_replaced_alert_must_stop() {
     let (first, none) = (alert(-3600, ""), CapOptions::default());
     let cancel = cap("B", "Cancel", -100, references);
     judged_with(&on_air(&flood()), &[&cancel, &first], &none, Fail, "was on");
-    judged_with(&Air::quiet(5.0), &[&first, &cancel], &none, Pass, "not broadcast");
+    judged_with(&Script::quiet(5.0), &[&first, &cancel], &none, Pass, "not broadcast");
     judged_with(
         &on_air(&flood()),
         &[&first, &cap("B", "Cancel", 0, references)],
@@ -329,10 +342,24 @@ fn a_cancelled_or_replaced_alert_must_stop() {
 fn a_flood_is_bounded_hides_no_planned_warning_and_proves_no_absence() {
     let after_flood = |text: &str, last: Option<Warning>| {
         let plan = plan(&[text], &CapOptions::default()).unwrap();
-        let mut record = Air::quiet(5.0).record(&plan);
+        let mut record = Script::quiet(5.0).record(&plan);
         let cell = record.cells[0].id;
         let junk = (0..20_000).map(|serial| cmas(4371, serial, "x"));
-        junk.chain(last).for_each(|warning| record.fold(&Event::new(1.0, Body::Warning(warning)).on(cell)));
+        for warning in junk.chain(last) {
+            let WarningKey { kind, message_id, serial_number, .. } = warning.key;
+            let (whole, warning) = (Some([1.0; 2]), Some(Box::new(warning)));
+            let sent = SentVersion {
+                kind,
+                message_id,
+                serial_number,
+                count: 1,
+                whole,
+                warning,
+                ..Default::default()
+            };
+            let airtime = Airtime { since: 1.0, until: 1.0, of: Aired::Segments(sent) };
+            record.fold(&Event::new(1.0, Body::Airtime(airtime)).on(cell));
+        }
         assert!(record.warnings.len() < 2000 && record.cells[0].streams.len() < 5000);
         let verdict = judge(&plan, &record, Circumstances::default());
         assert!(verdict.notes.iter().any(|note| note.contains("limits")));
@@ -354,7 +381,7 @@ proptest! {
         outages in prop::collection::vec((0.0..15.0, 0.01..6.0), 0..4),
     ) {
         let heard = |t: f64| !outages.iter().any(|&(from, lost): &(f64, f64)| (from..from + lost).contains(&t));
-        let mut air = Air::noise(length).cell(1, "00101").sends_heard(&Warning { segments, ..flood() }, 3.0, 9.0, heard);
+        let mut air = Script::noise(length).cell(1, "00101").sends_heard(&Warning { segments, ..flood() }, 3.0, 9.0, heard);
         let mut since = None;
         for t in (0..1500).map(|step| f64::from(step) / 100.0) {
             match since {

@@ -1,11 +1,11 @@
 //! Deadlines, ends and repetitions of a warning that is on air.
 
-use super::watch::{Doubt, LONGEST_HOLE, Window};
-use super::{Carried, Instant, Judge};
+use super::watch::{Doubt, Period};
+use super::{CellCopy, Instant, Judge, broadcasts};
 use crate::text::count;
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Validity};
-use crate::verify::record::Span;
+use crate::verify::record::{LONGEST_HOLE, Span};
 use crate::verify::verdict::{Check, Status};
 
 /// One expected warning in one place.
@@ -15,7 +15,7 @@ pub struct Timing<'a> {
     /// The cells of the place.
     pub cells: &'a [usize],
     /// Its copies on those cells, the earliest first. There is at least one.
-    pub copies: &'a [Carried],
+    pub copies: &'a [CellCopy],
 }
 
 type Answer = Result<(Status, String), Doubt>;
@@ -34,6 +34,7 @@ impl Timing<'_> {
             entry.deadline.map(|moment| check("deadline", at(moment).and_then(|by| self.deadline(by)))),
             validity.and_then(|validity| self.onset(validity)).map(|answer| check("onset", answer)),
             entry.min_repetitions.map(|least| check("repetitions", self.repetitions(least))),
+            entry.min_broadcasts.map(|least| check("broadcasts", self.broadcasts(least))),
             entry.ends.map(|moment| check("end", at(moment).and_then(|by| self.end(by)))),
             validity
                 .and_then(|validity| validity.expires)
@@ -81,7 +82,9 @@ impl Timing<'_> {
             let began = self.copies.iter().find(|copy| copy.cell == cell).map(|copy| copy.on_air.from);
             let quiet_until = began.map_or(deadline.latest(), |began| began.min(deadline.latest()));
             let watch = self.judge.saw_begin(log, &self.entry.content, quiet_until, submitted);
-            if !watch.is_some_and(|watch| watch.from <= deadline.t && watch.to >= deadline.latest()) {
+            let watch = watch.filter(|watch| watch.from <= deadline.t && watch.to >= deadline.latest());
+            let until = |watch: Span| Span { to: deadline.latest(), ..watch };
+            if watch.is_none_or(|watch| self.may_have_been_whole(cell, began, until(watch))) {
                 return Err(format!(
                     "{late}, but {} was not watched all the way to it, so an earlier copy may have been missed",
                     log.name()
@@ -89,6 +92,17 @@ impl Timing<'_> {
             }
         }
         Ok((Status::Fail, late))
+    }
+
+    /// Whether windows that were lost `during` this time may have made it whole. Its first segment
+    /// that was received on the cell came at `began`.
+    fn may_have_been_whole(&self, cell: usize, began: Option<f64>, during: Span) -> bool {
+        let (log, warning) = (&self.judge.record.cells[cell], self.judge.warning(self.copies[0].warning));
+        let period = log.schedules.get(&warning.key.kind).map(|schedule| schedule.period);
+        let since_began =
+            |began: f64| ((during.to - began) / period.unwrap_or(f64::MIN_POSITIVE)).floor() + 1.0;
+        let lost = log.lost_windows(during);
+        lost > 0.0 && lost + began.map_or(0.0, since_began).max(0.0) >= f64::from(warning.segments)
     }
 
     /// A warning should be out before its event begins, if that is later than the alert.
@@ -111,6 +125,34 @@ impl Timing<'_> {
         if most >= least {
             return Ok((Status::Pass, received));
         }
+        // Each lost window costs at most one round.
+        let lost = |copy: &CellCopy| {
+            let during = Span { from: copy.on_air.from - LONGEST_HOLE, to: self.judge.record.end };
+            self.judge.record.cells[copy.cell].lost_windows(during)
+        };
+        let may_be_enough = self.copies.iter().any(|copy| f64::from(copy.count) + lost(copy) >= least.into());
+        self.too_few(received, may_be_enough)
+    }
+
+    fn broadcasts(&self, least: u32) -> Answer {
+        let period = self.judge.plan.allowances.repetition_period.filter(|&period| period > 0.0);
+        let period = period.ok_or("broadcasts cannot be counted without `repetition_period_s`")?;
+        let most = |count: fn(_, _) -> u32| {
+            self.copies.iter().map(|copy| count(self.judge.carriage(copy), period)).max()
+        };
+        let made = most(broadcasts::received).unwrap_or_default();
+        let received = format!(
+            "received whole in {}; the plan asks for {least}",
+            count(made.into(), "repetition period")
+        );
+        if made >= least {
+            return Ok((Status::Pass, received));
+        }
+        self.too_few(received, most(broadcasts::possible) >= Some(least))
+    }
+
+    /// Too little was `received`. That is a fault if all of it was watched.
+    fn too_few(&self, received: String, may_be_enough: bool) -> Answer {
         let (judge, content) = (self.judge, &self.entry.content);
         let doubtful = |doubt: Doubt| format!("{received}, but {doubt}");
         for copy in self.copies {
@@ -131,18 +173,25 @@ impl Timing<'_> {
             .filter(|&cell| self.copies.iter().all(|copy| copy.cell != cell))
             .collect();
         if !others.is_empty() {
-            judge.would_have_seen(&others, content, Window::default()).map_err(doubtful)?;
+            judge.would_have_seen(&others, content, Period::default()).map_err(doubtful)?;
+        }
+        if may_be_enough {
+            return Err(doubtful("some of it was not received whole".to_owned()));
         }
         Ok((Status::Fail, format!("{received}, and it stopped at {:.2} s", self.last_seen())))
     }
 
     /// Shows that the silence from `from` on is more than a pause between repetitions.
-    fn has_stopped(&self, copy: &Carried, from: f64) -> Result<(), Doubt> {
-        let window =
-            Window { from: Some(from.max(copy.on_air.to + 1e-3).min(self.judge.record.end)), to: None };
+    fn has_stopped(&self, copy: &CellCopy, from: f64) -> Result<(), Doubt> {
+        let window = Period {
+            from: Some(from.max(copy.on_air.to + 1e-3).min(self.judge.record.end)),
+            ..Period::default()
+        };
         let watched = self.judge.would_have_seen(&[copy.cell], &self.entry.content, window);
         let silence = self.judge.record.end - copy.on_air.to;
-        if silence <= 2.0 * copy.longest_interval {
+        // A stated repetition period is waited for in any case, and explains a pause of its length.
+        let period = self.judge.plan.allowances.repetition_period.unwrap_or(f64::INFINITY);
+        if silence <= copy.longest_interval + copy.longest_interval.min(period / 4.0) {
             return Err("it may still have been on air when the run ended".to_owned());
         }
         watched.map(drop).map_err(|doubt| format!("it is not known to have stopped: {doubt}"))
@@ -182,7 +231,7 @@ impl Timing<'_> {
             return Ok((Status::Fail, format!("still on air {} after it expired", span(last - expires.t))));
         }
         let rest = Span { from: end.t, to: record.end };
-        let can_see_it_stop = |copy: &Carried| {
+        let can_see_it_stop = |copy: &CellCopy| {
             rest.length() >= self.judge.watch_needed(&record.cells[copy.cell], &self.entry.content, rest)
         };
         if self.copies.iter().all(can_see_it_stop) {

@@ -4,11 +4,8 @@ use super::Judge;
 use crate::event::Kind;
 use crate::units::span;
 use crate::verify::plan::Content;
-use crate::verify::record::{CellLog, Span};
+use crate::verify::record::{CellLog, LONGEST_HOLE, Span};
 
-/// A warning that is to reach idle handsets stays on air for a paging cycle, and the shortest has 32
-/// frames (TS 36.331 6.3.2). A shorter hole cannot hide one.
-pub const LONGEST_HOLE: f64 = 0.32;
 /// Repetition periods are whole seconds (TS 36.413), so even at the shortest a cell may be silent for
 /// this long between two repetitions.
 const SHORTEST_WATCH: f64 = 1.0 - LONGEST_HOLE;
@@ -17,16 +14,18 @@ const LEAD_IN: f64 = 1.0;
 
 /// A part of the run. An open side reaches as far as the run does.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Window {
+pub struct Period {
     pub from: Option<f64>,
     pub to: Option<f64>,
+    /// Whether the first broadcast is due in it, so that no repetition has to be waited for.
+    pub holds_start: bool,
 }
 
 /// The reason why something cannot be told.
 pub type Doubt = String;
 
 impl Judge<'_> {
-    pub(super) fn bounds(&self, window: Window) -> Span {
+    pub(super) fn bounds(&self, window: Period) -> Span {
         Span { from: window.from.unwrap_or(0.0), to: window.to.unwrap_or(self.record.end) }
     }
 
@@ -36,7 +35,7 @@ impl Judge<'_> {
         &self,
         cells: &[usize],
         content: &Content,
-        window: Window,
+        window: Period,
     ) -> Result<f64, Doubt> {
         let bounds = self.bounds(window);
         if bounds.from < -LONGEST_HOLE || bounds.to < 0.0 {
@@ -74,8 +73,9 @@ impl Judge<'_> {
             if log.overflowed {
                 return Err(format!("{} sent more warnings than the record holds", log.name()));
             }
-            let mut open =
-                log.streams.iter().filter(|(_, stream)| !stream.is_complete && stream.seen.overlaps(during));
+            let mut open = log.streams.iter().filter(|(_, stream)| {
+                stream.unfinished_since.is_some_and(|from| Span { from, ..stream.seen }.overlaps(during))
+            });
             if let Some((&(kind, id, serial), stream)) = open.find(|(numbers, _)| content.allows(**numbers)) {
                 let total = stream.total.map_or("an unknown number of".to_owned(), |total| total.to_string());
                 let (kind, held, cell) = (kind.name(), stream.received.count_ones(), log.name());
@@ -87,7 +87,7 @@ impl Judge<'_> {
         Ok(())
     }
 
-    fn watched(&self, log: &CellLog, content: &Content, window: Window) -> Result<f64, Doubt> {
+    fn watched(&self, log: &CellLog, content: &Content, window: Period) -> Result<f64, Doubt> {
         if log.cell.sib1.is_none() {
             return Err("gave no SIB1".to_owned());
         }
@@ -99,9 +99,10 @@ impl Judge<'_> {
         }
         let bounds = self.bounds(window);
         let is_lead_in = |hole: &Span| window.from.is_none() && hole.to <= LEAD_IN;
-        if let Some(hole) =
-            log.holes(bounds).iter().find(|hole| hole.length() > LONGEST_HOLE && !is_lead_in(hole))
-        {
+        let watches = log.watches();
+        let mut holes = bounds.without(&watches).into_iter();
+        let hole = holes.find(|hole| hole.length() > LONGEST_HOLE && !is_lead_in(hole));
+        if let Some(hole) = hole.or_else(|| unread_listing(log, content, bounds)) {
             return Err(format!(
                 "was not received well from {:.2} s to {:.2} s",
                 hole.from.max(0.0),
@@ -109,17 +110,12 @@ impl Judge<'_> {
             ));
         }
         let onwards = Span { from: bounds.from, to: self.record.end };
-        let stretches = log.observed.iter().filter_map(|stretch| stretch.within(onwards));
-        let watches = stretches.map(|stretch| (stretch.length(), self.watch_needed(log, content, stretch)));
-        match watches.max_by(|a, b| (a.0 - a.1).total_cmp(&(b.0 - b.1))) {
-            Some((length, needed)) if length >= needed => Ok(length),
-            best => {
-                let (length, needed) = best.unwrap_or((0.0, SHORTEST_WATCH));
-                Err(format!(
-                    "was received well for only {length:.2} s at a stretch, and it takes {needed:.2} s to tell"
-                ))
-            }
+        let unbroken = |stretch| SHORTEST_WATCH.max(2.0 * longest_round(log, content, stretch));
+        let length = longest_stretch(&log.observed, onwards, unbroken)?;
+        if window.holds_start {
+            return Ok(length);
         }
+        longest_stretch(&watches, onwards, |stretch| self.watch_needed(log, content, stretch))
     }
 
     /// Long enough for a repetition, and for all that the cell sends in those SIBs to come round twice.
@@ -129,7 +125,7 @@ impl Judge<'_> {
         SHORTEST_WATCH.max(2.0 * round).max(repetition)
     }
 
-    /// The unbroken watch in which a warning, first seen at `first`, is known to have begun.
+    /// The watch in which a warning, first seen at `first`, is known to have begun.
     pub(super) fn saw_begin(
         &self,
         log: &CellLog,
@@ -137,7 +133,7 @@ impl Judge<'_> {
         first: f64,
         submitted: Option<f64>,
     ) -> Option<Span> {
-        log.observed.iter().copied().filter(|_| !log.overflowed).find(|&watch| {
+        log.watches().into_iter().filter(|_| !log.overflowed).find(|&watch| {
             let before = Span { from: watch.from, to: first };
             let quiet = before.length();
             let is_in_time = match submitted {
@@ -154,6 +150,33 @@ impl Judge<'_> {
             is_in_time && first <= watch.to
         })
     }
+}
+
+/// The length of the one of `spans` that has the most to spare, inside `bounds`, over what is `needed` of it.
+fn longest_stretch(spans: &[Span], bounds: Span, needed: impl Fn(Span) -> f64) -> Result<f64, Doubt> {
+    let stretches = spans.iter().filter_map(|stretch| stretch.within(bounds));
+    let best = stretches
+        .map(|stretch| (stretch.length(), needed(stretch)))
+        .max_by(|a, b| (a.0 - a.1).total_cmp(&(b.0 - b.1)));
+    match best.unwrap_or((0.0, SHORTEST_WATCH)) {
+        (length, needed) if length >= needed => Ok(length),
+        (length, needed) => Err(format!(
+            "was received well for only {length:.2} s at a stretch, and it takes {needed:.2} s to tell"
+        )),
+    }
+}
+
+/// A hole in a listing that was paged, and of which no segment was received. It may have had the warning.
+fn unread_listing(log: &CellLog, content: &Content, bounds: Span) -> Option<Span> {
+    content.kinds().into_iter().find_map(|kind| {
+        let listings =
+            log.schedules.get(&kind)?.listed.marks.iter().filter_map(|mark| mark.span.within(bounds));
+        let is_read = |listing: &Span| {
+            log.streams.iter().any(|(it, stream)| it.0 == kind && stream.seen.overlaps(*listing))
+        };
+        let mut unread = listings.filter(|listing| log.paging(kind).overlaps(*listing) && !is_read(listing));
+        unread.find_map(|listing| log.holes(listing).into_iter().find(|hole| hole.to < listing.to))
+    })
 }
 
 /// The time that the cell takes to send every segment once, one to an SI window. Nothing for a SIB

@@ -78,6 +78,10 @@ pub struct Expected {
     pub deadline: Option<Moment>,
     pub ends: Option<Moment>,
     pub min_repetitions: Option<u32>,
+    /// The least number of repetition periods in which it must be sent.
+    pub min_broadcasts: Option<u32>,
+    /// The seconds from its first sign on a cell in which every paging group must alert.
+    pub alert_within: Option<f64>,
     pub validity: Option<Validity>,
     /// Whether it is a CAP Update with the text of the message that it replaces.
     pub keeps_text: bool,

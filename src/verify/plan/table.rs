@@ -52,6 +52,8 @@ struct WarningTable {
     submitted: Option<TimeKey>,
     deadline: Option<TimeKey>,
     min_repetitions: Option<Number<0xffff>>,
+    min_broadcasts: Option<Number<0xffff>>,
+    alert_within: Option<Seconds>,
     ends: Option<TimeKey>,
 }
 
@@ -163,6 +165,8 @@ impl PlanText<'_> {
                     deadline: after_submission("deadline", table.deadline)?,
                     ends: after_submission("ends", table.ends)?,
                     min_repetitions: table.min_repetitions.map(|least| least.0),
+                    min_broadcasts: table.min_broadcasts.map(|number| number.0),
+                    alert_within: table.alert_within.map(|Seconds(seconds)| seconds),
                     ..Expected::default()
                 })
             };

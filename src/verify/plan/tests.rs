@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::verify::air::{cap, plan, time};
+use crate::verify::script::{cap, plan, time};
 
 const TOML: &str = r#"title = "Drill"
 [[warning]]

@@ -1,22 +1,25 @@
-//! Folds a run's events into what a verdict and its reports need, in bounded memory.
+//! Collects the cells' records, as the audit tells them, for a verdict and its reports, in bounded memory.
 
+mod carriage;
 mod cell;
 mod track;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use jiff::{SignedDuration, Timestamp};
 use serde::Serialize;
 
-pub use cell::{CellLog, Numbers, Stream};
-pub use track::{Mark, Span, Track};
+pub use carriage::Carriage;
+pub use cell::{CellLog, LONGEST_HOLE, Numbers, SegmentStream};
+pub use track::{Span, Track, TrackMark};
 
 use super::Status;
 use super::plan::{Content as Planned, Plan};
 use crate::event::{
-    Body, CellRef, Content, Event, Finding, Gap, Handsets, Pdu, Severity, Sib1, Start, Summary, Warning,
-    WarningKey,
+    Aired, Airtime, Body, CellRef, Content, Event, Finding, Gap, Handsets, Pdu, SentVersion, Severity, Sib1,
+    Start, Summary, Warning, WarningKey,
 };
+use crate::warning::message::is_same_version;
 
 /// A radio hears a few dozen cells; a phone's log of a drive has hundreds.
 const MAX_CELLS: usize = 1024;
@@ -42,7 +45,7 @@ pub struct Record {
     pub end: f64,
     pub summary: Summary,
     pub cells: Vec<CellLog>,
-    pub warnings: Vec<Seen>,
+    pub warnings: Vec<SeenWarning>,
     pub findings: Vec<Noted>,
     pub gaps: Vec<(f64, Gap)>,
     /// From this time on the sample clock is behind by an unknown amount.
@@ -50,7 +53,9 @@ pub struct Record {
     pub omitted: Omitted,
     planned: Vec<Planned>,
     cell_index: HashMap<CellRef, usize>,
-    warning_index: HashMap<WarningKey, usize>,
+    /// The places of the forms that cells give one warning.
+    warning_index: HashMap<WarningKey, Vec<usize>>,
+    withdrawn: HashSet<WarningKey>,
     streams: usize,
     carriages: usize,
 }
@@ -66,25 +71,12 @@ pub struct Omitted {
     pub gaps: u64,
 }
 
+/// A warning in one form. Cells that leave out its area, or code it differently, have another.
 #[derive(Debug)]
-pub struct Seen {
+pub struct SeenWarning {
     pub warning: Warning,
     /// By the cell's place in the record.
     pub cells: BTreeMap<usize, Carriage>,
-}
-
-/// One warning on one cell.
-#[derive(Debug)]
-pub struct Carriage {
-    /// When it was first whole.
-    pub complete: f64,
-    /// How often it was received whole.
-    pub count: u32,
-    /// The longest time from one whole copy to the next.
-    pub longest_interval: f64,
-    /// The latest result for each profile.
-    pub handsets: BTreeMap<String, Handsets>,
-    last_complete: f64,
 }
 
 #[derive(Debug)]
@@ -92,9 +84,11 @@ pub struct Noted {
     pub t: f64,
     pub cell: Option<usize>,
     pub finding: Finding,
+    /// Whether a later finding took it back.
+    pub is_withdrawn: bool,
 }
 
-impl Seen {
+impl SeenWarning {
     pub fn numbers(&self) -> Numbers {
         numbers(&self.warning.key)
     }
@@ -115,11 +109,10 @@ impl Record {
         Span { from: 0.0, to: self.end }
     }
 
-    /// From the first to the last segment of a warning on one of its cells.
-    pub fn on_air(&self, seen: &Seen, cell: usize) -> Span {
-        let Carriage { complete, last_complete, .. } = seen.cells[&cell];
-        let stream = self.cells[cell].streams.get(&seen.numbers());
-        stream.map_or(Span { from: complete, to: last_complete }, |stream| stream.seen)
+    /// The handset model's results for a warning on one of its cells, by profile.
+    pub fn handsets(&self, seen: &SeenWarning, cell: usize) -> &BTreeMap<String, Handsets> {
+        static NONE: BTreeMap<String, Handsets> = BTreeMap::new();
+        self.cells[cell].streams.get(&seen.numbers()).map_or(&NONE, |stream| &stream.handsets)
     }
 
     pub fn fold(&mut self, event: &Event) {
@@ -135,11 +128,10 @@ impl Record {
                 self.network_start = self.network_start.or(first_sample(time.utc))
             }
             (Body::Gap(gap), _) => self.add_gap(t, gap),
-            (Body::Finding(finding), _) => self.add_finding(Noted { t, cell, finding: finding.clone() }),
-            (Body::Warning(warning), _) => {
-                self.add_warning(warning);
-                cell.into_iter().for_each(|cell| self.carry(t, cell, &warning.key));
+            (Body::Finding(finding), _) => {
+                self.add_finding(Noted { t, cell, finding: finding.clone(), is_withdrawn: false })
             }
+            (Body::Withdrawal(warning), _) => self.withdraw(&warning.key),
             (body, Some(cell)) => self.fold_cell(t, cell, body),
             _ => {}
         }
@@ -149,7 +141,6 @@ impl Record {
         let log = &mut self.cells[cell];
         match body {
             Body::Cell(facts) => {
-                facts.sib1.iter().for_each(|sib1| log.read_schedule(t, sib1));
                 // A cell that returns is known by its MIB alone at first.
                 if facts.sib1.is_some() || log.cell.sib1.is_none() {
                     log.cell = facts.clone();
@@ -158,18 +149,10 @@ impl Record {
             Body::Signal(signal) => log.measure(signal.snr_db),
             Body::Observed(observed) => log.observe(Span { from: observed.since, to: t }),
             Body::Pdu(pdu) => self.add_block(t, cell, pdu),
-            Body::Progress(progress) => {
-                if let Some(stream) = self.stream(t, cell, numbers(&progress.key)) {
-                    progress.received.iter().for_each(|&number| stream.receive(number));
-                    stream.total = stream.total.or(progress.segments);
-                }
-            }
-            Body::Sighting(sighting) => self.carry(t, cell, &sighting.key),
-            Body::Repetition(repetition) => self.carry(t, cell, &repetition.key),
+            Body::Airtime(airtime) => self.add_airtime(cell, airtime),
             Body::Handsets(handsets) => {
-                let seen = self.warning_index.get(&handsets.key).map(|&index| &mut self.warnings[index]);
-                if let Some(carriage) = seen.and_then(|seen| seen.cells.get_mut(&cell)) {
-                    carriage.handsets.insert(handsets.profile.clone(), handsets.clone());
+                if let Some(stream) = log.streams.get_mut(&numbers(&handsets.key)) {
+                    stream.handsets.insert(handsets.profile.clone(), handsets.clone());
                 }
             }
             _ => {}
@@ -197,33 +180,40 @@ impl Record {
         Some(self.cells.len() - 1)
     }
 
+    /// Notes when each segment came, for the plot.
     fn add_block(&mut self, t: f64, cell: usize, pdu: &Pdu) {
-        let log = &mut self.cells[cell];
-        match &pdu.content {
-            Content::Paging(paging) => {
-                let tracks = [(paging.etws, &mut log.etws_paging), (paging.cmas, &mut log.cmas_paging)];
-                tracks
-                    .into_iter()
-                    .filter(|(indicated, _)| *indicated)
-                    .for_each(|(_, track)| track.add(t, None));
+        let Content::Si(si) = &pdu.content else { return };
+        for part in &si.segments {
+            if let Some(stream) = self.stream(t, cell, (part.kind, part.message_id, part.serial_number)) {
+                stream.segments.add(t, Some(part.number));
             }
-            Content::Si(si) => {
-                si.sib1.iter().for_each(|sib1| log.read_schedule(t, sib1));
-                for part in &si.segments {
-                    if let Some(stream) =
-                        self.stream(t, cell, (part.kind, part.message_id, part.serial_number))
-                    {
-                        stream.receive(part.number);
-                        stream.segments.add(t, Some(part.number));
-                        stream.total = stream.total.or(part.last.then_some(part.number.saturating_add(1)));
-                    }
+        }
+    }
+
+    fn add_airtime(&mut self, cell: usize, airtime: &Airtime) {
+        let (log, span) = (&mut self.cells[cell], Span { from: airtime.since, to: airtime.until });
+        match &airtime.of {
+            &Aired::Schedule { kind, period_s } => {
+                let schedule = log.schedules.entry(kind).or_default();
+                schedule.listed.cover(span);
+                schedule.period = schedule.period.max(period_s);
+            }
+            &Aired::Indication { etws, cmas } => {
+                let tracks = [(etws, &mut log.etws_paging), (cmas, &mut log.cmas_paging)];
+                tracks.into_iter().filter(|(is_meant, _)| *is_meant).for_each(|(_, track)| track.cover(span));
+            }
+            Aired::Segments(sent) => {
+                let stream = self.stream(span.from, cell, (sent.kind, sent.message_id, sent.serial_number));
+                let first_seen = stream.map_or(span.from, |stream| stream.add(span, sent));
+                if let Some(carriage) = self.carriage(cell, first_seen, span, sent) {
+                    carriage.add(span, sent);
                 }
             }
         }
     }
 
-    /// The stream with these numbers, now seen at `t`.
-    fn stream(&mut self, t: f64, cell: usize, numbers: Numbers) -> Option<&mut Stream> {
+    /// The stream with these numbers, which was first seen at `t` if it is new.
+    fn stream(&mut self, t: f64, cell: usize, numbers: Numbers) -> Option<&mut SegmentStream> {
         let log = &mut self.cells[cell];
         if !log.streams.contains_key(&numbers) {
             if self.streams == MAX_STREAMS {
@@ -233,62 +223,73 @@ impl Record {
             }
             self.streams += 1;
         }
-        let stream = log.streams.entry(numbers).or_insert_with(|| Stream::new(t));
-        stream.seen.to = stream.seen.to.max(t);
-        Some(stream)
+        Some(log.streams.entry(numbers).or_insert_with(|| SegmentStream::new(t)))
     }
 
-    fn add_warning(&mut self, warning: &Warning) {
-        if self.warning_index.contains_key(&warning.key) {
-            return;
+    fn carriage(
+        &mut self,
+        cell: usize,
+        first_seen: f64,
+        span: Span,
+        sent: &SentVersion,
+    ) -> Option<&mut Carriage> {
+        let index = self.place_of(sent.warning.as_deref()?);
+        let is_new = index.is_none_or(|index| !self.warnings[index].cells.contains_key(&cell));
+        let Some(index) = index.filter(|_| !is_new || self.carriages < MAX_CARRIAGES) else {
+            self.cells[cell].overflowed = true;
+            self.omitted.warnings += u64::from(sent.count == 1);
+            return None;
+        };
+        self.carriages += usize::from(is_new);
+        let complete = sent.whole.map_or(span.from, |[first, _]| first);
+        Some(self.warnings[index].cells.entry(cell).or_insert_with(|| Carriage::new(first_seen, complete)))
+    }
+
+    /// The place of this form of a warning, unless it is new and there is no room for it.
+    fn place_of(&mut self, warning: &Warning) -> Option<usize> {
+        let is_same_form = |&&index: &&usize| {
+            let known = &self.warnings[index].warning;
+            (&known.areas, &known.language, known.dcs, known.level)
+                == (&warning.areas, &warning.language, warning.dcs, warning.level)
+                && is_same_version(known, warning)
+        };
+        if let Some(&index) = self.warning_index.get(&warning.key).into_iter().flatten().find(is_same_form) {
+            return Some(index);
         }
         let held = self.warnings.len();
         let fits = || self.planned.iter().any(|content| content.fit(warning) != Status::Fail);
         let resembles = || self.planned.iter().any(|content| content.resembles(warning));
-        if held < MAX_WARNINGS
+        let has_room = held < MAX_WARNINGS
             || (held < MAX_WARNINGS + 2 * RESERVED_WARNINGS && fits())
-            || (held < MAX_WARNINGS + RESERVED_WARNINGS && resembles())
-        {
-            self.warning_index.insert(warning.key.clone(), held);
-            self.warnings.push(Seen { warning: warning.clone(), cells: BTreeMap::new() });
-        } else {
-            self.omitted.warnings += 1;
-        }
+            || (held < MAX_WARNINGS + RESERVED_WARNINGS && resembles());
+        has_room.then(|| {
+            self.warning_index.entry(warning.key.clone()).or_default().push(held);
+            let warning = Warning { withdrawn: self.withdrawn.contains(&warning.key), ..warning.clone() };
+            self.warnings.push(SeenWarning { warning, cells: BTreeMap::new() });
+            held
+        })
     }
 
-    /// The cell has sent the warning whole, for the first time or again.
-    fn carry(&mut self, t: f64, cell: usize, key: &WarningKey) {
-        let Some(&index) = self.warning_index.get(key) else {
-            self.cells[cell].overflowed = true;
-            return;
-        };
-        if !self.warnings[index].cells.contains_key(&cell) {
-            if self.carriages == MAX_CARRIAGES {
-                self.cells[cell].overflowed = true;
-                self.omitted.warnings += 1;
-                return;
-            }
-            self.carriages += 1;
+    /// A cell's record may be told later than the withdrawal of a warning in it.
+    fn withdraw(&mut self, key: &WarningKey) {
+        if self.withdrawn.len() < MAX_WARNINGS {
+            self.withdrawn.insert(key.clone());
         }
-        let total = self.warnings[index].warning.segments.max(1);
-        if let Some(stream) = self.stream(t, cell, numbers(key)) {
-            stream.is_complete = true;
-            stream.total = stream.total.or(Some(total));
+        for &index in self.warning_index.get(key).into_iter().flatten() {
+            self.warnings[index].warning.withdrawn = true;
         }
-        let first = || Carriage {
-            complete: t,
-            count: 0,
-            longest_interval: 0.0,
-            handsets: BTreeMap::new(),
-            last_complete: t,
-        };
-        let carriage = self.warnings[index].cells.entry(cell).or_insert_with(first);
-        carriage.count = carriage.count.saturating_add(1);
-        carriage.longest_interval = carriage.longest_interval.max(t - carriage.last_complete);
-        carriage.last_complete = t;
     }
 
     fn add_finding(&mut self, noted: Noted) {
+        let cause = |noted: &Noted| (noted.cell, noted.finding.message_id, noted.finding.serial_number);
+        let is_meant = |earlier: &&mut Noted| {
+            Some(&earlier.finding.code) == noted.finding.withdraws.as_ref()
+                && cause(earlier) == cause(&noted)
+                && !earlier.is_withdrawn
+        };
+        if let Some(earlier) = self.findings.iter_mut().rfind(is_meant) {
+            earlier.is_withdrawn = true;
+        }
         let severity = noted.finding.severity;
         let omitted =
             if severity == Severity::Error { &mut self.omitted.errors } else { &mut self.omitted.notices };

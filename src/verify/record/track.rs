@@ -17,13 +17,25 @@ impl Span {
         self.from <= other.to && other.from <= self.to
     }
 
+    /// Its parts that none of `spans` covers. Those are in order.
+    pub fn without(self, spans: &[Self]) -> Vec<Self> {
+        let (mut from, mut holes) = (self.from, Vec::new());
+        for span in spans.iter().filter_map(|span| span.within(self)) {
+            holes.push(Self { from, to: span.from });
+            from = from.max(span.to);
+        }
+        holes.push(Self { from, to: self.to });
+        holes.retain(|hole| hole.length() >= FINEST);
+        holes
+    }
+
     pub fn within(self, other: Self) -> Option<Self> {
         self.overlaps(other).then(|| Self { from: self.from.max(other.from), to: self.to.min(other.to) })
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Mark {
+pub struct TrackMark {
     pub span: Span,
     /// A segment's number, while the mark stands for one segment.
     pub number: Option<u8>,
@@ -37,13 +49,21 @@ const FINEST: f64 = 0.001;
 /// When it is full, the nearest marks merge: it may come to cover more time than it was given, never less.
 #[derive(Clone, Debug, Default)]
 pub struct Track {
-    pub marks: Vec<Mark>,
+    pub marks: Vec<TrackMark>,
     resolution: f64,
 }
 
 impl Track {
     pub fn add(&mut self, t: f64, number: Option<u8>) {
-        let mark = Mark { span: Span { from: t, to: t }, number };
+        self.push(TrackMark { span: Span { from: t, to: t }, number });
+    }
+
+    /// Adds a span, which may be the latest one again, grown.
+    pub fn cover(&mut self, span: Span) {
+        self.push(TrackMark { span, number: None });
+    }
+
+    fn push(&mut self, mark: TrackMark) {
         let resolution = self.resolution;
         if !self.marks.last_mut().is_some_and(|last| last.absorb(mark, resolution)) {
             self.marks.push(mark);
@@ -55,19 +75,12 @@ impl Track {
         }
     }
 
-    /// Draws the latest mark out to `t`.
-    pub fn extend(&mut self, t: f64) {
-        if let Some(last) = self.marks.last_mut() {
-            last.span.to = last.span.to.max(t);
-        }
-    }
-
     pub fn overlaps(&self, span: Span) -> bool {
         self.marks.iter().any(|mark| mark.span.overlaps(span))
     }
 }
 
-impl Mark {
+impl TrackMark {
     fn absorb(&mut self, next: Self, resolution: f64) -> bool {
         let is_apart = next.span.from - self.span.to > resolution;
         if !is_apart {

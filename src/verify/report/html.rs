@@ -10,7 +10,7 @@ use crate::text::{self, escaped_lines};
 use crate::units::{self, megahertz, span};
 use crate::verify::diff::{Diff, Piece, reveal};
 use crate::verify::plan::Allowances;
-use crate::verify::record::{Noted, Seen, Span};
+use crate::verify::record::{Noted, SeenWarning, Span};
 use crate::verify::verdict::{Check, Requirement, Status};
 
 /// Lists that the plan did not ask for stop here, so that a flood leaves the report readable.
@@ -115,7 +115,7 @@ impl Report<'_> {
         }
     }
 
-    fn warning(&self, seen: &Seen) -> Markup {
+    fn warning(&self, seen: &SeenWarning) -> Markup {
         let warning = &seen.warning;
         let facts = [
             Some(key_name(&warning.key)),
@@ -130,11 +130,11 @@ impl Report<'_> {
                 blockquote dir="auto" lang=(inert(warning.language.as_deref().unwrap_or_default())) { (lines(&warning_content(warning))) }
                 @if seen.cells.len() > LISTED { p.small { "On " (seen.cells.len()) " cells, among them:" } }
                 @for (&cell, carriage) in seen.cells.iter().take(LISTED) {
-                    @let on_air = self.record.on_air(seen, cell);
+                    @let on_air = carriage.on_air;
                     p.small {
                         (self.record.cells[cell].name())
                         (format!(": seen from {:.2} s to {:.2} s, first whole at {:.2} s, ", on_air.from, on_air.to, carriage.complete))
-                        "received whole " (text::count(carriage.count.into(), "time"))
+                        "received whole " (text::count(carriage.count().into(), "time"))
                     }
                 }
             }
@@ -156,14 +156,15 @@ impl Report<'_> {
     fn alert_times(&self) -> Markup {
         let covered =
             self.record.warnings.iter().enumerate().filter(|(index, _)| self.verdict.covers(*index));
-        let carriages = covered
-            .flat_map(|(_, seen)| seen.cells.iter().map(move |(&cell, carriage)| (seen, cell, carriage)));
+        let carriages = covered.flat_map(|(_, seen)| {
+            seen.cells.keys().map(move |&cell| (seen, cell, self.record.handsets(seen, cell)))
+        });
         let figures: Vec<_> = carriages
-            .filter(|(.., carriage)| !carriage.handsets.is_empty())
-            .map(|(seen, cell, carriage)| {
+            .filter(|(.., handsets)| !handsets.is_empty())
+            .map(|(seen, cell, handsets)| {
                 let caption =
                     format!("{} on {}", key_name(&seen.warning.key), self.record.cells[cell].name());
-                time_to_alert::figure(&caption, &carriage.handsets)
+                time_to_alert::figure(&caption, handsets)
             })
             .collect();
         html! {

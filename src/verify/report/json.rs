@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{Report, TOOL};
-use crate::verify::record::{CellLog, Noted, Seen};
+use crate::verify::record::{CellLog, Noted, SeenWarning};
 
 const VERSION: u32 = 1;
 
@@ -13,8 +13,12 @@ impl Report<'_> {
         let (record, verdict) = (self.record, self.verdict);
         let cell =
             |log: &CellLog| joined([json!(log.id), json!(log.cell), json!({"observed": log.observed})]);
-        let finding =
-            |noted: &Noted| joined([json!(noted.finding), json!({"t": noted.t, "cell": noted.cell})]);
+        let finding = |noted: &Noted| {
+            joined([
+                json!(noted.finding),
+                json!({"t": noted.t, "cell": noted.cell, "withdrawn": noted.is_withdrawn}),
+            ])
+        };
         json!({
             "event": "verdict",
             "t": record.end,
@@ -39,16 +43,15 @@ impl Report<'_> {
         })
     }
 
-    fn warning_json(&self, seen: &Seen) -> Value {
+    fn warning_json(&self, seen: &SeenWarning) -> Value {
         let cells = seen.cells.iter().map(|(&cell, carriage)| {
-            let on_air = self.record.on_air(seen, cell);
             json!({
                 "cell": cell,
-                "first_seen": on_air.from,
+                "first_seen": carriage.on_air.from,
                 "complete": carriage.complete,
-                "last_seen": on_air.to,
-                "count": carriage.count,
-                "handsets": carriage.handsets.values().collect::<Vec<_>>(),
+                "last_seen": carriage.on_air.to,
+                "count": carriage.count(),
+                "handsets": self.record.handsets(seen, cell).values().collect::<Vec<_>>(),
             })
         });
         joined([json!(seen.warning), json!({"cells": cells.collect::<Value>()})])

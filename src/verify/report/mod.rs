@@ -17,7 +17,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::plan::Plan;
-use super::record::{CellLog, Record, Seen};
+use super::record::{CellLog, Record, SeenWarning};
 use super::verdict::Verdict;
 use crate::text::{count, escape};
 use crate::units::span;
@@ -60,7 +60,7 @@ impl Fingerprint {
 
 impl Report<'_> {
     /// The warnings on air that the plan does not speak of.
-    fn unplanned(&self) -> impl Iterator<Item = &Seen> {
+    fn unplanned(&self) -> impl Iterator<Item = &SeenWarning> {
         let warnings = self.record.warnings.iter().enumerate();
         warnings.filter(|(index, _)| !self.verdict.covers(*index)).map(|(_, seen)| seen)
     }

@@ -5,7 +5,6 @@ use crate::event::plain::{key_name, time_to_alert, warning_content};
 use crate::event::{Handsets, Severity};
 use crate::text::{escape, excerpt};
 use crate::verify::diff::{Diff, Piece, reveal};
-use crate::verify::record::Carriage;
 use crate::verify::verdict::{Check, Requirement, Status};
 
 /// Lists that the plan did not ask for stop here; the report files have all.
@@ -74,9 +73,10 @@ impl Report<'_> {
     }
 
     fn alert_time_lines(&self, requirement: &Requirement) -> Vec<String> {
-        let carriages = requirement.warnings.iter().flat_map(|&index| &self.record.warnings[index].cells);
-        let line = |(&cell, carriage): (&usize, &Carriage)| {
-            let handsets = carriage.handsets.get(Handsets::PUBLISHED)?;
+        let warnings = requirement.warnings.iter().map(|&index| &self.record.warnings[index]);
+        let carriages = warnings.flat_map(|seen| seen.cells.keys().map(move |&cell| (seen, cell)));
+        let line = |(seen, cell)| {
+            let handsets = self.record.handsets(seen, cell).get(Handsets::PUBLISHED)?;
             Some(format!(
                 "      time to alert on {}: {}",
                 self.record.cells[cell].name(),

@@ -1,8 +1,8 @@
 use super::*;
 use crate::event::{Area, Body, Evidence, Finding, Severity, Warning};
 use crate::text::is_unsafe;
-use crate::verify::air::{Air, TEXT, cmas, plan};
 use crate::verify::plan::CapOptions;
+use crate::verify::script::{Script, TEXT, cmas, plan};
 
 const HOSTILE: &str = "</blockquote><script>alert(1)</script>]]>\"'&\u{0}\u{1b}[2J\u{9b}\u{202e}\u{ffff}";
 
@@ -22,7 +22,7 @@ fn rendered<T>(render: impl Fn(&Report) -> T) -> T {
     let evidence = vec![Evidence { what: HOSTILE.to_owned(), ..Default::default() }];
     let finding =
         Finding { severity: Severity::Error, evidence, ..Finding::notice("content-conflict", HOSTILE) };
-    let air = Air::quiet(5.0)
+    let air = Script::quiet(5.0)
         .sends(&warning, 0.1, 5.0)
         .sends(&cmas(4380, 1, HOSTILE), 0.2, 1.0)
         .with(1.0, Body::Finding(finding));

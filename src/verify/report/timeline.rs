@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::plot::{AXIS_HEIGHT, Axis, LEFT, RIGHT, frame, legend, px, row_label};
 use super::{Report, inert};
 use crate::event::Kind;
-use crate::verify::record::{Mark, Numbers, Span, Stream, Track};
+use crate::verify::record::{Numbers, SegmentStream, Span, Track, TrackMark};
 
 const ROW: f64 = 24.0;
 /// Warnings of one cell that get a row each, those of the plan first.
@@ -95,8 +95,9 @@ impl Report<'_> {
         }
     }
 
-    fn stream_row(&self, cell: usize, numbers: Numbers, stream: &Stream, axis: Axis) -> Markup {
-        let marks = &stream.segments.marks;
+    fn stream_row(&self, cell: usize, numbers: Numbers, stream: &SegmentStream, axis: Axis) -> Markup {
+        let marks = if stream.segments.marks.is_empty() { &stream.airtimes } else { &stream.segments };
+        let marks = &marks.marks;
         // Retransmissions inside one SI window would be drawn on top of each other.
         let mut boxes: Vec<_> = marks.iter().collect();
         boxes.dedup_by(|next, last| {
@@ -144,7 +145,7 @@ fn paging_row(track: &Track, axis: Axis) -> Markup {
 }
 
 /// Higher for a later segment, so that the cycle shows as stairs and a missing segment as a lost step.
-fn tick(axis: Axis, mark: &Mark, segments: u32) -> Markup {
+fn tick(axis: Axis, mark: &TrackMark, segments: u32) -> Markup {
     let Some(number) = mark.number.filter(|_| segments > 1) else {
         return bar(axis, mark.span, "segment", 14.0);
     };

@@ -1,8 +1,13 @@
 //! Joins the segments that one cell sends (TS 36.331 5.2.2.18 and 5.2.2.19). Unlike a handset, it
 //! keeps them afterwards, to count repetitions and to notice changes.
 
+mod round;
+mod segment;
 #[cfg(test)]
 mod tests;
+
+use round::Round;
+pub use segment::{Part, Segment, SegmentSet};
 
 use super::bounded::Bounded;
 use super::message::{Id, WarningBytes};
@@ -21,53 +26,8 @@ pub const ASSEMBLY_S: f64 = 3.0 * HOUR_S;
 /// SI windows last at most 40 ms and come at least 80 ms apart, so two transmissions are in the
 /// same one exactly if they are less than 40 ms apart.
 const SAME_WINDOW_S: f64 = 0.040;
-
-/// Which part of which warning.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Part {
-    pub id: Id,
-    /// From 0 to 63.
-    pub number: u8,
-    pub last: bool,
-}
-
-/// An ETWS primary notification is its own last segment.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Segment {
-    pub part: Part,
-    pub payload: WarningBytes,
-}
-
-/// A set of segment numbers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct SegmentSet {
-    held: u64,
-    last: Option<u8>,
-}
-
-impl SegmentSet {
-    pub fn insert(&mut self, part: Part) {
-        self.held |= 1 << (part.number % 64);
-        self.last = part.last.then_some(part.number % 64).or(self.last);
-    }
-
-    pub fn iter(self) -> impl Iterator<Item = u8> {
-        (0..64).filter(move |number| self.held >> number & 1 != 0)
-    }
-
-    pub fn count(self) -> u32 {
-        self.held.count_ones()
-    }
-
-    /// The number of segments that the warning has, once its last is known.
-    pub fn total(self) -> Option<u8> {
-        self.last.map(|last| last + 1)
-    }
-
-    pub fn is_whole(self) -> bool {
-        self.last.is_some_and(|last| self.held.trailing_ones() > last.into())
-    }
-}
+/// The most versions of one warning that wait to be confirmed by a second round.
+const MAX_UNCONFIRMED: usize = 4;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Step {
@@ -78,17 +38,36 @@ pub enum Step {
     /// The segment is nothing new, and does not complete a round.
     Held,
     /// Every segment has come, since the warning was last whole.
-    Whole { payload: WarningBytes, segments: u8 },
+    Whole(Whole),
 }
 
-/// A segment that does not go with those before it, which are dropped.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Whole {
+    pub payload: WarningBytes,
+    pub segments: u8,
+    /// The different bytes that were whole before, and when.
+    pub before: Option<(WarningBytes, f64)>,
+    /// Earlier results that may have been these segments joined to those of another version.
+    pub splices: Vec<WarningBytes>,
+}
+
+/// What became of a segment.
+pub struct Receipt {
+    pub step: Step,
+    /// Whether it does not go with the segments before it, which are dropped.
+    pub restarted: bool,
+    pub change: Option<Change>,
+}
+
+/// Two segments of one warning that do not go together.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Change {
-    /// False if the same content may merely be cut in other places.
+    /// False if all that is known is that they are cut in other places.
     pub other_content: bool,
-    /// The segment that it contradicts, and when that last came.
+    /// The earlier segment, and when it last came.
     pub before: Segment,
     pub before_at: f64,
+    pub now: Segment,
 }
 
 pub struct Assembler {
@@ -102,13 +81,15 @@ impl Default for Assembler {
 }
 
 impl Assembler {
-    pub fn receive(&mut self, t: f64, segment: &Segment) -> (Step, Option<Change>) {
+    pub fn receive(&mut self, t: f64, segment: &Segment) -> Receipt {
         let id = segment.part.id;
         let mut segment = segment.clone();
         // Only the first segment's coding scheme counts.
         segment.payload.dcs = segment.payload.dcs.filter(|_| segment.part.number == 0);
         match self.assemblies.get(&id) {
-            Some(assembly) if assembly.has_just_had(t, &segment) => return (Step::Retransmission, None),
+            Some(assembly) if assembly.has_just_had(t, &segment) => {
+                return Receipt { step: Step::Retransmission, restarted: false, change: None };
+            }
             None if self.is_favoured(id) => _ = self.assemblies.touch(&id, Assembly::default),
             _ => {}
         }
@@ -133,8 +114,16 @@ struct Assembly {
     /// The segments that have come since the warning was last whole, and when the first of them did.
     round: SegmentSet,
     round_began: f64,
-    whole: Option<WarningBytes>,
+    whole: Option<Round>,
+    /// Whether `pieces` are still those of `whole`.
+    is_unchanged: bool,
+    /// Segments that were dropped before any version was surely whole.
+    displaced: Vec<(Segment, f64)>,
+    /// Versions that have been whole only once.
+    unconfirmed: Vec<Round>,
+    held_back: Option<WarningBytes>,
     last_heard: f64,
+    shortest_spacing_s: Option<f64>,
 }
 
 impl Assembly {
@@ -143,16 +132,23 @@ impl Assembly {
         self.pieces.iter().any(|(held, at)| t > *at && t - at < SAME_WINDOW_S && held == segment)
     }
 
-    fn receive(&mut self, t: f64, segment: Segment) -> (Step, Option<Change>) {
+    fn receive(&mut self, t: f64, segment: Segment) -> Receipt {
         if t - self.last_heard >= HANDSET_MEMORY_S {
             *self = Self::default();
         } else if self.round.count() > 0 && t - self.round_began >= ASSEMBLY_S {
             self.start_again();
         }
+        if !self.pieces.is_empty() {
+            let spacing_s = t - self.last_heard;
+            self.shortest_spacing_s = Some(spacing_s.min(self.shortest_spacing_s.unwrap_or(spacing_s)));
+        }
         self.last_heard = t;
-        let change = self.change(&segment);
-        if change.is_some() {
-            self.start_again();
+        let contradicted = self.contradicted(&segment).cloned();
+        let restarted = contradicted.is_some();
+        let mut change = contradicted.and_then(|before| self.restart(before, &segment));
+        if let Some(latest) = self.unconfirmed.last_mut().filter(|it| self.is_unchanged && it.holds(&segment))
+        {
+            latest.repeated.insert(segment.part);
         }
         let before = self.round;
         if before.count() == 0 {
@@ -168,11 +164,19 @@ impl Assembly {
             }
         }
         let step = match self.round {
-            round if round.is_whole() => self.join(),
-            round if round != before && self.whole.is_none() => Step::Progress(round),
+            round if round.is_whole() => {
+                let whole = self.join();
+                change = whole.as_ref().and_then(|_| self.judge_displaced()).or(change);
+                whole.map_or(Step::Held, Step::Whole)
+            }
+            round if round != before && !self.is_unchanged => Step::Progress(round),
             _ => Step::Held,
         };
-        (step, change)
+        Receipt { step, restarted, change }
+    }
+
+    fn spacing_s(&self) -> f64 {
+        self.shortest_spacing_s.unwrap_or(0.0)
     }
 
     fn start_again(&mut self) {
@@ -180,51 +184,68 @@ impl Assembly {
         self.round = SegmentSet::default();
     }
 
-    fn join(&mut self) -> Step {
-        let parts = || self.pieces.iter().map(|(segment, _)| &segment.payload);
-        let payload = WarningBytes {
-            dcs: parts().find_map(|part| part.dcs),
-            data: parts().flat_map(|part| &part.data).copied().collect(),
-            area: parts().flat_map(|part| &part.area).copied().collect(),
-        };
-        self.round = SegmentSet::default();
-        self.whole = Some(payload.clone());
-        Step::Whole { payload, segments: self.pieces.len() as u8 }
-    }
-
-    fn change(&self, new: &Segment) -> Option<Change> {
-        let contradicts = |held: &Segment| match held.part.number.cmp(&new.part.number) {
+    fn contradicted(&self, new: &Segment) -> Option<&(Segment, f64)> {
+        self.pieces.iter().find(|(held, _)| match held.part.number.cmp(&new.part.number) {
             std::cmp::Ordering::Less => held.part.last,
             std::cmp::Ordering::Equal => held != new,
             std::cmp::Ordering::Greater => new.part.last,
-        };
-        let (before, before_at) = self.pieces.iter().find(|(held, _)| contradicts(held))?.clone();
-        let other_content = match &self.whole {
-            Some(whole) => !could_be_cut_from(new, whole),
-            None => cover_the_same_octets_differently(&before, new),
-        };
-        Some(Change { other_content, before, before_at })
+        })
     }
-}
 
-fn could_be_cut_from(segment: &Segment, whole: &WarningBytes) -> bool {
-    let Segment { part, payload } = segment;
-    let fits = |slice: &[u8], all: &[u8]| {
-        (part.number > 0 || all.starts_with(slice))
-            && (!part.last || all.ends_with(slice))
-            && (slice.is_empty() || all.windows(slice.len()).any(|window| window == slice))
-    };
-    (part.number > 0 || payload.dcs == whole.dcs)
-        && fits(&payload.data, &whole.data)
-        && fits(&payload.area, &whole.area)
-}
+    /// Drops the segments that `new` does not go with, and says what is known of the difference.
+    fn restart(&mut self, (before, before_at): (Segment, f64), new: &Segment) -> Option<Change> {
+        // What may be a splice proves nothing, so its segments wait for a version that does.
+        let is_doubtful = |whole: &Round| {
+            !whole.is_unbroken(self.spacing_s())
+                && self.unconfirmed.iter().any(|it| it.pieces == whole.pieces)
+        };
+        let whole = self.whole.as_ref().filter(|whole| !is_doubtful(whole));
+        let other_content = whole.is_some_and(|whole| whole.is_contradicted_by(new));
+        if whole.is_none() {
+            self.displaced = std::mem::take(&mut self.pieces);
+        }
+        self.start_again();
+        self.is_unchanged = false;
+        let is_cut_anew = (before.part, before.payload.data.len()) != (new.part, new.payload.data.len());
+        (other_content || is_cut_anew).then(|| Change { other_content, before, before_at, now: new.clone() })
+    }
 
-/// Two first segments start at the same octet. Others are taken to if their number and size agree.
-fn cover_the_same_octets_differently(old: &Segment, new: &Segment) -> bool {
-    let (before, now) = (&old.payload, &new.payload);
-    let same_size = before.data.len() == now.data.len() && before.area.len() == now.area.len();
-    let differ = |a: &[u8], b: &[u8]| !a.starts_with(b) && !b.starts_with(a);
-    old.part.number == new.part.number
-        && (same_size || new.part.number == 0)
-        && (before.dcs != now.dcs || differ(&before.data, &now.data) || differ(&before.area, &now.area))
+    fn judge_displaced(&mut self) -> Option<Change> {
+        let (displaced, whole) = (std::mem::take(&mut self.displaced), self.whole.as_ref()?);
+        let (before, before_at) = displaced.into_iter().find(|(old, _)| whole.is_contradicted_by(old))?;
+        let (now, _) = whole.pieces.get(usize::from(before.part.number)).or(whole.pieces.last())?;
+        Some(Change { other_content: true, before, before_at, now: now.clone() })
+    }
+
+    /// Gives nothing for a broken round of the wrong size, until a second round confirms it.
+    fn join(&mut self) -> Option<Whole> {
+        let round = Round { pieces: self.pieces.clone(), repeated: SegmentSet::default() };
+        let payload = round.payload();
+        self.round = SegmentSet::default();
+        let is_known = self.is_unchanged || self.held_back.take().is_some_and(|held| held == payload);
+        if !is_known && round.has_wrong_size() && !round.is_unbroken(self.spacing_s()) {
+            self.held_back = Some(payload);
+            return None;
+        }
+        let latest = |round: &Round| round.pieces.iter().map(|piece| piece.1).fold(f64::MIN, f64::max);
+        let earlier = self.whole.replace(round.clone()).map(|round| (round.payload(), latest(&round)));
+        let is_new = earlier.as_ref().is_none_or(|(bytes, _)| *bytes != payload);
+        let is_confirmed = self.unconfirmed.extract_if(.., |once| once.payload() == payload).count() > 0;
+        let spacing_s = self.spacing_s();
+        let splices = self.unconfirmed.extract_if(.., |once| once.may_be_spliced_with(&round, spacing_s));
+        let splices = splices.map(|splice| splice.payload()).collect();
+        if is_new && !is_confirmed && self.pieces.len() > 1 {
+            if self.unconfirmed.len() == MAX_UNCONFIRMED {
+                self.unconfirmed.remove(0);
+            }
+            self.unconfirmed.push(round);
+        }
+        self.is_unchanged = true;
+        Some(Whole {
+            payload,
+            segments: self.pieces.len() as u8,
+            before: earlier.filter(|_| is_new),
+            splices,
+        })
+    }
 }

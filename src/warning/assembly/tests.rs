@@ -38,15 +38,17 @@ struct ClockedAssembler {
     wholes: Vec<(Id, WarningBytes)>,
     /// For each change, whether it is one of content.
     changes: Vec<bool>,
+    splices: Vec<Vec<u8>>,
 }
 
 impl ClockedAssembler {
     fn send<'a>(&mut self, segments: impl IntoIterator<Item = &'a Segment>) -> &mut Self {
         for segment in segments {
             self.t += PERIOD_S;
-            let (step, change) = self.assembler.receive(self.t, segment);
+            let Receipt { step, change, .. } = self.assembler.receive(self.t, segment);
             self.changes.extend(change.map(|change| change.other_content));
-            if let Step::Whole { payload, .. } = step {
+            if let Step::Whole(Whole { payload, splices, .. }) = step {
+                self.splices.extend(splices.into_iter().map(|splice| splice.data));
                 self.wholes.push((segment.part.id, payload));
             }
         }
@@ -62,7 +64,7 @@ impl ClockedAssembler {
 fn retransmissions_in_one_window_count_once() {
     let (mut assembler, segment) = (Assembler::default(), &cut(id(4370, 1), &payload(b"abc"), 1)[0]);
     let whole = [1.0, 1.02, 1.039, 1.08, 1.119, 1.16]
-        .map(|t| assembler.receive(t, segment).0 != Step::Retransmission);
+        .map(|t| assembler.receive(t, segment).step != Step::Retransmission);
     assert_eq!(whole, [true, false, false, true, false, true]);
 }
 
@@ -72,9 +74,9 @@ fn progress_is_told_once_for_each_new_segment() {
     let mut t = 0.0;
     let steps = [2, 2, 0, 1, 0].map(|number| {
         t += PERIOD_S;
-        match assembler.receive(t, &segments[number]).0 {
+        match assembler.receive(t, &segments[number]).step {
             Step::Progress(held) => format!("{:?} of {:?}", held.iter().collect::<Vec<_>>(), held.total()),
-            Step::Whole { segments, .. } => format!("all {segments}"),
+            Step::Whole(Whole { segments, .. }) => format!("all {segments}"),
             other => format!("{other:?}"),
         }
     });
@@ -109,6 +111,56 @@ fn the_same_content_cut_anew_is_no_other_content() {
 }
 
 #[test]
+fn a_splice_is_named_when_the_true_text_is_whole() {
+    let [old, new] = [b"aabbcc", b"AABBCC"].map(|data| cut(id(4370, 1), &payload(data), 3));
+    let mut bench = ClockedAssembler::default();
+    bench.send(&old[..1]).t += 600.0;
+    bench.send(&new[1..]).send(&new);
+    assert_eq!(
+        (bench.data(), &bench.splices[..]),
+        (vec![&b"aaBBCC"[..], b"AABBCC"], &[b"aaBBCC".to_vec()][..])
+    );
+}
+
+#[test]
+fn a_text_that_came_in_one_go_or_came_again_is_no_splice() {
+    let [old, new] = [b"aaBBCC", b"AABBCC"].map(|data| cut(id(4370, 1), &payload(data), 3));
+    assert!(ClockedAssembler::default().send(&old).send(&new).splices.is_empty());
+    let mut bench = ClockedAssembler::default();
+    bench.send(&old[..1]).t += 600.0;
+    assert!(bench.send(&old[1..]).send(&old[..1]).send(&new).splices.is_empty());
+}
+
+#[test]
+fn other_padding_is_no_change_and_another_letter_is() {
+    let page = |text| crate::warning::cb_data::encode(text, 1, None).unwrap();
+    let mut zero_filled = page("Drill");
+    let used = usize::from(zero_filled[83]);
+    zero_filled[1 + used..83].fill(0);
+    for (second, changes) in [(zero_filled, &[][..]), (page("Grill"), &[true])] {
+        let [first, second] = [page("Drill"), second].map(|data| cut(id(4370, 1), &payload(&data), 3));
+        assert_ne!(first, second);
+        assert_eq!(ClockedAssembler::default().send(&first).send(&second).changes, changes);
+        assert_eq!(ClockedAssembler::default().send(&first[..2]).send(&second).changes, changes);
+    }
+}
+
+#[test]
+fn two_cuts_of_one_text_are_never_joined_and_a_wrong_size_that_recurs_is_given() {
+    let page = payload(&crate::warning::cb_data::encode("Drill", 1, None).unwrap());
+    let [two, three] = [2, 3].map(|count| cut(id(4370, 1), &page, count));
+    let mut bench = ClockedAssembler::default();
+    bench.send(&two[1..]).t += 60.0;
+    bench.send(&three).send(&three[..1]);
+    assert_eq!((bench.data(), &bench.changes[..]), (vec![&page.data[..]], &[false][..]));
+    let short = cut(id(4370, 1), &payload(&page.data[..70]), 2);
+    let rounds =
+        |count| ClockedAssembler::default().send(short.iter().rev().cycle().take(count)).wholes.len();
+    assert_eq!([rounds(2), rounds(4)], [0, 1]);
+    assert_eq!(ClockedAssembler::default().send(&short).wholes.len(), 1);
+}
+
+#[test]
 fn a_serial_number_is_free_again_after_a_day() {
     let mut bench = ClockedAssembler::default();
     bench.send(&cut(id(4370, 1), &payload(b"old"), 2)).t += HANDSET_MEMORY_S;
@@ -140,7 +192,9 @@ fn real_warnings_get_through_a_flood() {
 fn any_warning() -> impl Strategy<Value = (WarningBytes, usize)> {
     let octets = |most| prop::collection::vec(any::<u8>(), 0..most);
     let count = prop_oneof![4 => 1..6usize, 1 => 6..=64usize];
-    (any::<u8>(), octets(300), octets(60), count)
+    // What has a page count and the wrong size needs two rounds, and has a test of its own.
+    let data = octets(300).prop_filter("a page count", |data| !matches!(data.first(), Some(1..=15)));
+    (any::<u8>(), data, octets(60), count)
         .prop_map(|(dcs, data, area, count)| (WarningBytes { dcs: Some(dcs), data, area }, count))
 }
 
@@ -171,7 +225,7 @@ proptest! {
         old_picks in prop::collection::vec(any::<Index>(), 0..12),
         new_picks in prop::collection::vec(any::<Index>(), 1..40),
     ) {
-        let (old, new) = (payload(&[1; 30]), payload(&[2; 30]));
+        let (old, new) = (payload(&[21; 30]), payload(&[22; 30]));
         let (old_cut, new_cut) = (cut(id(4370, 1), &old, counts.0), cut(id(4370, 1), &new, counts.1));
         let mut bench = ClockedAssembler::default();
         bench.send(&old_cut).send(old_picks.iter().map(|pick| pick.get(&old_cut)));

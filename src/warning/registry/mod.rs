@@ -8,7 +8,7 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use super::bounded::Bounded;
-use super::message::Id;
+use super::message::{self, Id};
 use super::{HANDSET_MEMORY_S, HOUR_S};
 use crate::event::{Scope, Warning, WarningKey};
 
@@ -69,7 +69,7 @@ impl Origin {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Verdict {
+pub enum Novelty {
     New {
         /// The serial number of the warning that it updates.
         replaces: Option<u16>,
@@ -80,15 +80,39 @@ pub enum Verdict {
     Sighting { untold: bool },
     /// The cell has now sent it this often.
     Repetition(u32),
-    /// Other content than the warning that was last seen at this time.
+    /// New on this cell, and other content than the warning that was last seen at this time.
     Conflict { earlier_at: f64 },
 }
 
+/// What tells versions apart, as [`message::is_same_version`] does. It is made from what the history
+/// stores, so that it is the same in the next run.
+#[derive(Clone, Copy)]
+struct VersionHash {
+    gist: ContentHash,
+    areas: Option<ContentHash>,
+}
+
+impl VersionHash {
+    fn of(warning: &Warning) -> Self {
+        let areas =
+            (!warning.areas.is_empty()).then(|| Sha256::digest(format!("{:?}", warning.areas)).into());
+        Self { gist: Sha256::digest(message::gist(warning)).into(), areas }
+    }
+
+    fn matches(self, other: Self) -> bool {
+        self.gist == other.gist && self.areas.zip(other.areas).is_none_or(|(a, b)| a == b)
+    }
+}
+
+/// One version of a warning.
 struct Known {
     key: WarningKey,
-    fingerprint: ContentHash,
+    hash: VersionHash,
     last_seen: f64,
+    /// Whether this run has shown its content.
     told: bool,
+    /// Whether it has only ever been other content than a warning before it.
+    is_conflict: bool,
     /// Each cell that sent it, and how often in this run.
     senders: Vec<(Arc<Origin>, u32)>,
 }
@@ -98,21 +122,25 @@ impl Known {
         self.senders.iter().any(|(sender, _)| test(sender))
     }
 
+    fn was_on(&self, cell: &Origin) -> bool {
+        self.came_from(|sender| sender.number == cell.number)
+    }
+
     /// Whether a handset at `origin` would take a message with this serial number for this one.
     fn binds(&self, t: f64, origin: &Origin) -> bool {
         let scope = Id::of(&self.key).serial().scope();
         t - self.last_seen < HANDSET_MEMORY_S && self.came_from(|sender| sender.shares(scope, origin))
     }
 
-    fn seen(&mut self, t: f64, origin: &Arc<Origin>) -> Verdict {
-        self.last_seen = self.last_seen.max(t);
-        let untold = !std::mem::replace(&mut self.told, true);
+    /// Gives how often the cell has now sent it.
+    fn count(&mut self, t: f64, origin: &Arc<Origin>, hash: VersionHash) -> u32 {
+        (self.last_seen, self.hash.areas) = (self.last_seen.max(t), self.hash.areas.or(hash.areas));
         if let Some((_, count)) = self.senders.iter_mut().find(|(sender, _)| sender.number == origin.number) {
             *count = count.saturating_add(1);
-            return Verdict::Repetition(*count);
+            return *count;
         }
         push_bounded(&mut self.senders, (origin.clone(), 1));
-        Verdict::Sighting { untold }
+        1
     }
 }
 
@@ -132,54 +160,77 @@ impl Default for Registry {
 impl Registry {
     /// Takes in a warning that an earlier run last saw at `t`.
     pub fn remember(&mut self, t: f64, origin: Origin, warning: &Warning) {
+        if warning.withdrawn {
+            return;
+        }
         self.twin(t, warning);
         let sharing = self.warnings.touch(&Id::of(&warning.key), Vec::new);
-        let (fingerprint, sender) = (fingerprint(warning), (Arc::new(origin), 0));
-        match sharing.iter_mut().find(|known| known.key == warning.key && known.fingerprint == fingerprint) {
+        let (hash, sender) = (VersionHash::of(warning), (Arc::new(origin), 0));
+        match sharing.iter_mut().find(|known| known.key == warning.key && known.hash.matches(hash)) {
             Some(known) => {
                 known.last_seen = known.last_seen.max(t);
                 push_bounded(&mut known.senders, sender);
             }
             None => {
-                let key = warning.key.clone();
-                push_bounded(
-                    sharing,
-                    Known { key, fingerprint, last_seen: t, told: false, senders: vec![sender] },
-                );
+                let (key, is_conflict, senders) = (warning.key.clone(), warning.conflict, vec![sender]);
+                push_bounded(sharing, Known { key, hash, last_seen: t, told: false, is_conflict, senders });
             }
         }
     }
 
     /// Judges a whole warning, and gives it the key that all its events have.
-    pub fn admit(&mut self, t: f64, origin: &Arc<Origin>, warning: &mut Warning) -> Verdict {
-        let (id, fingerprint) = (Id::of(&warning.key), fingerprint(warning));
+    pub fn admit(&mut self, t: f64, origin: &Arc<Origin>, warning: &mut Warning) -> Novelty {
+        let (id, hash) = (Id::of(&warning.key), VersionHash::of(warning));
         let sharing = self.warnings.touch(&id, || Vec::with_capacity(1));
         sharing.retain(|known| t - known.last_seen < MEMORY_S);
-        let same = sharing.iter_mut().filter(|known| {
-            known.fingerprint == fingerprint && known.came_from(|sender| sender.may_share_network(origin))
+        let same = (0..sharing.len()).filter(|&index| {
+            let known = &sharing[index];
+            known.hash.matches(hash) && known.came_from(|sender| sender.may_share_network(origin))
         });
         // A cell that serves several networks stays with the one that it first counted for.
-        if let Some(known) =
-            same.min_by_key(|known| !known.came_from(|sender| sender.number == origin.number))
-        {
-            warning.key = known.key.clone();
-            return known.seen(t, origin);
+        let index = same.min_by_key(|&index| !sharing[index].was_on(origin)).unwrap_or_else(|| {
+            let namesakes = sharing.iter().filter(|known| known.key.plmn == warning.key.plmn);
+            let instance = namesakes.map(|known| known.key.instance.saturating_add(1)).max().unwrap_or(0);
+            let (key, senders) = (WarningKey { instance, ..warning.key.clone() }, Vec::new());
+            // It counts as a conflict until it is found to have no rival.
+            push_bounded(sharing, Known { key, hash, last_seen: t, told: false, is_conflict: true, senders });
+            sharing.len() - 1
+        });
+        let rival = sharing.iter().find(|other| {
+            !other.hash.matches(sharing[index].hash)
+                && other.binds(t, origin)
+                && (sharing[index].is_conflict || other.was_on(origin) && !sharing[index].was_on(origin))
+        });
+        let rival_at = rival.map(|rival| rival.last_seen);
+        let known = &mut sharing[index];
+        (warning.key, warning.conflict) = (known.key.clone(), rival_at.is_some());
+        let untold = !std::mem::replace(&mut known.told, true);
+        match (known.count(t, origin, hash), rival_at) {
+            (1, Some(earlier_at)) => Novelty::Conflict { earlier_at },
+            (_, None) if std::mem::take(&mut known.is_conflict) => {
+                Novelty::New { replaces: self.replaced(t, origin, id), twin: self.twin(t, warning) }
+            }
+            (1, None) => Novelty::Sighting { untold },
+            (count, _) => Novelty::Repetition(count),
         }
-        if let Some(known) = sharing.iter().find(|known| known.binds(t, origin)) {
-            warning.key = known.key.clone();
-            return Verdict::Conflict { earlier_at: known.last_seen };
-        }
-        let namesakes = sharing.iter().filter(|known| known.key.plmn == warning.key.plmn);
-        warning.key.instance = namesakes.map(|known| known.key.instance.saturating_add(1)).max().unwrap_or(0);
-        let (key, senders) = (warning.key.clone(), vec![(origin.clone(), 1)]);
-        push_bounded(sharing, Known { key, fingerprint, last_seen: t, told: true, senders });
+    }
+
+    /// Takes back that the cell sent `warning`. Gives its key if no other cell did.
+    pub fn withdraw(&mut self, origin: &Origin, warning: &Warning) -> Option<WarningKey> {
+        let (sharing, hash) = (self.warnings.get_mut(&Id::of(&warning.key))?, VersionHash::of(warning));
+        let known = sharing.iter_mut().find(|known| known.hash.matches(hash) && known.was_on(origin))?;
+        known.senders.retain(|(sender, count)| sender.number != origin.number || *count > 1);
+        known.senders.is_empty().then(|| known.key.clone())
+    }
+
+    /// The serial number of the warning that `id` updates.
+    fn replaced(&self, t: f64, origin: &Origin, id: Id) -> Option<u16> {
         let is_known = |earlier: &Id| {
             self.warnings
                 .get(earlier)
                 .is_some_and(|sharing| sharing.iter().any(|known| known.binds(t, origin)))
         };
-        let replaces = id.predecessors().find(is_known).map(|earlier| earlier.serial_number);
-        Verdict::New { replaces, twin: self.twin(t, warning) }
+        id.predecessors().find(is_known).map(|earlier| earlier.serial_number)
     }
 
     /// Takes in what a cell's system information has told of it. If it proves to be of another
@@ -209,12 +260,6 @@ impl Registry {
             std::mem::replace(self.texts.touch(&fingerprint, || (*serial_number, t)), (*serial_number, t));
         (earlier.0 != *serial_number && t - earlier.1 < HANDSET_MEMORY_S).then_some(earlier)
     }
-}
-
-/// Made from what the history stores, so that it is the same in the next run.
-fn fingerprint(warning: &Warning) -> ContentHash {
-    let rest = format!("{:?} {:?} {}", warning.dcs, warning.areas, warning.data.len());
-    Sha256::new().chain_update(&warning.data).chain_update(rest).finalize().into()
 }
 
 fn push_bounded<T>(list: &mut Vec<T>, item: T) {

@@ -1,8 +1,8 @@
 use super::*;
 use crate::event::Kind;
 
-const NEW: Verdict = Verdict::New { replaces: None, twin: None };
-const SIGHTING: Verdict = Verdict::Sighting { untold: false };
+const NEW: Novelty = Novelty::New { replaces: None, twin: None };
+const SIGHTING: Novelty = Novelty::Sighting { untold: false };
 const NETWORK_WIDE: u16 = 0x4010;
 
 fn cell(number: u64, plmns: &[&str], tac: u16) -> Arc<Origin> {
@@ -19,7 +19,7 @@ fn warning(origin: &Origin, serial_number: u16, text: &str) -> Warning {
     Warning { key, text: Some(text.to_owned()), data: text.into(), ..Warning::default() }
 }
 
-fn admit(registry: &mut Registry, t: f64, origin: &Arc<Origin>, serial_number: u16, text: &str) -> Verdict {
+fn admit(registry: &mut Registry, t: f64, origin: &Arc<Origin>, serial_number: u16, text: &str) -> Novelty {
     registry.admit(t, origin, &mut warning(origin, serial_number, text))
 }
 
@@ -33,7 +33,7 @@ fn a_warning_is_new_once_on_each_network() {
         cell(4, &["00102", "99970"], 1),
     ];
     let verdicts = [0, 0, 1, 2, 3, 0].map(|index| admit(&mut registry, 0.0, &cells[index], 0x10, "a"));
-    assert_eq!(verdicts, [NEW, Verdict::Repetition(2), SIGHTING, NEW, SIGHTING, Verdict::Repetition(3)]);
+    assert_eq!(verdicts, [NEW, Novelty::Repetition(2), SIGHTING, NEW, SIGHTING, Novelty::Repetition(3)]);
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn other_content_conflicts_within_the_scope_and_is_new_outside_it() {
             admit(&mut registry, 1.0, &others[0], serial, "a");
             let mut second = warning(other, serial, "b");
             let expected = match index {
-                _ if index < reach => (Verdict::Conflict { earlier_at: 1.0 }, 0),
+                _ if index < reach => (Novelty::Conflict { earlier_at: 1.0 }, 1),
                 3 => (NEW, 0),
                 _ => (NEW, 1),
             };
@@ -61,8 +61,29 @@ fn a_duplicate_is_known_for_72_hours_and_a_conflict_for_24() {
     let mut at = |hours: f64, text| admit(&mut registry, hours * HOUR_S, &here, NETWORK_WIDE, text);
     let verdicts =
         [at(0.0, "a"), at(71.0, "a"), at(142.0, "a"), at(214.0, "a"), at(237.0, "b"), at(238.0, "b")];
-    let conflict = Verdict::Conflict { earlier_at: 214.0 * HOUR_S };
-    assert_eq!(verdicts, [NEW, Verdict::Repetition(2), Verdict::Repetition(3), NEW, conflict, NEW]);
+    let conflict = Novelty::Conflict { earlier_at: 214.0 * HOUR_S };
+    assert_eq!(verdicts, [NEW, Novelty::Repetition(2), Novelty::Repetition(3), NEW, conflict, NEW]);
+}
+
+#[test]
+fn each_version_is_a_conflict_once_on_each_cell() {
+    let (mut registry, cells) = (Registry::default(), [1, 2, 3].map(|number| cell(number, &["00101"], 1)));
+    let sent = [(0, "a"), (1, "b"), (1, "b"), (2, "a"), (0, "b"), (1, "a"), (1, "a")];
+    let told = sent.map(|(index, text)| admit(&mut registry, 0.0, &cells[index], NETWORK_WIDE, text));
+    let (conflict, again) = (|| Novelty::Conflict { earlier_at: 0.0 }, || Novelty::Repetition(2));
+    assert_eq!(told, [NEW, conflict(), again(), SIGHTING, conflict(), conflict(), again()]);
+}
+
+#[test]
+fn coordinates_on_some_cells_are_no_conflict_and_other_coordinates_are() {
+    let mut registry = Registry::default();
+    let told = [(1, None), (2, Some(1.0)), (3, None), (4, Some(2.0))].map(|(number, radius)| {
+        let origin = cell(number, &["00101"], 1);
+        let areas = radius.map(|radius_km| crate::event::Area::Circle { center: [0.0; 2], radius_km });
+        let mut sent = Warning { areas: Vec::from_iter(areas), ..warning(&origin, NETWORK_WIDE, "a") };
+        registry.admit(0.0, &origin, &mut sent)
+    });
+    assert_eq!(told, [NEW, SIGHTING, SIGHTING, Novelty::Conflict { earlier_at: 0.0 }]);
 }
 
 #[test]
@@ -71,10 +92,10 @@ fn updates_and_repeated_texts_are_named() {
     admit(&mut registry, 1.0, &here, 0x401f, "a");
     assert_eq!(
         admit(&mut registry, 2.0, &here, 0x4010, "b"),
-        Verdict::New { replaces: Some(0x401f), twin: None }
+        Novelty::New { replaces: Some(0x401f), twin: None }
     );
     let twin = Some((0x401f, 1.0));
-    assert_eq!(admit(&mut registry, 3.0, &here, 0x4020, "a"), Verdict::New { replaces: None, twin });
+    assert_eq!(admit(&mut registry, 3.0, &here, 0x4020, "a"), Novelty::New { replaces: None, twin });
 }
 
 #[test]
@@ -83,7 +104,7 @@ fn a_late_identity_neither_doubles_a_warning_nor_hides_one() {
     assert_eq!(admit(&mut registry, 0.0, &unidentified(1), NETWORK_WIDE, "a"), NEW);
     let (first, second) = (cell(1, &["00101"], 1), cell(2, &["99970"], 1));
     registry.identify(&first);
-    assert_eq!(admit(&mut registry, 1.0, &first, NETWORK_WIDE, "a"), Verdict::Repetition(2));
+    assert_eq!(admit(&mut registry, 1.0, &first, NETWORK_WIDE, "a"), Novelty::Repetition(2));
     assert_eq!(admit(&mut registry, 1.0, &unidentified(2), NETWORK_WIDE, "a"), SIGHTING);
     registry.identify(&second);
     assert_eq!(admit(&mut registry, 2.0, &second, NETWORK_WIDE, "a"), NEW);
@@ -99,7 +120,7 @@ fn a_warning_of_an_earlier_run_keeps_its_key() {
     let mut again = warning(&here, NETWORK_WIDE, "a");
     assert_eq!(
         (registry.admit(0.0, &here, &mut again), again.key),
-        (Verdict::Sighting { untold: true }, earlier.key)
+        (Novelty::Sighting { untold: true }, earlier.key)
     );
     assert_eq!(admit(&mut registry, 1.0, &cell(2, &["00101"], 1), NETWORK_WIDE, "a"), SIGHTING);
 }
@@ -110,6 +131,6 @@ fn a_flood_does_not_double_a_repeated_warning() {
     for serial in [0, 0].into_iter().chain(1..2 * MAX_SEEN_ONCE as u16) {
         admit(&mut registry, 0.0, &here, serial, "a");
     }
-    assert_eq!(admit(&mut registry, 1.0, &here, 0, "a"), Verdict::Repetition(3));
+    assert_eq!(admit(&mut registry, 1.0, &here, 0, "a"), Novelty::Repetition(3));
     assert_eq!((registry.warnings.range(..).count(), registry.take_overflow()), (MAX_SEEN_ONCE + 1, true));
 }

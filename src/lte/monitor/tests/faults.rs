@@ -9,14 +9,14 @@ const ALWAYS: u32 = u32::MAX;
 const NONE: [&str; 0] = [];
 
 /// The one finding of the first seconds of `station`.
-fn only_finding(station: &Station, until_ms: u32) -> Finding {
+fn only_finding(station: &ScriptedCell, until_ms: u32) -> Finding {
     let events = run(station.reports(0..until_ms));
     let [finding] = &bodies!(events, Finding)[..] else { panic!("{:?}", codes(&events)) };
     assert!(finding.clause.is_some() && !finding.evidence.is_empty(), "{finding:?}");
     finding.clone()
 }
 
-fn only_error(station: &Station, until_ms: u32) -> (String, String) {
+fn only_error(station: &ScriptedCell, until_ms: u32) -> (String, String) {
     let finding = only_finding(station, until_ms);
     assert_eq!(finding.severity, Severity::Error);
     (finding.code, finding.message)
@@ -24,39 +24,55 @@ fn only_error(station: &Station, until_ms: u32) -> (String, String) {
 
 #[test]
 fn a_warning_that_begins_unpaged_is_an_error_and_one_already_on_air_is_not() {
-    let station = Station { paged: Vec::new(), ..healthy() };
+    let station = ScriptedCell { paged: Vec::new(), ..healthy() };
     let finding = only_finding(&station, 4000);
     assert_eq!((finding.code.as_str(), finding.serial_number), ("paging-missing", Some(0x4010)));
     assert_eq!((finding.evidence[0].t, finding.evidence[0].sfn), (1.045, Some(40)));
     assert_eq!(codes(&run(station.reports(1100..4000))), NONE);
     assert_eq!(codes(&run(station.reports(0..1500))), NONE);
-    assert_eq!(codes(&run(blur(station.reports(0..4000), |ms, _| (1100..1250).contains(&ms)))), NONE);
+    // Paging lasts a cycle, so it can hide in a fade of that length and not in a shorter one.
+    let faded = |until| codes(&run(blur(station.reports(0..4000), |ms, _| (1100..until).contains(&ms))));
+    assert_eq!((faded(1250), faded(1430)), (vec!["paging-missing".to_owned()], Vec::new()));
+}
+
+#[test]
+fn paging_may_begin_a_modification_period_late_and_later_paging_withdraws_the_error() {
+    let paged_from = |ms| ScriptedCell { paged: vec![(Indication::Cmas, ms..ms + 640)], ..healthy() };
+    assert_eq!(codes(&run(paged_from(1900).reports(0..5000))), NONE);
+    let findings = bodies!(run(paged_from(3000).reports(0..5000)), Finding);
+    let told: Vec<_> = findings.iter().map(|it| (it.code.as_str(), it.withdraws.as_deref())).collect();
+    assert_eq!(told, [("paging-missing", None), ("error-withdrawn", Some("paging-missing"))]);
 }
 
 #[test]
 fn paging_is_judged_even_if_sib2_comes_late() {
-    let station = Station { paged: Vec::new(), sib2_period_frames: 512, first_sfn: 128, ..healthy() };
+    let station = ScriptedCell { paged: Vec::new(), sib2_period_frames: 512, first_sfn: 128, ..healthy() };
     assert_eq!(only_error(&station, 4500).0, "paging-missing");
 }
 
 #[test]
 fn the_other_kind_of_indication_does_not_count() {
-    let station = Station { paged: vec![(Indication::Etws, 1040..1400)], ..healthy() };
+    let station = ScriptedCell { paged: vec![(Indication::Etws, 1040..1400)], ..healthy() };
     assert_eq!(codes(&run(station.reports(0..4000))), ["paging-missing", "indication-without-warning"]);
 }
 
 #[test]
-fn an_unpaged_update_is_an_error_and_an_unpaged_neighbour_a_notice() {
-    for (serial, code) in [(0x4011, "paging-missing"), (0x4020, "paging-not-seen")] {
-        let mut station = healthy().with(alert(Kind::Cmas, serial, "More", 2), 4000..ALWAYS);
-        station.paged = vec![(Indication::Cmas, 1040..1400)];
+fn an_unpaged_successor_is_an_error_unless_handsets_are_still_reading() {
+    for (kind, serial, code) in [
+        (Kind::EtwsSecondary, 0x4011, "paging-missing"),
+        (Kind::Cmas, 0x4011, "paging-not-seen"),
+        (Kind::Cmas, 0x4020, "paging-not-seen"),
+    ] {
+        let first = ScriptedCell::default().with(alert(kind, 0x4010, "Drill", 3), 1040..4000);
+        let mut station = first.with(alert(kind, serial, "More", 2), 4000..ALWAYS);
+        station.paged = vec![(station::indication_of(kind), 1040..1400)];
         assert_eq!(only_finding(&station, 6000).code, code);
     }
 }
 
 #[test]
 fn a_repetition_needs_no_paging() {
-    let mut station = Station::default();
+    let mut station = ScriptedCell::default();
     for during in [1040..2000, 4000..6000] {
         station = station.with(alert(Kind::Cmas, 0x4010, "Drill", 3), during);
     }
@@ -71,7 +87,7 @@ fn occasions_left_out_are_found_in_any_cycle() {
         let paged =
             (0..20).map(|cycle| (Indication::Cmas, 1280 + 320 * cycle..1280 + 320 * cycle + paged_ms));
         let station =
-            Station { paging: PagingCycle { frames, occasions }, paged: paged.collect(), ..healthy() };
+            ScriptedCell { paging: PagingCycle { frames, occasions }, paged: paged.collect(), ..healthy() };
         let (code, message) = only_error(&station, 6000);
         assert!(code == "paging-partial" && message.contains(words), "{message}");
     }
@@ -79,14 +95,14 @@ fn occasions_left_out_are_found_in_any_cycle() {
 
 #[test]
 fn paging_that_stops_in_mid_cycle_is_partial_unless_its_start_was_missed() {
-    let station = Station { paged: vec![(Indication::Cmas, 1040..1200)], ..healthy() };
+    let station = ScriptedCell { paged: vec![(Indication::Cmas, 1040..1200)], ..healthy() };
     assert_eq!(only_error(&station, 3000).0, "paging-partial");
     assert_eq!(codes(&run(station.reports(1041..3000))), NONE);
 }
 
 #[test]
 fn an_indication_has_two_modification_periods_to_lead_to_a_warning() {
-    let station = Station { paged: vec![(Indication::Cmas, 400..ALWAYS)], ..Station::default() };
+    let station = ScriptedCell { paged: vec![(Indication::Cmas, 400..ALWAYS)], ..ScriptedCell::default() };
     assert_eq!(only_error(&station, 9000).0, "indication-without-warning");
     assert_eq!(codes(&run(station.reports(0..1600))), NONE);
     let answered = station.with(alert(Kind::Cmas, 0x4010, "Drill", 1), 1600..ALWAYS);
@@ -95,19 +111,20 @@ fn an_indication_has_two_modification_periods_to_lead_to_a_warning() {
 
 #[test]
 fn empty_windows_count_only_when_they_are_known_to_be_empty() {
-    let station = Station { sent: Vec::new(), ..healthy() };
+    let station = ScriptedCell { sent: Vec::new(), ..healthy() };
     assert_eq!(only_error(&station, 9000).0, "scheduled-not-sent");
-    assert_eq!(codes(&run(blur(station.reports(0..9000), |ms, _| ms % 320 == 30))), NONE);
+    let lost_every = |period| codes(&run(blur(station.reports(0..9000), |ms, _| ms % period == 30)));
+    assert_eq!((lost_every(640), lost_every(160)), (vec!["scheduled-not-sent".to_owned()], Vec::new()));
 }
 
 #[test]
-fn a_schedule_may_outlast_its_warning_to_the_end_of_the_modification_period() {
-    let mut station = Station { modification_frames: 256, ..healthy() };
-    station.sent[0].1.end = 2000;
-    assert_eq!(only_error(&station, 6000).0, "scheduled-not-sent");
-    station.scheduled[0].1.end = 4480;
-    station.paged[0].1.end = 2000;
-    assert_eq!(codes(&run(station.reports(0..6000))), NONE);
+fn a_block_may_be_listed_before_and_after_its_warning() {
+    let mut station = ScriptedCell::default().with(alert(Kind::Cmas, 0x4010, "Drill", 3), 3040..4000);
+    station.scheduled[0].1 = 0..ALWAYS;
+    let events = run(station.reports(0..9000));
+    assert_eq!((codes(&events).len(), bodies!(events, Handsets)[0].onset), (0, 3.049));
+    station.paged.push((Indication::Cmas, 7000..7400));
+    assert_eq!(only_error(&station, 9000).0, "scheduled-not-sent");
 }
 
 #[test]
@@ -117,7 +134,7 @@ fn a_segment_that_is_never_sent_is_named() {
     for (count, gone, words) in cases {
         let mut broken = alert(Kind::Cmas, 0x4010, "Drill", count);
         broken.segments.remove(gone);
-        let (code, message) = only_error(&Station::default().with(broken, 1040..ALWAYS), 6000);
+        let (code, message) = only_error(&ScriptedCell::default().with(broken, 1040..ALWAYS), 6000);
         assert!(code == "segment-missing" && message.contains(words), "{message}");
     }
 }
@@ -138,6 +155,11 @@ fn other_text_under_one_serial_number_is_one_conflict_and_no_second_warning() {
     let texts: Vec<_> =
         bodies!(run(station.reports(0..6000)), Warning).into_iter().map(|warning| warning.text).collect();
     assert_eq!(texts, [Some("Drill".to_owned())]);
+    let [conflict] = &bodies!(run(station.reports(0..6000)), Conflict)[..] else { panic!() };
+    assert_eq!(
+        (conflict.text.as_deref(), conflict.conflict, conflict.key.instance),
+        (Some("Other"), true, 1)
+    );
 }
 
 #[test]
@@ -165,7 +187,7 @@ fn a_flawed_warning_is_still_given() {
 #[test]
 fn a_primary_notification_has_four_seconds() {
     let paged_at = |ms| {
-        let station = Station { period_frames: 512, first_sfn: 0, ..Station::default() };
+        let station = ScriptedCell { period_frames: 512, first_sfn: 0, ..ScriptedCell::default() };
         station.with(alert(Kind::EtwsPrimary, 0x3010, "", 1), ms..ALWAYS)
     };
     let events = run(paged_at(1040).reports(0..6000));
@@ -177,20 +199,20 @@ fn a_primary_notification_has_four_seconds() {
 
 #[test]
 fn a_primary_notification_that_was_missed_is_not_late() {
-    let station = Station::default().with(alert(Kind::EtwsPrimary, 0x3010, "", 1), 1040..ALWAYS);
+    let station = ScriptedCell::default().with(alert(Kind::EtwsPrimary, 0x3010, "", 1), 1040..ALWAYS);
     let events = run(blur(station.reports(0..7000), |ms, _| ms < 6000 && (21..24).contains(&(ms % 80))));
     assert_eq!((codes(&events).len(), bodies!(events, Warning).len()), (0, 1));
 }
 
 #[test]
 fn a_barred_cell_matters_only_with_a_warning() {
-    assert_eq!(only_finding(&Station { barred: true, ..healthy() }, 3000).code, "cell-barred");
-    assert_eq!(codes(&run(Station { barred: true, ..Station::default() }.reports(0..1000))), NONE);
+    assert_eq!(only_finding(&ScriptedCell { barred: true, ..healthy() }, 3000).code, "cell-barred");
+    assert_eq!(codes(&run(ScriptedCell { barred: true, ..ScriptedCell::default() }.reports(0..1000))), NONE);
 }
 
 #[test]
 fn a_segment_that_sib1_does_not_schedule_is_a_notice() {
-    let mut reports = Station::default().reports(0..2000);
+    let mut reports = ScriptedCell::default().reports(0..2000);
     let block = &alert(Kind::Cmas, 0x4010, "Drill", 1).blocks()[0];
     for report in reports.iter_mut().skip(52).step_by(160) {
         let Observation::Subframe(subframe) = &mut report.observation else { continue };
@@ -201,18 +223,24 @@ fn a_segment_that_sib1_does_not_schedule_is_a_notice() {
 
 #[test]
 fn cells_of_one_network_are_compared() {
-    let other = |pci, station| Station { pci, cell_id: pci.into(), ..station };
-    let codes_beside = |others: Vec<Station>| {
+    let other = |pci, station| ScriptedCell { pci, cell_id: pci.into(), ..station };
+    let codes_beside = |others: Vec<ScriptedCell>| {
         codes(&run(together([healthy()].iter().chain(&others).map(|station| station.reports(0..6000)))))
     };
-    assert_eq!(codes_beside(vec![other(2, Station::default())]), ["one-cell-only"]);
-    assert_eq!(codes_beside(vec![other(2, Station::default()), other(3, healthy())]), ["cells-disagree"]);
-    let conflicting = Station::default().with(alert(Kind::Cmas, 0x4010, "Other", 3), 1040..ALWAYS);
+    assert_eq!(codes_beside(vec![other(2, ScriptedCell::default())]), ["one-cell-only"]);
+    assert_eq!(
+        codes_beside(vec![other(2, ScriptedCell::default()), other(3, healthy())]),
+        ["cells-disagree"]
+    );
+    let conflicting = ScriptedCell::default().with(alert(Kind::Cmas, 0x4010, "Other", 3), 1040..ALWAYS);
     assert_eq!(
         codes_beside(vec![other(2, conflicting.clone()), other(3, conflicting)]),
-        ["content-conflict"]
+        ["content-conflict"; 2]
     );
-    assert_eq!(codes_beside(vec![Station { plmns: vec!["99970"], ..other(2, Station::default()) }]), NONE);
+    assert_eq!(
+        codes_beside(vec![ScriptedCell { plmns: vec!["99970"], ..other(2, ScriptedCell::default()) }]),
+        NONE
+    );
 }
 
 #[test]

@@ -33,7 +33,7 @@ fn each_group_alerts_three_windows_after_it_is_paged() {
 
 #[test]
 fn a_primary_has_its_longest_check_interval() {
-    let station = Station { period_frames: 16, ..Station::default() }
+    let station = ScriptedCell { period_frames: 16, ..ScriptedCell::default() }
         .with(alert(Kind::EtwsPrimary, 1, "", 1), 1040..3000);
     assert_eq!(latest(&run(station.reports(0..3000)), "published").longest_check_frames, Some(400 - 16 - 2));
 }
@@ -41,7 +41,8 @@ fn a_primary_has_its_longest_check_interval() {
 #[test]
 fn groups_that_are_not_paged_are_never_reached() {
     for (paged, unreached) in [(0..0, 1.0), (1040..1280, 0.25)] {
-        let events = run(Station { paged: vec![(Indication::Cmas, paged)], ..healthy() }.reports(0..4000));
+        let events =
+            run(ScriptedCell { paged: vec![(Indication::Cmas, paged)], ..healthy() }.reports(0..4000));
         let result = latest(&events, "published");
         assert_eq!((result.unreached, result.unknown, result.connected_s), (unreached, 0.0, None));
         assert!(result.why_unreached.unwrap().contains("no indication") && result.entering_s.is_some());
@@ -50,7 +51,8 @@ fn groups_that_are_not_paged_are_never_reached() {
 
 #[test]
 fn a_short_or_incomplete_warning_says_why() {
-    let events = run(Station::default().with(alert(Kind::Cmas, 1, "Drill", 3), 1040..1440).reports(0..4000));
+    let events =
+        run(ScriptedCell::default().with(alert(Kind::Cmas, 1, "Drill", 3), 1040..1440).reports(0..4000));
     let result = latest(&events, "published");
     assert_eq!((result.delays_s.len(), result.unreached), (16, 0.5));
     assert!(result.why_unreached.unwrap().contains("ended"));
@@ -74,6 +76,14 @@ fn what_the_receiver_missed_is_unknown_and_not_late() {
 fn draft_handsets_alert_again_after_a_pause() {
     let drill = alert(Kind::Cmas, 0x4010, "Drill", 3);
     let events =
-        run(Station::default().with(drill.clone(), 1040..3040).with(drill, 4000..6000).reports(0..7000));
+        run(ScriptedCell::default().with(drill.clone(), 1040..3040).with(drill, 4000..6000).reports(0..7000));
     assert_eq!(["published", "ran2-draft"].map(|profile| latest(&events, profile).alerted_again), [0.0, 1.0]);
+}
+
+#[test]
+fn a_second_warning_counts_from_its_own_paging() {
+    let mut station = healthy().with(alert(Kind::Cmas, 0x4020, "More", 2), 2000..u32::MAX);
+    station.paged[0].1.end = 1680;
+    let second = latest(&run(station.reports(0..5000)), "published");
+    assert_eq!((second.key.serial_number, second.onset), (0x4020, 2.009));
 }

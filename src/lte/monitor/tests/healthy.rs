@@ -6,7 +6,6 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use super::*;
-use crate::audit::air::Indication;
 
 const SEEDS: u64 = 150;
 const LENGTH_MS: u32 = 16_000;
@@ -15,9 +14,9 @@ fn pick<T: Copy>(rng: &mut StdRng, choices: &[T]) -> T {
     *choices.choose(rng).unwrap()
 }
 
-fn any_station(rng: &mut StdRng) -> Station {
+fn any_station(rng: &mut StdRng) -> ScriptedCell {
     let frames = pick(rng, &[32, 32, 64, 128, 256]);
-    let mut station = Station {
+    let mut station = ScriptedCell {
         duplex: pick(rng, &[Duplex::Fdd, Duplex::Tdd]),
         first_sfn: 8 * rng.random_range(0..128),
         paging: PagingCycle { frames, occasions: (4 * frames) >> rng.random_range(0..8) },
@@ -26,7 +25,7 @@ fn any_station(rng: &mut StdRng) -> Station {
         sib2_period_frames: pick(rng, &[8, 16, 64]),
         period_frames: pick(rng, &[8, 8, 16, 32, 64]),
         places: [1, 2, 3][..rng.random_range(1..=3)].to_vec(),
-        ..Station::default()
+        ..ScriptedCell::default()
     };
     for kinds in
         [&[Kind::EtwsPrimary, Kind::EtwsSecondary][..], &[Kind::EtwsSecondary], &[Kind::Cmas], &[Kind::Cmas]]
@@ -40,7 +39,7 @@ fn any_station(rng: &mut StdRng) -> Station {
 }
 
 /// One warning after another: new, updated or repeated, at once or after a pause.
-fn add_warnings(rng: &mut StdRng, station: &mut Station, kinds: &[Kind]) {
+fn add_warnings(rng: &mut StdRng, station: &mut ScriptedCell, kinds: &[Kind]) {
     let (cycle_ms, modification_ms) =
         (10 * u32::from(station.paging.frames), 10 * u32::from(station.modification_frames));
     let (mut start, mut serial) =
@@ -51,7 +50,7 @@ fn add_warnings(rng: &mut StdRng, station: &mut Station, kinds: &[Kind]) {
         // Paging lasts one cycle, or two, or as long as the warning, or a cycle longer.
         let paged_until = pick(rng, &[start + cycle_ms, start + 2 * cycle_ms, end, end + cycle_ms]);
         let delay = pick(rng, &[5, 5, 85]);
-        station.paged.push((Indication::of(kinds[0]), start + delay..paged_until + delay));
+        station.paged.push((station::indication_of(kinds[0]), start + delay..paged_until + delay));
         // SIB1 changes with the warning, or at the end of the modification period.
         let into_period = (10 * u32::from(station.first_sfn) + end) % modification_ms;
         let scheduled_until = pick(rng, &[end, end, end + modification_ms - into_period]);
@@ -68,7 +67,7 @@ fn add_warnings(rng: &mut StdRng, station: &mut Station, kinds: &[Kind]) {
 
 /// Cuts the recording anywhere, and adds fades, failed blocks, wrongly empty subframes and losses
 /// of the cell or of samples.
-fn receive_badly(rng: &mut StdRng, station: &Station) -> Vec<Report> {
+fn receive_badly(rng: &mut StdRng, station: &ScriptedCell) -> Vec<Report> {
     let (from, until) = (pick(rng, &[0, 1]) * rng.random_range(0..8000), rng.random_range(8000..LENGTH_MS));
     let (loss, fades, outages) =
         (pick(rng, &[0.0, 0.01, 0.1, 0.5]), pick(rng, &[0.0, 0.001, 0.01]), pick(rng, &[0.0, 3e-4]));
@@ -91,6 +90,7 @@ fn receive_badly(rng: &mut StdRng, station: &Station) -> Vec<Report> {
         }
         fade_ms = if rng.random_bool(fades) { rng.random_range(1..400) } else { fade_ms.max(1) - 1 };
         if let Observation::Subframe(subframe) = &mut report.observation {
+            subframe.snr_db = None;
             for (outcome, wrongly_empty) in
                 [(&mut subframe.si, wrongly_empty), (&mut subframe.paging, paging_wrongly_empty)]
             {
@@ -135,7 +135,7 @@ fn a_healthy_broadcast_gives_no_error_however_it_is_received() {
 fn the_same_reports_give_the_same_events() {
     let rng = &mut StdRng::seed_from_u64(7);
     let reports = together(
-        [1, 2, 3].map(|pci| Station { pci, cell_id: pci.into(), ..any_station(rng) }.reports(0..6000)),
+        [1, 2, 3].map(|pci| ScriptedCell { pci, cell_id: pci.into(), ..any_station(rng) }.reports(0..6000)),
     );
     assert_eq!(run(reports.clone()), run(reports));
 }

@@ -24,7 +24,7 @@ fn story(events: &[Event]) -> Vec<String> {
 
 #[test]
 fn a_warning_is_assembled_repeated_updated_and_ended() {
-    let first = Station::default().with(alert(Kind::Cmas, 0x4010, "Drill", 2), 800..1120);
+    let first = ScriptedCell::default().with(alert(Kind::Cmas, 0x4010, "Drill", 2), 800..1120);
     let events = run(first.with(alert(Kind::Cmas, 0x4011, "Over", 1), 1120..1280).reports(0..2000));
     let expected = [
         "progress [0]",
@@ -54,7 +54,7 @@ fn a_warning_ends_beside_another_but_not_while_the_cell_is_unobserved() {
 
 #[test]
 fn a_segment_before_sib1_gives_one_warning_with_its_network() {
-    let station = Station::default().with(alert(Kind::Cmas, 0x4010, "Drill", 1), 0..u32::MAX);
+    let station = ScriptedCell::default().with(alert(Kind::Cmas, 0x4010, "Drill", 1), 0..u32::MAX);
     let is_for_sib1 = |subframe: &Subframe| subframe.subframe == 5;
     for (sib1_from, plmn) in [(0, Some("00101")), (600, None), (u32::MAX, None)] {
         let events =
@@ -71,14 +71,14 @@ fn segments_outlast_a_loss_of_the_cell_but_not_a_change_of_it() {
     for (cell_id, pci, warnings) in [(1, 1, 1), (2, 1, 0), (1, 2, 0)] {
         let mut reports = healthy().reports(0..1200);
         reports.push(report(1, 1200, Observation::Lost));
-        reports.extend(Station { cell_id, pci, ..healthy() }.reports(1220..1290));
+        reports.extend(ScriptedCell { cell_id, pci, ..healthy() }.reports(1220..1290));
         assert_eq!(bodies!(run(reports), Warning).len(), warnings);
     }
 }
 
 #[test]
 fn each_network_has_its_own_warning_and_a_shared_cell_adds_none() {
-    let cell = |pci, plmns| Station { pci, cell_id: pci.into(), plmns, ..healthy() }.reports(0..1300);
+    let cell = |pci, plmns| ScriptedCell { pci, cell_id: pci.into(), plmns, ..healthy() }.reports(0..1300);
     let events =
         run(together([cell(1, vec!["00101"]), cell(2, vec!["99970"]), cell(3, vec!["00102", "99970"])]));
     let plmns: Vec<_> = bodies!(events, Warning).into_iter().filter_map(|warning| warning.key.plmn).collect();
@@ -120,16 +120,17 @@ fn observed_periods_leave_out_whatever_was_missed() {
     assert!(
         matches!(periods(window_lost)[..], [(0.005, until), (2.045, 2.985)] if (2.0..=2.02).contains(&until))
     );
-    let cell_faded = blur(Station::default().reports(0..3000), |ms, _| (1000..2000).contains(&ms));
+    let cell_faded = blur(ScriptedCell::default().reports(0..3000), |ms, _| (1000..2000).contains(&ms));
     assert_eq!(periods(cell_faded), [(0.005, 0.985), (2.005, 2.985)]);
-    let mut frames_jump = Station::default().reports(0..1000);
-    frames_jump.extend(Station { first_sfn: 8, ..Station::default() }.reports(1000..2000).split_off(1));
+    let mut frames_jump = ScriptedCell::default().reports(0..1000);
+    frames_jump
+        .extend(ScriptedCell { first_sfn: 8, ..ScriptedCell::default() }.reports(1000..2000).split_off(1));
     assert_eq!(periods(frames_jump), [(0.005, 0.985), (1.005, 1.985)]);
 }
 
 #[test]
 fn blocks_alone_give_warnings_and_nothing_that_rests_on_time() {
-    let sib1 = |kinds| Station::default().sib1(kinds).encode().unwrap();
+    let sib1 = |kinds| ScriptedCell::default().sib1(kinds).encode().unwrap();
     let mut broken = alert(Kind::Cmas, 0x4020, "Broken", 3).blocks();
     broken.remove(1);
     let utc = "2026-01-02T03:04:05Z".parse().unwrap();

@@ -7,7 +7,7 @@ mod life;
 mod station;
 
 use cellwarn_dsp::{Observation, Outcome, Report, Subframe};
-use station::{Station, alert, report};
+use station::{ScriptedCell, alert, report};
 
 use super::Monitor;
 use crate::event::{Body, Event, Finding, Kind, Severity};
@@ -68,6 +68,6 @@ fn errors(events: &[Event]) -> Vec<Finding> {
 }
 
 /// A cell that sends one CMAS warning of three segments from 1.04 s on, and pages all the while.
-fn healthy() -> Station {
-    Station::default().with(alert(Kind::Cmas, 0x4010, "Drill", 3), 1040..u32::MAX)
+fn healthy() -> ScriptedCell {
+    ScriptedCell::default().with(alert(Kind::Cmas, 0x4010, "Drill", 3), 1040..u32::MAX)
 }

@@ -14,14 +14,18 @@ use crate::event::Kind;
 use crate::lte::rrc::{Paging, Primary, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
 use crate::warning::cb_data;
 
+pub fn indication_of(kind: Kind) -> Indication {
+    if kind == Kind::Cmas { Indication::Cmas } else { Indication::Etws }
+}
+
 #[derive(Clone)]
-pub struct Alert {
+pub struct ScriptedWarning {
     pub kind: Kind,
     pub serial_number: u16,
     pub segments: Vec<Segment>,
 }
 
-pub fn alert(kind: Kind, serial_number: u16, text: &str, count: usize) -> Alert {
+pub fn alert(kind: Kind, serial_number: u16, text: &str, count: usize) -> ScriptedWarning {
     let data = cb_data::encode(text, 1, None).unwrap();
     let count = if kind == Kind::EtwsPrimary { 1 } else { count };
     let segment = |index: usize| Segment {
@@ -33,10 +37,10 @@ pub fn alert(kind: Kind, serial_number: u16, text: &str, count: usize) -> Alert 
         dcs: (index == 0).then_some(1),
         area: None,
     };
-    Alert { kind, serial_number, segments: (0..count).map(segment).collect() }
+    ScriptedWarning { kind, serial_number, segments: (0..count).map(segment).collect() }
 }
 
-impl Alert {
+impl ScriptedWarning {
     pub fn blocks(&self) -> Vec<Vec<u8>> {
         let sib = |segment: &Segment| match self.kind {
             Kind::EtwsPrimary => Sib::Sib10(Primary {
@@ -52,7 +56,7 @@ impl Alert {
 }
 
 #[derive(Clone)]
-pub struct Station {
+pub struct ScriptedCell {
     pub pci: u16,
     pub plmns: Vec<&'static str>,
     pub cell_id: u32,
@@ -67,12 +71,12 @@ pub struct Station {
     pub period_frames: u16,
     /// The places in each window at which its block is sent.
     pub places: Vec<u16>,
-    pub sent: Vec<(Alert, Range<u32>)>,
+    pub sent: Vec<(ScriptedWarning, Range<u32>)>,
     pub scheduled: Vec<(Kind, Range<u32>)>,
     pub paged: Vec<(Indication, Range<u32>)>,
 }
 
-impl Default for Station {
+impl Default for ScriptedCell {
     fn default() -> Self {
         Self {
             pci: 1,
@@ -98,11 +102,11 @@ pub fn report(pci: u16, ms: u32, observation: Observation) -> Report {
     Report { t: f64::from(ms) / 1e3, cell: CellId { offset_hz: 0, pci }, observation }
 }
 
-impl Station {
+impl ScriptedCell {
     /// Schedules, pages and sends `alert` for that time.
-    pub fn with(mut self, alert: Alert, during: Range<u32>) -> Self {
+    pub fn with(mut self, alert: ScriptedWarning, during: Range<u32>) -> Self {
         self.scheduled.push((alert.kind, during.clone()));
-        self.paged.push((Indication::of(alert.kind), during.clone()));
+        self.paged.push((indication_of(alert.kind), during.clone()));
         self.sent.push((alert, during));
         self
     }
@@ -194,11 +198,9 @@ impl Station {
                 }
             };
             if during.contains(&ms) {
-                reports.push(report(
-                    self.pci,
-                    ms,
-                    Observation::Subframe(Subframe::new(sfn, subframe, si, paging)),
-                ));
+                let mut subframe = Subframe::new(sfn, subframe, si, paging);
+                subframe.snr_db = Some(20.0);
+                reports.push(report(self.pci, ms, Observation::Subframe(subframe)));
             }
         }
         reports

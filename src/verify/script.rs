@@ -33,7 +33,7 @@ pub fn plan(files: &[&str], options: &CapOptions) -> anyhow::Result<Plan> {
 }
 
 #[derive(Clone)]
-pub struct Air {
+pub struct Script {
     length: f64,
     start: Option<Timestamp>,
     events: Vec<Event>,
@@ -42,7 +42,7 @@ pub struct Air {
     pub circumstances: Circumstances,
 }
 
-impl Air {
+impl Script {
     pub fn noise(length: f64) -> Self {
         let start = Body::Start(Start { source: "air".to_owned(), rate: Some(1.92e6), ..Default::default() });
         let events = vec![Event::new(0.0, start), Event::new(length, Body::Summary(Summary::default()))];
@@ -78,15 +78,6 @@ impl Air {
         self.with(0.5, Body::Finding(finding))
     }
 
-    fn block(self, t: f64, content: SiContent) -> Self {
-        self.with(t, Body::Pdu(Pdu { sfn: 0, subframe: 0, content: Content::Si(content) }))
-    }
-
-    fn schedules(self, t: f64, sibs: Vec<u8>) -> Self {
-        let sib1 = Sib1 { schedule: vec![SiMessage { period_frames: 16, sibs }], ..Default::default() };
-        self.block(t, SiContent { sib1: Some(sib1), ..Default::default() })
-    }
-
     /// Sends a warning's segments in turn from `from` until `until`.
     pub fn sends(self, warning: &Warning, from: f64, until: f64) -> Self {
         self.sends_heard(warning, from, until, |_| true)
@@ -99,28 +90,31 @@ impl Air {
         until: f64,
         heard: impl Fn(f64) -> bool,
     ) -> Self {
-        let (key, total) = (&warning.key, warning.segments);
-        let is_new =
-            !self.events.iter().any(|event| matches!(&event.body, Body::Warning(old) if old.key == *key));
-        let (mut held, mut count) = (0u64, 0);
-        self = self.schedules(from, vec![12]);
+        let (WarningKey { kind, message_id, serial_number, .. }, total) =
+            (warning.key.clone(), warning.segments);
+        let mut sent = SentVersion { kind, message_id, serial_number, ..Default::default() };
+        let (mut held, mut since) = (0u64, None);
         let windows = (0u32..).map(|n| ((n % u32::from(total)) as u8, from + f64::from(n) * PERIOD));
         for (number, t) in windows.take_while(|&(_, t)| t < until).filter(|&(_, t)| heard(t)) {
-            let WarningKey { kind, message_id, serial_number, .. } = *key;
-            let part = SegmentRef { kind, message_id, serial_number, number, last: number + 1 == total };
-            self = self.block(t, SiContent { segments: vec![part], ..Default::default() });
+            let last = number + 1 == total;
+            sent.received.push(number);
+            sent.segments = sent.segments.or(last.then_some(total));
             held |= 1 << number;
             if held.count_ones() == u32::from(total) {
-                (held, count) = (0, count + 1);
-                let body = match count {
-                    1 if is_new => Body::Warning(warning.clone()),
-                    1 => Body::Sighting(Sighting { key: key.clone(), ..Default::default() }),
-                    _ => Body::Repetition(Repetition { key: key.clone(), count }),
-                };
-                self = self.with(t, body);
+                let [first, before] = sent.whole.unwrap_or([t; 2]);
+                (held, sent.count, sent.whole) = (0, sent.count + 1, Some([first, t]));
+                sent.longest_interval_s = sent.longest_interval_s.max(t - before);
+                sent.warning = Some(Box::new(warning.clone()));
+            }
+            let schedule = Aired::Schedule { kind, period_s: PERIOD };
+            let airtimes = [(from, schedule), (from, Aired::Indication { etws: false, cmas: true })];
+            for (since, of) in
+                airtimes.into_iter().chain([(*since.get_or_insert(t), Aired::Segments(sent.clone()))])
+            {
+                self = self.with(t, Body::Airtime(Airtime { since, until: t, of }));
             }
         }
-        self.schedules(until, Vec::new())
+        self
     }
 
     pub fn record(&self, plan: &Plan) -> Record {

@@ -1,0 +1,134 @@
+//! Whole drills from a seed, at the level of blocks: cells that send what a script says, a channel
+//! that loses some of it, and an oracle that knows what was sent and shares no code with the audit.
+
+mod channel;
+mod lte;
+mod oracle;
+mod script;
+mod sender;
+
+use std::collections::BTreeSet;
+
+use rand::SeedableRng;
+use rand::rngs::SmallRng;
+
+use crate::event::{Body, Event, Start};
+use crate::verify::plan::CapOptions;
+use crate::verify::{Circumstances, Plan, Record, Status, judge};
+use channel::Quality;
+use script::Drill;
+use sender::Truth;
+
+/// A drill, and what the receiver made of it.
+pub struct DrillRun {
+    drill: Drill,
+    pub plan: Plan,
+    pub events: Vec<Event>,
+    /// For each cell.
+    truths: Vec<Truth>,
+    /// The texts of which the channel let enough through.
+    delivered: BTreeSet<String>,
+}
+
+impl DrillRun {
+    /// `is_reversed` has the cells heard in the other order.
+    pub fn new(seed: u64, is_reversed: bool) -> Self {
+        let drill = Drill::generate(&mut SmallRng::seed_from_u64(seed));
+        let options = CapOptions::default();
+        let plan = Plan::parse(drill.plan_text().as_bytes(), &options)
+            .and_then(|it| Plan::combine(vec![it], &options));
+        let truths: Vec<_> = drill.cells.iter().map(|cell| sender::send(cell, drill.length_ms)).collect();
+        let start = Start { rate: Some(1.92e6), ..Start::default() };
+        let (mut events, mut delivered) = (vec![Event::new(0.0, Body::Start(start))], BTreeSet::new());
+        lte::receive(&drill, &truths, (seed, is_reversed), &mut delivered, &mut events);
+        Self { drill, plan: plan.unwrap(), events, truths, delivered }
+    }
+
+    pub fn verdict(&self) -> crate::verify::Verdict {
+        let mut record = Record::new(&self.plan);
+        self.events.iter().for_each(|event| record.fold(event));
+        judge(&self.plan, &record, Circumstances::default())
+    }
+
+    /// Whether a text that got through was not shown, and whether one that was never sent still stands.
+    fn text_faults(&self) -> [bool; 2] {
+        let mut shown = BTreeSet::new();
+        for event in &self.events {
+            match &event.body {
+                Body::Warning(warning) | Body::Conflict(warning) => shown.extend(warning.text.clone()),
+                Body::Withdrawal(warning) => shown.retain(|text| Some(text) != warning.text.as_ref()),
+                _ => {}
+            }
+        }
+        let sent = || self.drill.cells.iter().flat_map(|cell| &cell.warnings).map(|warning| &warning.text);
+        [!self.delivered.is_subset(&shown), shown.iter().any(|text| sent().all(|sent| sent != text))]
+    }
+}
+
+#[derive(Debug, Default)]
+struct Figures {
+    faulty: u32,
+    /// The drills in good, fair and poor reception, and those of them that were inconclusive.
+    drills: [u32; 3],
+    inconclusive: [u32; 3],
+    /// What went wrong with which seed.
+    mistakes: Vec<String>,
+}
+
+fn measure(seeds: std::ops::Range<u64>) {
+    let mut figures = Figures::default();
+    for seed in seeds {
+        let run = DrillRun::new(seed, false);
+        let (verdict, fault) = (run.verdict(), oracle::fault(&run.drill, &run.truths));
+        let (status, quality) = (verdict.status(), run.drill.quality as usize);
+        figures.faulty += u32::from(fault.is_some());
+        figures.drills[quality] += 1;
+        figures.inconclusive[quality] += u32::from(status == Status::Inconclusive);
+        let [is_withheld, is_invented] = run.text_faults();
+        let mistakes = [
+            (status == Status::Pass && fault.is_some(), "false pass"),
+            (status == Status::Fail && fault.is_none(), "false failure"),
+            (is_withheld, "text withheld"),
+            (is_invented, "text invented"),
+        ];
+        let reason =
+            verdict.checks(status).last().map(|(_, check)| format!("{}: {}", check.label(), check.detail));
+        let about = || {
+            format!("seed {seed}, {}, {fault:?}; {}", run.drill.summary(), reason.clone().unwrap_or_default())
+        };
+        figures
+            .mistakes
+            .extend(mistakes.iter().filter(|it| it.0).map(|(_, what)| format!("{what}: {}", about())));
+        if status == Status::Inconclusive && run.drill.quality == Quality::Good {
+            println!("inconclusive: {}", about());
+        }
+    }
+    println!("{figures:#?}");
+    assert!(figures.mistakes.is_empty());
+    assert!(20 * figures.inconclusive[Quality::Good as usize] <= figures.drills[Quality::Good as usize]);
+    let all: u32 = figures.drills.iter().sum();
+    assert!((all / 4..3 * all / 4).contains(&figures.faulty));
+}
+
+#[test]
+fn a_short_run_of_drills_gets_right_verdicts() {
+    measure(0..200);
+}
+
+/// `CELLWARN_DRILLS=FROM..TO` chooses other seeds.
+#[test]
+#[ignore = "takes minutes"]
+fn twenty_thousand_drills_get_right_verdicts() {
+    let seeds = std::env::var("CELLWARN_DRILLS").unwrap_or_else(|_| "0..20000".to_owned());
+    let (from, to) = seeds.split_once("..").unwrap();
+    measure(from.parse().unwrap()..to.parse().unwrap());
+}
+
+#[test]
+fn the_order_in_which_cells_are_heard_changes_no_verdict() {
+    for seed in 1000..1040 {
+        let [forwards, backwards] =
+            [false, true].map(|is_reversed| DrillRun::new(seed, is_reversed).verdict().status());
+        assert_eq!(forwards, backwards, "seed {seed}");
+    }
+}
