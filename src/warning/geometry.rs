@@ -60,6 +60,16 @@ fn travel(from: [f64; 2], bearing_degrees: f64, km: f64) -> [f64; 2] {
     [sin_to.asin().to_degrees(), from[1] + turn.to_degrees()]
 }
 
+/// The points less repeats, such as the one that closes the ring.
+pub fn corners(points: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    let mut corners = points.to_vec();
+    corners.dedup();
+    if corners.len() > 1 && corners.first() == corners.last() {
+        corners.pop();
+    }
+    corners
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -94,14 +104,4 @@ mod tests {
         assert_eq!(ring.first(), ring.last());
         assert!(ring.iter().all(|&point| (distance_km(center, point) - 12.0).abs() < 1e-6));
     }
-}
-
-/// The points less repeats, such as the one that closes the ring.
-pub fn corners(points: &[[f64; 2]]) -> Vec<[f64; 2]> {
-    let mut corners = points.to_vec();
-    corners.dedup();
-    if corners.len() > 1 && corners.first() == corners.last() {
-        corners.pop();
-    }
-    corners
 }
