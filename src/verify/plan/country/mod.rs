@@ -7,7 +7,7 @@ mod text;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use serde::Deserialize;
 
 pub use condition::{CapField, CapInfo};
@@ -132,7 +132,7 @@ impl Country {
     }
 
     pub fn name(&self) -> &str {
-        self.name.as_deref().unwrap_or(&self.code)
+        self.name.as_deref().filter(|name| !name.trim().is_empty()).unwrap_or(&self.code)
     }
 
     pub fn is_blocked(&self, info: CapInfo) -> bool {
@@ -159,8 +159,14 @@ impl Country {
                 }
             }
         }
-        let wanted = || join(self.text.iter().map(|table| join(table.required(), " with ")), " or ");
-        ensure!(!wordings.is_empty(), "<info> has no {}", wanted());
+        if wordings.is_empty() {
+            let mut tables: Vec<_> = self.text.iter().collect();
+            tables.sort_by_key(|table| table.is_for_phones());
+            bail!(
+                "<info> has no {}",
+                join(tables.iter().map(|table| join(table.required(), " with ")), " or ")
+            );
+        }
         Ok(wordings)
     }
 
