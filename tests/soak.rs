@@ -27,11 +27,7 @@ fn air(prb: u8) -> Air {
             &format!("[[warning]]\nmessage_id = {id}\ntext = \"Drill {id}, in more than one segment\"\n");
         scenario += &format!("start_s = {start_s}\nend_s = {}\n", start_s + 3);
     }
-    let folder = tempfile::tempdir().unwrap();
-    let [path, data] = ["cell.toml", "cell.sigmf-data"].map(|name| folder.path().join(name));
-    fs::write(&path, scenario).unwrap();
-    assert!(common::cellwarn().arg("synth").args([&path, &data]).status().unwrap().success());
-    Air::new(folder, data)
+    Air::synthesised(&scenario)
 }
 
 /// The memory that a process has in use, and the most that it has had, in MB.

@@ -6,7 +6,6 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::complain;
-use super::stdio::DivertedStdout;
 use crate::input::Control;
 use crate::input::radio::{self, Capabilities, Listed, describe_spans};
 use crate::lte::band::Band;
@@ -42,7 +41,6 @@ struct DeviceRow {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let mut out = Stdout::open(Control::default(), ProgressMeter::default())?;
-    DivertedStdout::new()?.keep();
     let radios = radio::list(args.device.as_deref().unwrap_or_default())?;
     if radios.is_empty() {
         complain(
@@ -98,6 +96,7 @@ impl DeviceRow {
             text::join(&self.bands, " ")
         };
         facts.extend([
+            ("Model", radio.model.clone().unwrap_or_default()),
             ("Monitors", monitors),
             ("Bands", bands),
             ("Frequencies", describe_spans(&radio.frequencies_hz, units::hertz)),

@@ -81,6 +81,9 @@ fn command() -> clap::Command {
 }
 
 fn run() -> Result<ExitCode> {
+    if std::env::args_os().nth(1).is_some_and(|first| first == crate::input::radio::HOST_ARGUMENT) {
+        return crate::input::radio::serve().map(|()| ExitCode::SUCCESS);
+    }
     let arguments = config::expand(&command(), std::env::args_os().collect())?;
     let matches = command().get_matches_from(arguments);
     config::protect(&matches)?;

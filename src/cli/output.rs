@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 
 use super::exports::ExportArgs;
 use super::signals::{stop_on_signals, stop_on_signals_or_hangup};
-use super::stdio::{self, DivertedStdout};
+use super::stdio;
 use crate::event::Summary;
 use crate::input::Control;
 use crate::output::Sink;
@@ -69,9 +69,6 @@ impl LineArgs {
         stop_on_signals(&control)?;
         let format = self.format.lines(self.pdus);
         sinks.push(Box::new(Lines::open(format, &control)?));
-        if is_live(&input) {
-            DivertedStdout::new()?.keep();
-        }
         run_into(input, options, &control, sinks)
     }
 

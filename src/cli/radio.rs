@@ -4,7 +4,6 @@ use anyhow::{Context, Result, ensure};
 use cellwarn_dsp::Bandwidth;
 
 use super::input::SignalArgs;
-use super::stdio::DivertedStdout;
 use crate::event::{Body, Event};
 use crate::input::Control;
 use crate::input::Source;
@@ -92,7 +91,6 @@ impl RadioArgs {
             .or(signal.choice().carrier_hz())
             .context("name the channel with --earfcn or --freq")?;
         let carrier_hz = signal.choice().carrier_hz().unwrap_or(center_hz);
-        let _diverted = DivertedStdout::new()?;
         let mut radio = Radio::open(settings)?;
         let tune = |radio: &mut Radio, rate| -> Result<Options> {
             let got = radio.tune(Tuning { center_hz, rate })?;

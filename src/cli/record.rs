@@ -11,7 +11,6 @@ use super::input::{SignalArgs, parse_seconds};
 use super::output::FormatArgs;
 use super::radio::{RadioArgs, recorded_carriers};
 use super::signals::stop_on_signals;
-use super::stdio::DivertedStdout;
 use crate::input::Control;
 use crate::input::radio::Radio;
 use crate::input::{Chunk, Source};
@@ -51,7 +50,6 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let control = Control::default();
     let format = args.format.lines(args.pdus);
     let mut lines = Lines::open(format, &control)?;
-    DivertedStdout::new()?.keep();
     stop_on_signals(&control)?;
     let mut recorder = Recorder::create(destination, radio.info(), recorded_carriers(&options))?;
     if args.no_decode {

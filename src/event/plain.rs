@@ -200,6 +200,8 @@ fn source(start: &Start) -> String {
         start.rate.map(units::rate),
         start.center_hz.map(megahertz),
         start.duration_s.map(span),
+        start.antenna.as_ref().map(|antenna| format!("antenna {antenna}")),
+        start.gain_db.map(|db| format!("gain {db} dB")),
     ];
     join(facts.into_iter().flatten(), ", ")
 }

@@ -16,6 +16,12 @@ pub struct Start {
     pub center_hz: Option<f64>,
     /// The length of the recording.
     pub duration_s: Option<f64>,
+    /// A radio's antenna port.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub antenna: Option<String>,
+    /// A radio's gain, unless it sets that itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gain_db: Option<f64>,
 }
 
 /// Samples were lost at the event's `t`.
@@ -38,6 +44,15 @@ pub struct Status {
     pub level_dbfs: f32,
     /// The share of samples at full scale.
     pub clipped: f32,
+    /// The frequency that a radio is tuned to.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub center_hz: Option<f64>,
+    /// A radio's antenna port.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub antenna: Option<String>,
+    /// A radio's gain, unless it sets that itself.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gain_db: Option<f64>,
     /// Power in dBFS across the whole sample rate, lowest frequency first, for the dashboard.
     #[serde(skip)]
     pub(crate) spectrum: Vec<f32>,

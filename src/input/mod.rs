@@ -66,6 +66,18 @@ impl Backlog {
     }
 }
 
+/// What a radio receives with.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct RadioState {
+    pub center_hz: f64,
+    /// Unknown if the radio sets it itself.
+    pub gain_db: Option<f64>,
+    pub antenna: Option<String>,
+}
+
+/// That of the latest samples read. A recording has none.
+pub type SharedRadioState = std::sync::Arc<std::sync::Mutex<Option<RadioState>>>;
+
 pub trait Source: Send {
     fn info(&self) -> &StreamInfo;
 
@@ -76,6 +88,10 @@ pub trait Source: Send {
     /// Nothing for a source that waits for its reader.
     fn backlog(&self) -> Option<Backlog> {
         None
+    }
+
+    fn radio_state(&self) -> SharedRadioState {
+        SharedRadioState::default()
     }
 
     /// The next chunk, or `None` at the end.

@@ -158,7 +158,13 @@ impl<'a> Front<'a> {
                     self.clipped = clipped;
                     outlet.push(
                         self.start_s + t,
-                        Body::Status(Status { cells: cells as u32, level_dbfs, clipped, spectrum }),
+                        Body::Status(Status {
+                            cells: cells as u32,
+                            level_dbfs,
+                            clipped,
+                            spectrum,
+                            ..outlet.radio_status()
+                        }),
                     );
                 }
                 _ => {}

@@ -54,7 +54,7 @@ fn run_decoded(
 ) -> Result<Summary> {
     let monitor = Monitor::new(input.center_hz, options.remembered);
     let start = Start { source: input.name, ..Start::default() };
-    let mut outlet = Outlet::open(start, monitor, WallClock::new(input.start), sinks)?;
+    let mut outlet = Outlet::open(start, monitor, WallClock::new(input.start), Default::default(), sinks)?;
     // Standard input may block for ever, so this reader is not waited for.
     let mut reader = InputThread::spawn(input.items, 1)?;
     let (mut t, mut pace) = (0.0, pace::Pace::default());

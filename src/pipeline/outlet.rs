@@ -1,18 +1,21 @@
 //! The end of the pipeline: makes events of reports, labels and counts them, and hands them to the sinks.
 
+use std::sync::PoisonError;
+
 use anyhow::Result;
 use cellwarn_dsp::{Observation, Outcome, Report};
 
 use super::diagnosis::{Diagnosis, ReportTotals};
 use super::wall_clock::WallClock;
-use crate::event::{Body, Event, Finding, Severity, Start, Summary};
-use crate::input::Chunk;
+use crate::event::{Body, Event, Finding, Severity, Start, Status, Summary};
+use crate::input::{Chunk, RadioState, SharedRadioState};
 use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 
 pub struct Outlet<'a, 'sink> {
     monitor: Monitor,
     pub clock: WallClock,
+    radio: SharedRadioState,
     sinks: &'a mut [&'sink mut dyn Sink],
     events: Vec<Event>,
     summary: Summary,
@@ -24,19 +27,33 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
         start: Start,
         monitor: Monitor,
         clock: WallClock,
+        radio: SharedRadioState,
         sinks: &'a mut [&'sink mut dyn Sink],
     ) -> Result<Self> {
-        let events = vec![Event::new(0.0, Body::Start(start))];
         let mut outlet = Self {
             monitor,
             clock,
             sinks,
-            events,
+            radio,
+            events: Vec::new(),
             summary: Summary::default(),
             seen: ReportTotals::default(),
         };
+        let Status { antenna, gain_db, .. } = outlet.radio_status();
+        outlet.push(0.0, Body::Start(Start { antenna, gain_db, ..start }));
         outlet.deliver(0.0)?;
         Ok(outlet)
+    }
+
+    /// The part of a status that a radio gives.
+    pub fn radio_status(&self) -> Status {
+        let state = self.radio.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        state.map_or_else(Status::default, |RadioState { center_hz, gain_db, antenna }| Status {
+            center_hz: Some(center_hz),
+            antenna,
+            gain_db,
+            ..Status::default()
+        })
     }
 
     pub fn report(&mut self, mut report: Report) {

@@ -44,8 +44,9 @@ pub fn run(
         rate: Some(info.rate),
         center_hz: info.center_hz,
         duration_s: info.samples.map(|samples| samples as f64 / info.rate),
+        ..Start::default()
     };
-    let mut outlet = Outlet::open(start, monitor, WallClock::new(info.start), sinks)?;
+    let mut outlet = Outlet::open(start, monitor, WallClock::new(info.start), source.radio_state(), sinks)?;
     // Nothing is read after an error.
     let mut has_failed = false;
     let chunks = std::iter::from_fn(move || {

@@ -22,7 +22,7 @@ fn module() -> &'static Path {
     static MODULE: OnceLock<PathBuf> = OnceLock::new();
     MODULE.get_or_init(|| {
         let mut hasher = DefaultHasher::new();
-        include_str!("playback.cpp").hash(&mut hasher);
+        [include_str!("playback.cpp"), include_str!("air.hpp"), include_str!("models.hpp")].hash(&mut hasher);
         let module =
             Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("playback-{:x}.so", hasher.finish()));
         if !module.exists() {
@@ -73,6 +73,15 @@ impl Air {
         Self::new(folder, data)
     }
 
+    /// What `cellwarn synth` makes of a scenario.
+    pub fn synthesised(scenario: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let [path, data] = ["air.toml", "air.sigmf-data"].map(|name| folder.path().join(name));
+        fs::write(&path, scenario).unwrap();
+        common::bytes_of(common::cellwarn().arg("synth").args([&path, &data]));
+        Self::new(folder, data)
+    }
+
     pub fn new(folder: tempfile::TempDir, data: PathBuf) -> Self {
         let meta: Value =
             serde_json::from_slice(&fs::read(data.with_extension("sigmf-meta")).unwrap()).unwrap();
@@ -90,6 +99,13 @@ impl Air {
         let Self { data, rate, freq, .. } = self;
         let (data, log) = (data.display(), self.path("driver.log"));
         format!("driver=playback,file={data},rate={rate},freq={freq},log={},{further}", log.display())
+    }
+
+    /// The real binary, with a driver that is set up by the environment and not by `--device`.
+    pub fn as_model(&self, further: &str) -> Command {
+        let mut command = cellwarn();
+        command.env("PLAYBACK", self.device(further).trim_start_matches("driver=playback,"));
+        command
     }
 
     /// A subcommand on the radio, tuned to the recording, that loses nothing however slow the machine.

@@ -12,7 +12,6 @@ use super::complain;
 use super::input::{parse_earfcn, parse_seconds};
 use super::radio::RadioArgs;
 use super::signals::stop_on_signals;
-use super::stdio::DivertedStdout;
 use crate::input::Control;
 use crate::input::radio::{Radio, RadioSettings, Tuning, describe_spans};
 use crate::lte::band::{self, Band, RASTER_HZ};
@@ -104,7 +103,6 @@ pub fn run(args: Args) -> Result<ExitCode> {
         args.band.iter().copied().chain(args.earfcn.iter().flat_map(|it| it.channels())).collect();
     let control = Control::default();
     let mut out = Stdout::open(control.clone(), ProgressMeter::default())?;
-    DivertedStdout::new()?.keep();
     let radio = Radio::open(settings)?;
     stop_on_signals(&control)?;
     let rate = args.rate.unwrap_or_else(|| radio.capabilities().rate_for(Bandwidth::Prb100, 0.0));

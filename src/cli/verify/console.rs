@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use anyhow::Result;
 
-use crate::cli::stdio::{self, DivertedStdout};
+use crate::cli::stdio;
 use crate::event::plain;
 use crate::event::{Body, Event, Finding};
 use crate::input::Control;
@@ -30,9 +30,6 @@ impl Console {
         let progress = ProgressMeter::default();
         // A closed pipe does not stop the run: the exit status and the reports still count.
         let out = Stdout::open(Control::default(), progress.clone())?;
-        if live {
-            DivertedStdout::new()?.keep();
-        }
         Ok(Self { out, progress, json, live, colour, summary: None })
     }
 

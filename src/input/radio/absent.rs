@@ -33,7 +33,16 @@ impl Device {
         match *self {}
     }
 
-    pub fn set_gain(&self, _db: f64) -> Result<()> {
+    pub fn hop(
+        &mut self,
+        _hz: f64,
+        _gain_db: Option<f64>,
+        _stale: impl FnMut(Read),
+    ) -> Result<Option<String>> {
+        match *self {}
+    }
+
+    pub fn set_gain(&mut self, _db: f64) -> Result<()> {
         match *self {}
     }
 

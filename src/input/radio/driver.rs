@@ -1,16 +1,13 @@
 //! What is asked of a radio's driver, and what it answers.
 
-// Without SoapySDR nothing gives these answers.
-#![cfg_attr(not(feature = "soapy"), expect(dead_code))]
-
 use std::str::FromStr;
 
 use anyhow::{Context, Result, ensure};
 use cellwarn_dsp::SampleFormat;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// How a radio is set up for a whole run.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RadioSettings {
     /// SoapySDR's device arguments.
     pub device: String,
@@ -27,7 +24,23 @@ pub struct RadioSettings {
     pub backpressure: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+impl RadioSettings {
+    /// With every option at its default.
+    pub fn of(device: &str) -> Self {
+        Self {
+            device: device.to_owned(),
+            stream_args: String::new(),
+            channels: vec![0],
+            antenna: None,
+            clock_source: None,
+            ppm: 0.0,
+            gain: Gain::Auto,
+            backpressure: false,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Gain {
     /// Set from the level of the samples, and changed seldom.
     Auto,
@@ -56,14 +69,14 @@ impl FromStr for Gain {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Tuning {
     pub center_hz: f64,
     pub rate: f64,
 }
 
 /// The values from `min` to `max`: all of them, or those `step` apart.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ValueRange {
     pub min: f64,
     pub max: f64,
@@ -78,7 +91,7 @@ impl ValueRange {
 }
 
 /// A radio as its driver lists it.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Listed {
     pub label: String,
     /// The arguments that name this radio and no other.
@@ -86,10 +99,31 @@ pub struct Listed {
     pub driver: String,
 }
 
-#[derive(Clone, Debug, Default, Serialize)]
+/// How a driver shows that samples were lost.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LossSign {
+    #[default]
+    OverflowsAndTimestamps,
+    Timestamps,
+    Overflows,
+    Nothing,
+}
+
+impl LossSign {
+    pub fn has_timestamps(self) -> bool {
+        matches!(self, Self::OverflowsAndTimestamps | Self::Timestamps)
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Capabilities {
+    /// Its name among the known models.
+    pub model: Option<String>,
+    pub loss_shown_by: LossSign,
     pub channels: usize,
     pub frequencies_hz: Vec<ValueRange>,
+    /// Those that it sustains.
     pub rates: Vec<ValueRange>,
     pub gain_db: ValueRange,
     pub antennas: Vec<String>,
@@ -104,28 +138,60 @@ impl Capabilities {
     }
 }
 
+/// The formats that a stream is asked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum StreamFormat {
+    Cs8,
+    Cs16,
+    Cf32,
+}
+
+impl StreamFormat {
+    pub fn of_blocks(self) -> SampleFormat {
+        match self {
+            Self::Cs8 => SampleFormat::Cs8,
+            Self::Cs16 => SampleFormat::Cs16,
+            Self::Cf32 => SampleFormat::Cf32,
+        }
+    }
+}
+
+/// Whether the radio follows the chosen clock source.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Reference {
+    /// Or it runs on its own crystal.
+    Locked,
+    Unlocked,
+    NoSensor,
+}
+
 /// A stream that has started.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Started {
     /// As read back from the radio.
     pub tuning: Tuning,
-    pub format: SampleFormat,
-    /// Whether its timestamps can reveal lost samples.
-    pub timestamps_usable: bool,
-    /// False if the radio says that it is not locked to the chosen clock source.
-    pub locked: bool,
+    pub antenna: Option<String>,
+    pub format: StreamFormat,
+    pub loss: LossSign,
+    pub reference: Reference,
 }
 
 /// The outcome of one read.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Read {
     /// The time is that of the first sample; a driver that has none leaves it as it was.
     Samples {
         count: usize,
         time_ns: i64,
+        gain_db: Option<f64>,
     },
     Timeout,
-    /// Samples were dropped, for this cause, and the stream goes on.
-    Dropped(&'static str),
+    /// Samples were dropped, and the stream goes on.
+    Overflow,
+    Corruption,
+    /// The samples that follow are of the new frequency.
+    Hopped {
+        antenna: Option<String>,
+    },
     Failed(String),
 }

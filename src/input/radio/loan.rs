@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use anyhow::{Context, Result};
 
 use super::Radio;
-use crate::input::{Chunk, Source, StreamInfo};
+use crate::input::{Chunk, SharedRadioState, Source, StreamInfo};
 
 struct Lent {
     radio: Radio,
@@ -16,6 +16,7 @@ struct Lent {
 
 struct Loan {
     info: StreamInfo,
+    state: SharedRadioState,
     lent: Arc<Mutex<Option<Lent>>>,
 }
 
@@ -27,10 +28,10 @@ impl Radio {
         rewind_bytes: usize,
         borrower: impl FnOnce(Box<dyn Source>) -> Result<()>,
     ) -> Result<(Self, bool)> {
-        let info = self.info.clone();
+        let (info, state) = (self.info.clone(), self.radio_state());
         let lent =
             Arc::new(Mutex::new(Some(Lent { radio: self, copy: Some(Vec::new()), room: rewind_bytes })));
-        let result = borrower(Box::new(Loan { info, lent: Arc::clone(&lent) }));
+        let result = borrower(Box::new(Loan { info, state, lent: Arc::clone(&lent) }));
         let taken = lent.lock().unwrap_or_else(PoisonError::into_inner).take();
         let Lent { mut radio, copy, .. } = taken.context("the radio was not given back")?;
         let rewound = copy.is_some();
@@ -42,6 +43,10 @@ impl Radio {
 impl Source for Loan {
     fn info(&self) -> &StreamInfo {
         &self.info
+    }
+
+    fn radio_state(&self) -> SharedRadioState {
+        self.state.clone()
     }
 
     fn read(&mut self) -> Result<Option<Chunk>> {

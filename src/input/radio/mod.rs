@@ -1,44 +1,51 @@
-//! A live radio: read by a thread of its own, watched for gaps, and reopened when it fails.
+//! A live radio: driven by a process of its own, watched for gaps, and reopened when it fails.
 
 #[cfg_attr(not(feature = "soapy"), path = "absent.rs")]
 mod soapy;
 
 mod driver;
 mod gain;
+mod host;
 mod loan;
+// Without SoapySDR no radio is recognised.
+#[cfg_attr(not(feature = "soapy"), allow(dead_code))]
+mod models;
+mod process;
+mod protocol;
 mod queue;
 mod rates;
 mod timestamps;
 mod worker;
 
 use std::collections::VecDeque;
+use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
-pub use driver::{Capabilities, Gain, Listed, RadioSettings, Tuning, ValueRange};
-pub use soapy::{inspect, list, require};
+pub use driver::{Capabilities, Gain, Listed, LossSign, RadioSettings, Tuning, ValueRange};
+pub use host::serve;
+pub use models::Model;
+pub use process::{inspect, list};
+pub use protocol::HOST_ARGUMENT;
+pub use soapy::require;
 
-use super::{Backlog, Chunk, IDLE_AFTER, Source, StreamInfo};
+use super::{Backlog, Chunk, IDLE_AFTER, RadioState, SharedRadioState, Source, StreamInfo};
 use crate::event::Finding;
 use crate::units;
 use gain::{Advice, LevelWatch};
+use process::{DriverProcess, START_PATIENCE};
 use queue::Delivery;
-use soapy::Device;
 use worker::{RadioCommand, RadioWorker};
 
 /// The length of a block, which a warning's last sample may wait for the rest of.
 const BLOCK_S: f64 = 0.001;
-/// A LimeSDR's calibration and a USRP's start take seconds, never this long.
-const START_PATIENCE: Duration = Duration::from_secs(60);
-/// The reading thread would have told of a stall by now, so it is stuck in the driver.
-const STUCK_AFTER: Duration = worker::STALLED_AFTER.saturating_mul(5);
+/// A tuner that misses by less is no worse than a crystal 10 ppm off at 2 GHz, which the receiver corrects.
+const SAME_TUNING_HZ: f64 = 20e3;
 /// Time for a stream to be restarted and the radio reopened.
 const SETTLE_PATIENCE: Duration = Duration::from_secs(10);
-/// How long a driver may take to close before it is left to the end of the process.
-const CLOSE_PATIENCE: Duration = Duration::from_secs(2);
 
 pub struct Radio {
     capabilities: Capabilities,
@@ -46,23 +53,28 @@ pub struct Radio {
     gain: Gain,
     /// The gain last asked for, unless the radio sets its own.
     gain_db: Option<f64>,
-    /// The gain of the latest block.
-    gain_in_use: Option<f64>,
+    /// What the latest block was received with.
+    state: SharedRadioState,
     level: LevelWatch,
+    /// The gains and levels of the other frequencies that it hops between.
+    elsewhere: Vec<(f64, Option<f64>, LevelWatch)>,
+    /// The samples passed over since a hop was asked for, until its own arrive.
+    passed_over: Option<u64>,
+    backpressure: bool,
+    driver_id: u32,
     commands: Sender<RadioCommand>,
     queue: Receiver<Delivery>,
     backlog: Option<Backlog>,
     /// Disconnects when the thread has closed the radio.
     closed: Receiver<()>,
     ready: VecDeque<Chunk>,
-    /// When samples last came, unless the silence since has been told.
-    last_samples: Option<Instant>,
 }
 
 impl Radio {
     /// Opens the radio, which gives no samples until it is tuned.
     pub fn open(mut settings: RadioSettings) -> Result<Self> {
-        let (device, listed, capabilities) = Device::open(&settings)?;
+        let mut driver = DriverProcess::spawn()?;
+        let (listed, capabilities) = driver.open(&settings)?;
         let ValueRange { min, max, .. } = capabilities.gain_db;
         let gain_db = match settings.gain {
             Gain::Db(db) if min < max && !(min..=max).contains(&db) => {
@@ -72,14 +84,21 @@ impl Radio {
             Gain::Auto => (min < max).then(|| ((min + max) / 2.0).round()),
             Gain::Agc => None,
         };
-        // Only this very radio may be opened again.
-        settings.device = listed.device;
-        let (commands, inbox) = crossbeam_channel::bounded(4);
+        // Only this very radio may be opened again. A USB address changes when it is plugged in again,
+        // so a radio that has only that must once more be the only match.
+        if !listed.device.contains("uri=usb:") {
+            settings.device = listed.device;
+        } else if let Some(uri) = listed.device.split(',').find(|part| part.starts_with("uri="))
+            && !settings.device.contains("uri")
+        {
+            settings.device = listed.device.replace(uri, "");
+        }
+        let (commands, inbox) = crossbeam_channel::unbounded();
         let (running, closed) = crossbeam_channel::bounded(0);
-        let gain = settings.gain;
+        let (gain, backpressure, driver_id) = (settings.gain, settings.backpressure, driver.id());
         let backlog = (!settings.backpressure).then(Backlog::default);
         std::thread::Builder::new().name("radio".to_owned()).spawn(move || {
-            RadioWorker { device: Some(device), settings, commands: inbox }.run();
+            RadioWorker { driver, is_open: true, settings, commands: inbox }.run();
             drop::<Sender<()>>(running);
         })?;
         Ok(Self {
@@ -87,14 +106,17 @@ impl Radio {
             info: StreamInfo { name: listed.label, live: true, ..StreamInfo::default() },
             gain,
             gain_db,
-            gain_in_use: None,
+            state: SharedRadioState::default(),
+            elsewhere: Vec::new(),
+            passed_over: None,
+            backpressure,
+            driver_id,
             level: LevelWatch::default(),
             commands,
             queue: crossbeam_channel::never(),
             backlog,
             closed,
             ready: VecDeque::new(),
-            last_samples: None,
         })
     }
 
@@ -106,21 +128,80 @@ impl Radio {
         self.gain_db
     }
 
+    /// The process that the driver was first run in.
+    pub fn driver_id(&self) -> u32 {
+        self.driver_id
+    }
+
+    pub fn state(&self) -> RadioState {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner).clone().unwrap_or_default()
+    }
+
+    fn set_state(&self, state: RadioState) {
+        *self.state.lock().unwrap_or_else(PoisonError::into_inner) = Some(state);
+    }
+
+    pub fn check_reaches(&self, hz: f64) -> Result<()> {
+        let reach = || describe_spans(&self.capabilities.frequencies_hz, units::hertz);
+        ensure!(
+            self.capabilities.reaches(hz),
+            "the radio cannot tune to {}; it reaches {}",
+            units::hertz(hz),
+            reach()
+        );
+        Ok(())
+    }
+
     /// Starts a new stream, and gives the tuning that the radio really took.
     pub fn tune(&mut self, tuning: Tuning) -> Result<Tuning> {
-        if !self.capabilities.reaches(tuning.center_hz) {
-            let reach = describe_spans(&self.capabilities.frequencies_hz, units::hertz);
-            bail!("the radio cannot tune to {}; it reaches {reach}", units::hertz(tuning.center_hz));
-        }
+        self.start(tuning, false)
+    }
+
+    /// The same for a stream that will hop. A driver that is made to wait is then never read far ahead,
+    /// as all that it gave beyond the decoder would be passed over.
+    pub fn tune_to_hop(&mut self, tuning: Tuning) -> Result<Tuning> {
+        self.start(tuning, self.backpressure)
+    }
+
+    /// Retunes within the stream, with the gain last found there. The next chunks are a gap for the
+    /// samples passed over, and [`Chunk::Retuned`].
+    pub fn hop(&mut self, center_hz: f64) {
+        let place = self.elsewhere.iter().position(|&(hz, ..)| hz == center_hz);
+        let (_, gain_db, level) = match place {
+            Some(place) => self.elsewhere.swap_remove(place),
+            None => (center_hz, self.gain_db, self.new_level_watch()),
+        };
+        let left_hz = self.info.center_hz.replace(center_hz).unwrap_or_default();
+        self.elsewhere.push((left_hz, self.gain_db, std::mem::replace(&mut self.level, level)));
+        self.gain_db = gain_db;
+        let mut passed_over = 0;
+        self.ready.retain(|chunk| {
+            passed_over += match chunk {
+                Chunk::Samples(block) => block.len() as u64,
+                Chunk::Gap { lost, .. } => lost.unwrap_or(0),
+                _ => 0,
+            };
+            matches!(chunk, Chunk::Notice(_))
+        });
+        self.passed_over = Some(passed_over);
+        // A thread that has failed shows at the next read.
+        let _ = self.commands.send(RadioCommand::Hop { center_hz, gain_db });
+    }
+
+    fn new_level_watch(&self) -> LevelWatch {
+        LevelWatch::new((self.gain == Gain::Auto).then_some(self.capabilities.gain_db))
+    }
+
+    fn start(&mut self, tuning: Tuning, lockstep: bool) -> Result<Tuning> {
+        self.check_reaches(tuning.center_hz)?;
         // Frees a thread that waits for room in the old queue.
         self.queue = crossbeam_channel::never();
         self.ready.clear();
         let (reply, answer) = crossbeam_channel::bounded(1);
-        let _ = self
-            .commands
-            .send_timeout(RadioCommand::Start { tuning, gain_db: self.gain_db, reply }, START_PATIENCE);
+        let _ = self.commands.send(RadioCommand::Start { tuning, gain_db: self.gain_db, lockstep, reply });
+        // The radio may have to be opened first.
         let (started, queue) =
-            answer.recv_timeout(START_PATIENCE).context("the radio's driver does not answer")??;
+            answer.recv_timeout(3 * START_PATIENCE).context("the radio's driver does not answer")??;
         let got = started.tuning;
         ensure!(
             (got.center_hz - tuning.center_hz).abs() < got.rate / 4.0,
@@ -129,8 +210,12 @@ impl Radio {
             units::hertz(got.center_hz)
         );
         self.queue = queue;
-        self.level = LevelWatch::new((self.gain == Gain::Auto).then_some(self.capabilities.gain_db));
-        self.last_samples = Some(Instant::now());
+        (self.level, self.elsewhere, self.passed_over) = (self.new_level_watch(), Vec::new(), None);
+        self.set_state(RadioState {
+            center_hz: got.center_hz,
+            gain_db: self.gain_db,
+            antenna: started.antenna,
+        });
         (self.info.rate, self.info.center_hz) = (got.rate, Some(got.center_hz));
         self.info.start = Some(Timestamp::now());
         Ok(got)
@@ -145,7 +230,7 @@ impl Radio {
             match self.read()? {
                 Some(Chunk::Samples(_)) => {
                     last_samples = Instant::now();
-                    let is_steady = before == self.gain_db && self.gain_in_use == self.gain_db;
+                    let is_steady = before == self.gain_db && self.state().gain_db == self.gain_db;
                     steady_blocks = if is_steady { steady_blocks + 1 } else { 0 };
                 }
                 Some(notice @ Chunk::Notice(_)) => notices.push(notice),
@@ -156,17 +241,30 @@ impl Radio {
         Ok(())
     }
 
-    fn unpack(&mut self, Delivery { notices, gap, block, gain_db }: Delivery) {
-        self.last_samples = block.as_ref().map(|_| Instant::now());
+    fn unpack(&mut self, Delivery { notices, gap, block, state }: Delivery) {
         self.ready.extend(notices.into_iter().map(Chunk::Notice));
-        self.ready.extend(gap.map(|gap| Chunk::Gap { cause: gap.cause.to_owned(), lost: gap.lost }));
         let Some(block) = block else { return };
-        self.gain_in_use = gain_db;
+        match self
+            .passed_over
+            .take()
+            .map(|before| before.saturating_add(gap.and_then(|gap| gap.lost).unwrap_or(0)))
+        {
+            None => {
+                self.ready.extend(gap.map(|gap| Chunk::Gap { cause: gap.cause.to_owned(), lost: gap.lost }))
+            }
+            Some(lost) if Some(state.center_hz) == self.info.center_hz => self.ready.extend([
+                Chunk::Gap { cause: "retuned".to_owned(), lost: Some(lost) },
+                Chunk::Retuned { center_hz: state.center_hz },
+            ]),
+            Some(lost) => return self.passed_over = Some(lost.saturating_add(block.len() as u64)),
+        }
+        let gain_db = state.gain_db;
+        self.set_state(state);
         // Blocks that were queued before the last change of gain say nothing about the new one.
         let advice = (gain_db == self.gain_db).then(|| self.level.block(&block, gain_db)).flatten();
         self.ready.push_back(Chunk::Samples(block));
         match advice {
-            Some(Advice::SetGain(db)) if self.commands.try_send(RadioCommand::SetGain(db)).is_ok() => {
+            Some(Advice::SetGain(db)) if self.commands.send(RadioCommand::SetGain(db)).is_ok() => {
                 self.gain_db = Some(db)
             }
             Some(Advice::Clipping(share)) => {
@@ -190,22 +288,21 @@ impl Source for Radio {
         &self.info
     }
 
+    fn radio_state(&self) -> SharedRadioState {
+        self.state.clone()
+    }
+
     fn backlog(&self) -> Option<Backlog> {
-        self.backlog.clone()
+        self.backlog.clone().filter(|_| !self.backpressure)
     }
 
     fn read(&mut self) -> Result<Option<Chunk>> {
         self.backlog.iter().for_each(|it| it.set(self.queue.len(), self.queue.capacity().unwrap_or(0)));
-        if self.ready.is_empty() {
+        while self.ready.is_empty() {
             match self.queue.recv_timeout(IDLE_AFTER) {
                 Ok(delivery) => self.unpack(delivery),
                 Err(RecvTimeoutError::Disconnected) => bail!("the thread that reads the radio has failed"),
-                Err(RecvTimeoutError::Timeout) => {
-                    if self.last_samples.take_if(|last| last.elapsed() > STUCK_AFTER).is_some() {
-                        let message = "The radio's driver does not return. If this lasts, restart cellwarn.";
-                        self.ready.push_back(Chunk::Notice(Finding::notice("radio-lost", message)));
-                    }
-                }
+                Err(RecvTimeoutError::Timeout) => break,
             }
         }
         Ok(Some(self.ready.pop_front().unwrap_or(Chunk::Idle)))
@@ -213,11 +310,11 @@ impl Source for Radio {
 }
 
 impl Drop for Radio {
-    /// A radio that is not closed can need unplugging before it opens again.
+    /// A driver that is still not closed after this ends itself once cellwarn has.
     fn drop(&mut self) {
         self.commands = crossbeam_channel::bounded(0).0;
         self.queue = crossbeam_channel::never();
-        let _ = self.closed.recv_timeout(CLOSE_PATIENCE);
+        let _ = self.closed.recv_timeout(host::CLOSE_PATIENCE);
     }
 }
 

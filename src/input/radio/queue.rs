@@ -7,10 +7,13 @@ use crossbeam_channel::{Receiver, SendTimeoutError, Sender};
 
 use super::BLOCK_S;
 use crate::event::Finding;
+use crate::input::RadioState;
 
 /// The queue holds this much memory or this much signal, whichever is less.
 const QUEUE_BYTES: f64 = 64e6;
 const QUEUE_S: f64 = 4.0;
+/// In lockstep the radio runs only this many blocks ahead of the decoder.
+const LOCKSTEP_BLOCKS: usize = 1;
 /// Notices that wait for room. A radio gives two for each outage.
 const MAX_NOTICES: usize = 64;
 /// No crystal is 1% fast, so a stream that is further ahead of the clock comes from a file.
@@ -28,8 +31,8 @@ pub struct Delivery {
     pub notices: Vec<Finding>,
     pub gap: Option<Loss>,
     pub block: Option<Block>,
-    /// The gain that the block was received with.
-    pub gain_db: Option<f64>,
+    /// What the block was received with.
+    pub state: RadioState,
 }
 
 /// The receiving end is gone.
@@ -48,9 +51,15 @@ pub struct ChunkQueue {
 }
 
 impl ChunkQueue {
-    pub fn new(rate: f64, sample_bytes: usize, backpressure: bool) -> (Self, Receiver<Delivery>) {
+    pub fn new(
+        rate: f64,
+        sample_bytes: usize,
+        backpressure: bool,
+        lockstep: bool,
+    ) -> (Self, Receiver<Delivery>) {
         let seconds = QUEUE_S.min(QUEUE_BYTES / (rate * sample_bytes as f64));
-        let (sender, receiver) = crossbeam_channel::bounded((seconds / BLOCK_S) as usize);
+        let (sender, receiver) =
+            crossbeam_channel::bounded(if lockstep { LOCKSTEP_BLOCKS } else { (seconds / BLOCK_S) as usize });
         (
             Self {
                 sender,
@@ -88,14 +97,14 @@ impl ChunkQueue {
         }
     }
 
-    pub fn samples(&mut self, block: Block, gain_db: Option<f64>) -> Result<(), Closed> {
+    pub fn samples(&mut self, block: Block, state: RadioState) -> Result<(), Closed> {
         let count = block.len() as u64;
         self.due += Duration::from_secs_f64(REAL_TIME_SHARE * count as f64 / self.rate);
         // One long gap costs one resynchronisation, where many short ones would leave nothing to decode.
         self.dropping &= self.sender.len() > self.sender.capacity().unwrap_or(0) / 2;
         if !self.dropping {
             let notices = std::mem::take(&mut self.notices);
-            let delivery = Delivery { notices, gap: self.gap.take(), block: Some(block), gain_db };
+            let delivery = Delivery { notices, gap: self.gap.take(), block: Some(block), state };
             let refused = match self.backpressure {
                 true => return self.sender.send(delivery).map_err(|_| Closed),
                 false => match self.sender.send_deadline(delivery, self.due) {
@@ -119,11 +128,15 @@ mod tests {
 
     #[test]
     fn a_full_queue_gives_one_gap_of_exactly_the_samples_dropped() {
-        let (mut outbox, receiver) = ChunkQueue::new(1e6, 2, false);
+        let (mut outbox, receiver) = ChunkQueue::new(1e6, 2, false, false);
         let capacity = receiver.capacity().unwrap();
         let mut send = |blocks| {
             for _ in 0..blocks {
-                assert!(outbox.samples(Block::new(SampleFormat::Cs8, 1, vec![0; 6]), None).is_ok());
+                assert!(
+                    outbox
+                        .samples(Block::new(SampleFormat::Cs8, 1, vec![0; 6]), RadioState::default())
+                        .is_ok()
+                );
             }
         };
         send(capacity + 5);

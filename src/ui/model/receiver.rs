@@ -76,6 +76,9 @@ impl Receiver {
 
     /// The middle of the samples. Only a cell tells of a recording that was retuned.
     pub fn center_hz(&self) -> Option<f64> {
+        if let Some(tuned_hz) = self.status.as_ref().and_then(|status| status.center_hz) {
+            return Some(tuned_hz);
+        }
         let latest = self.cells.iter().max_by(|a, b| a.1.last.t.total_cmp(&b.1.last.t));
         let by_cell = latest.and_then(|(at, _)| Some(at.freq_hz? as f64 - at.offset_hz as f64));
         self.start.center_hz.map(|at_start| by_cell.unwrap_or(at_start)).filter(|_| self.start.rate.is_some())

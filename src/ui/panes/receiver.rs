@@ -34,7 +34,12 @@ impl Viewable for Receiver {
     fn title(&self, view: &View) -> [Line<'static>; 2] {
         let (start, now) = (&self.start, self.journal.now);
         let name = start.source.rsplit('/').next().filter(|_| !start.live).unwrap_or(&start.source);
-        let facts = [self.center_hz().map(megahertz), start.rate.map(units::rate)];
+        let (antenna, gain_db) = self
+            .status
+            .as_ref()
+            .map_or((&start.antenna, start.gain_db), |status| (&status.antenna, status.gain_db));
+        let gain = gain_db.map(|db| format!("{db} dB"));
+        let facts = [self.center_hz().map(megahertz), start.rate.map(units::rate), antenna.clone(), gain];
         let left = dotted([name.to_owned().into()].into_iter().chain(facts.into_iter().flatten().map(muted)));
         let mut right = Vec::new();
         if let Some(replay) = &view.settings.replay {

@@ -16,7 +16,8 @@ pub fn at(t: f64, body: Body) -> Event {
 
 pub fn start(live: bool) -> Event {
     let (source, rate, center_hz) = ("site.sigmf".to_owned(), Some(15.36e6), Some(806e6));
-    let start = Start { source, live, rate, center_hz, duration_s: (!live).then_some(20.0) };
+    let start =
+        Start { source, live, rate, center_hz, duration_s: (!live).then_some(20.0), ..Start::default() };
     Event { cell: None, ..at(0.0, Body::Start(start)) }
 }
 
