@@ -14,8 +14,10 @@ use serde_json::{Value, json};
 
 /// A cell that sends one warning without end.
 fn air(prb: u8, freq: &str) -> Air {
+    // The test driver has least to do at the radio's own rate.
+    let rate = if prb == 100 { "rate = '30.72M'" } else { "" };
     Air::synthesised(&format!(
-        "duration_s = 0.32\nfreq = '{freq}'\n[[cell]]\npci = 301\nprb = {prb}\n\
+        "duration_s = 0.32\nfreq = '{freq}'\n{rate}\n[[cell]]\npci = 301\nprb = {prb}\n\
          [[warning]]\nmessage_id = 4370\ntext = 'Drill'\nstart_s = 0"
     ))
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use jiff::SignedDuration;
 
 use crate::input::Datatype;
@@ -21,9 +21,9 @@ pub struct SignalArgs {
     /// The frequency at the centre of the samples, such as 806M
     #[arg(long, value_name = "HZ", value_parser = units::parse_frequency)]
     pub freq: Option<f64>,
-    /// The downlink channel to decode, which need not be at the centre of the samples
-    #[arg(long, value_name = "N", value_parser = parse_earfcn)]
-    pub earfcn: Option<u32>,
+    /// The downlink channel to decode, which need not be at the centre of the samples. A radio can watch several
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = parse_earfcn)]
+    pub earfcn: Vec<u32>,
     /// Find and decode every carrier inside the samples
     #[arg(long, conflicts_with = "earfcn")]
     pub all_carriers: bool,
@@ -33,8 +33,16 @@ pub struct SignalArgs {
 }
 
 impl SignalArgs {
-    pub fn choice(&self) -> Choice {
-        Choice { earfcn: self.earfcn, all_carriers: self.all_carriers, pcis: self.pci.clone() }
+    pub fn choice(&self) -> Result<Choice> {
+        ensure!(
+            self.earfcn.len() < 2,
+            "a recording takes one --earfcn; --all-carriers decodes all that it holds"
+        );
+        Ok(Choice {
+            earfcn: self.earfcn.first().copied(),
+            all_carriers: self.all_carriers,
+            pcis: self.pci.clone(),
+        })
     }
 }
 
@@ -59,7 +67,7 @@ impl FileArgs {
             datatype: self.datatype,
             trust_datatype: self.trust_format,
         };
-        pipeline::open(path, given, &signal.choice())
+        pipeline::open(path, given, &signal.choice()?)
     }
 }
 

@@ -8,10 +8,12 @@ use anyhow::{Context, Result};
 use super::input::{SignalArgs, parse_seconds};
 use super::output::OutputArgs;
 use super::radio::{RadioArgs, recorded_carriers};
-use crate::input::Source;
+use super::watch::WatchArgs;
+use crate::input::Control;
+use crate::input::file::RecordedCarriers;
 use crate::output::Sink;
 use crate::output::evidence::{self, EvidenceRecorder};
-use crate::pipeline::Input;
+use crate::pipeline::{Input, Opened};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,6 +32,8 @@ pub struct Args {
     #[command(flatten)]
     signal: SignalArgs,
     #[command(flatten)]
+    watch: WatchArgs,
+    #[command(flatten)]
     radio: RadioArgs,
     #[command(flatten)]
     output: OutputArgs,
@@ -41,17 +45,22 @@ fn parse_gigabytes(text: &str) -> Result<u64> {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let (radio, mut options) = args.radio.start(&args.signal)?;
+    let Opened { input, mut options, .. } =
+        args.watch.open(&args.radio, &args.signal, &Control::default())?;
     options.duration_s = args.duration;
     let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
-    if let Some(folder) = args.evidence {
+    if let Some((folder, stream)) = args.evidence.zip(input.stream()) {
         let settings = evidence::EvidenceSettings {
             folder,
             before_s: args.evidence_before,
             limit_bytes: args.evidence_limit,
         };
-        sinks.push(Box::new(EvidenceRecorder::open(settings, radio.info(), recorded_carriers(&options))?));
+        let carriers = match input {
+            Input::Patrol(_) => RecordedCarriers { carrier_hz: None, all: true },
+            _ => recorded_carriers(&options),
+        };
+        sinks.push(Box::new(EvidenceRecorder::open(settings, stream, carriers)?));
     }
-    args.output.run(Input::Samples(Box::new(radio)), options, &[], sinks)?;
+    args.output.run(input, options, &[], sinks)?;
     Ok(ExitCode::SUCCESS)
 }

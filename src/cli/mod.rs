@@ -3,6 +3,7 @@
 mod config;
 mod decode;
 mod devices;
+mod doctor;
 mod exports;
 mod fleet;
 mod generate;
@@ -18,6 +19,7 @@ mod signals;
 mod stdio;
 mod synth;
 mod verify;
+mod watch;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -56,6 +58,8 @@ enum Command {
     Scan(scan::Args),
     /// List radios and what each can monitor
     Devices(devices::Args),
+    /// Try a radio, and say what works and what to change
+    Doctor(doctor::Args),
     /// Save a radio's samples as SigMF
     Record(record::Args),
     /// Search and export stored warnings
@@ -94,6 +98,7 @@ fn run() -> Result<ExitCode> {
         Command::Verify(args) => verify::run(args),
         Command::Scan(args) => scan::run(args),
         Command::Devices(args) => devices::run(args),
+        Command::Doctor(args) => doctor::run(args),
         Command::Record(args) => record::run(args),
         Command::History(args) => history::run(args).or_else(forgive_closed_pipe),
         Command::Fleet(args) => fleet::run(args),

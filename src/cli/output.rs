@@ -183,7 +183,7 @@ fn parse_position(text: &str) -> Result<[f64; 2]> {
 }
 
 fn is_live(input: &Input) -> bool {
-    matches!(input, Input::Samples(source) if source.info().live)
+    input.stream().is_some_and(|stream| stream.live)
 }
 
 fn run_into(

@@ -10,7 +10,6 @@ use crate::input::Source;
 use crate::input::file::RecordedCarriers;
 use crate::input::radio::{self, Gain, Radio, RadioSettings, Tuning};
 use crate::output::Sink;
-use crate::pipeline::Opened;
 use crate::pipeline::{self, Carriers, Input, Options};
 
 /// Time for the gain to settle and a weak cell's MIB to be combined. A good cell takes 50 ms.
@@ -77,25 +76,17 @@ impl RadioArgs {
         })
     }
 
-    /// Opens the radio and starts to receive.
-    pub fn open(&self, signal: &SignalArgs) -> Result<Opened> {
-        let (radio, options) = self.start(signal)?;
-        Ok(Opened { input: Input::Samples(Box::new(radio)), options, files: Vec::new() })
-    }
-
-    /// As [`Self::open`], for a caller that needs the radio itself.
+    /// Opens the radio and starts to receive one carrier, or all around one frequency.
     pub fn start(&self, signal: &SignalArgs) -> Result<(Radio, Options)> {
-        let settings = self.settings()?;
-        let center_hz = signal
-            .freq
-            .or(signal.choice().carrier_hz())
-            .context("name the channel with --earfcn or --freq")?;
-        let carrier_hz = signal.choice().carrier_hz().unwrap_or(center_hz);
+        let (settings, choice) = (self.settings()?, signal.choice()?);
+        let center_hz =
+            signal.freq.or(choice.carrier_hz()).context("name the channel with --earfcn or --freq")?;
+        let carrier_hz = choice.carrier_hz().unwrap_or(center_hz);
         let mut radio = Radio::open(settings)?;
         let tune = |radio: &mut Radio, rate| -> Result<Options> {
             let got = radio.tune(Tuning { center_hz, rate })?;
-            signal.choice().check_inside(&[got.center_hz], got.rate)?;
-            Ok(signal.choice().options(if got.center_hz == center_hz {
+            choice.check_inside(&[got.center_hz], got.rate)?;
+            Ok(choice.options(if got.center_hz == center_hz {
                 Carriers::Center
             } else {
                 Carriers::At(center_hz)
@@ -110,18 +101,23 @@ impl RadioArgs {
 
         // The MIB tells a cell's width, and is received at the lowest rate whatever that is.
         let mut options = tune(&mut radio, lowest)?;
-        let mut probe = WidthFinder::default();
-        let (mut radio, rewound) = radio.lend(PROBE_BYTES, |source| {
-            let options = Options { duration_s: Some(PROBE_S), ..options.clone() };
-            pipeline::run(Input::Samples(source), options, &probe.control.clone(), &mut [&mut probe])
-                .map(drop)
-        })?;
-        let needed = rate_for(&radio, probe.widest.unwrap_or(Bandwidth::Prb100));
+        let (mut radio, width, rewound) = find_width(radio, &options)?;
+        let needed = rate_for(&radio, width.unwrap_or(Bandwidth::Prb100));
         if !rewound || needed > radio.info().rate.max(lowest) {
             options = tune(&mut radio, needed)?;
         }
         Ok((radio, options))
     }
+}
+
+/// Listens until a cell tells its width. Also tells whether the radio will give those samples again.
+pub fn find_width(radio: Radio, options: &Options) -> Result<(Radio, Option<Bandwidth>, bool)> {
+    let mut probe = WidthFinder::default();
+    let (radio, rewound) = radio.lend(PROBE_BYTES, |source| {
+        let options = Options { duration_s: Some(PROBE_S), ..options.clone() };
+        pipeline::run(Input::Samples(source), options, &probe.control.clone(), &mut [&mut probe]).map(drop)
+    })?;
+    Ok((radio, probe.widest, rewound))
 }
 
 /// What a recording of this run should remember, so that it replays alike.

@@ -198,7 +198,10 @@ fn source(start: &Start) -> String {
     let facts = [
         Some(start.source.clone()),
         start.rate.map(units::rate),
-        start.center_hz.map(megahertz),
+        match &start.carriers_hz[..] {
+            [] => start.center_hz.map(megahertz),
+            carriers => Some(join(carriers.iter().copied().map(megahertz), " + ")),
+        },
         start.duration_s.map(span),
         start.antenna.as_ref().map(|antenna| format!("antenna {antenna}")),
         start.gain_db.map(|db| format!("gain {db} dB")),

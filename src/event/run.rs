@@ -16,6 +16,9 @@ pub struct Start {
     pub center_hz: Option<f64>,
     /// The length of the recording.
     pub duration_s: Option<f64>,
+    /// The carriers that a radio watches, if they were chosen by `--band` or several `--earfcn`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub carriers_hz: Vec<f64>,
     /// A radio's antenna port.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub antenna: Option<String>,

@@ -39,6 +39,7 @@ pub struct EvidenceRecorder {
     ring: VecDeque<(u64, Arc<Chunk>)>,
     ring_samples: u64,
     clock: u64,
+    center_hz: Option<f64>,
     /// The warnings of the clip that is still growing, and the samples that it lacks.
     open: Option<(Vec<Event>, u64)>,
     writer: Option<(Sender<Clip>, JoinHandle<()>)>,
@@ -50,6 +51,7 @@ pub struct EvidenceRecorder {
 
 struct Clip {
     start_s: f64,
+    center_hz: Option<f64>,
     chunks: Vec<Arc<Chunk>>,
     warnings: Vec<Event>,
 }
@@ -62,7 +64,7 @@ impl EvidenceRecorder {
         let (clips, inbox) = crossbeam_channel::bounded(1);
         // One outcome for each clip, collected after every chunk.
         let (outbox, outcomes) = crossbeam_channel::bounded(4);
-        let (rate, before_s, info) = (info.rate, settings.before_s, info.clone());
+        let (rate, center_hz, before_s, info) = (info.rate, info.center_hz, settings.before_s, info.clone());
         let thread = std::thread::Builder::new().name("evidence".to_owned()).spawn(move || {
             let _ = inbox.iter().all(|clip| outbox.send(save(clip, &settings, &info, carriers)).is_ok());
         })?;
@@ -72,6 +74,7 @@ impl EvidenceRecorder {
             ring: VecDeque::new(),
             ring_samples: 0,
             clock: 0,
+            center_hz,
             open: None,
             writer: Some((clips, thread)),
             outcomes,
@@ -85,6 +88,7 @@ impl EvidenceRecorder {
         let start_s = self.ring.front().map_or(0, |(clock, _)| *clock) as f64 / self.rate;
         let clip = Clip {
             start_s,
+            center_hz: self.center_hz,
             chunks: self.ring.iter().map(|(_, chunk)| Arc::clone(chunk)).collect(),
             warnings,
         };
@@ -141,6 +145,12 @@ impl Sink for EvidenceRecorder {
                 samples
             }
             Chunk::Gap { lost, .. } => lost.unwrap_or(0),
+            // A clip holds one visit of a patrol.
+            Chunk::Retuned { center_hz } => {
+                self.close_clip(false);
+                (self.ring, self.ring_samples, self.center_hz) = (VecDeque::new(), 0, Some(*center_hz));
+                return Ok(());
+            }
             // A radio that has gone must not keep what it received from being saved.
             Chunk::Notice(finding) if finding.code == "radio-lost" => {
                 self.close_clip(false);
@@ -206,7 +216,7 @@ fn save(
     // The event's time, unlike the sample clock, is kept in step with the time of day.
     let lead = SignedDuration::try_from_secs_f64(first.t - clip.start_s)?;
     let time = first.time.unwrap_or_else(Timestamp::now);
-    let info = StreamInfo { start: time.checked_sub(lead).ok(), ..info.clone() };
+    let info = StreamInfo { start: time.checked_sub(lead).ok(), center_hz: clip.center_hz, ..info.clone() };
     let WarningKey { message_id, serial_number, .. } = warning.key;
     let stem =
         settings.folder.join(format!("{}-{message_id}-{serial_number}", time.strftime("%Y%m%dT%H%M%S%.3fZ")));

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use cellwarn_dsp::{CellId, Config, Observation, Output, Receiver, Report, Stage};
 use rayon::prelude::*;
 
+use super::continuity::Continuity;
 use super::diagnosis::SearchOutcome;
 use super::outlet::Outlet;
 use super::shedding::Shedding;
@@ -35,12 +36,22 @@ pub struct Front<'a> {
     pub backlog: Option<Backlog>,
     shedding: Shedding,
     tones: ToneNotices,
+    /// Of several on one stream, only one tells of its gaps and its status.
+    tells_of_stream: bool,
+    /// The cells that the others follow.
+    pub cells_elsewhere: usize,
+    /// Present if the radio comes and goes.
+    continuity: Option<Continuity>,
 }
 
 impl<'a> Front<'a> {
     pub fn new(info: &'a StreamInfo, options: &'a Options) -> Result<Self> {
+        Self::centered(info, options, info.center_hz)
+    }
+
+    fn centered(info: &'a StreamInfo, options: &'a Options, center_hz: Option<f64>) -> Result<Self> {
         Ok(Self {
-            receiver: Some(receiver(info.rate, info.center_hz, options)?),
+            receiver: Some(receiver(info.rate, center_hz, options)?),
             info,
             options,
             start_s: 0.0,
@@ -54,7 +65,39 @@ impl<'a> Front<'a> {
             backlog: None,
             shedding: Shedding::default(),
             tones: ToneNotices::default(),
+            tells_of_stream: true,
+            cells_elsewhere: 0,
+            continuity: None,
         })
+    }
+
+    /// For one carrier of a patrol, which gets only the samples with this centre.
+    pub fn on_patrol(
+        info: &'a StreamInfo,
+        options: &'a Options,
+        center_hz: f64,
+        tells_of_stream: bool,
+        is_visited: bool,
+    ) -> Result<Self> {
+        Ok(Self {
+            shift_hz: info.center_hz.map_or(0, |first| (center_hz - first).round() as i64),
+            tells_of_stream,
+            continuity: is_visited.then(Continuity::default),
+            ..Self::centered(info, options, Some(center_hz))?
+        })
+    }
+
+    /// The radio is back on this carrier, when the stream's clock is at `samples`.
+    pub fn return_at(&mut self, samples: u64, outlet: &mut Outlet) {
+        let away = samples.saturating_sub(std::mem::replace(&mut self.samples, samples));
+        if let Some(receiver) = &mut self.receiver {
+            receiver.skip_away(away, &mut self.outputs);
+        }
+        self.pass_on(outlet);
+    }
+
+    pub fn cells(&self) -> usize {
+        self.followed.len()
     }
 
     pub fn t(&self) -> f64 {
@@ -68,16 +111,21 @@ impl<'a> Front<'a> {
     pub fn take(&mut self, chunk: Chunk, outlet: &mut Outlet) {
         match chunk {
             Chunk::Samples(block) => {
+                let seconds = block.len() as f64 / self.info.rate;
+                for cell in self.continuity.as_mut().map(|it| it.listen(seconds)).unwrap_or_default() {
+                    self.followed.remove(&cell);
+                    outlet.report(Report { t: self.t(), cell, observation: Observation::Lost });
+                }
                 self.samples = self.samples.saturating_add(block.len() as u64);
                 if let Some(receiver) = &mut self.receiver {
                     receiver.push(block, &mut self.outputs);
                 }
             }
             Chunk::Gap { cause, lost } => {
-                outlet.push(
-                    self.t(),
-                    Body::Gap(Gap { cause, lost_s: lost.map(|lost| lost as f64 / self.info.rate) }),
-                );
+                if self.tells_of_stream {
+                    let lost_s = lost.map(|lost| lost as f64 / self.info.rate);
+                    outlet.push(self.t(), Body::Gap(Gap { cause, lost_s }));
+                }
                 self.samples = self.samples.saturating_add(lost.unwrap_or(0));
                 if let Some((receiver, lost)) = self.receiver.as_mut().zip(lost) {
                     receiver.skip(lost, &mut self.outputs);
@@ -140,13 +188,20 @@ impl<'a> Front<'a> {
                 self.shedding.note(report);
             }
             match output {
-                Output::Tone(tone) => {
+                Output::Tone(tone) if self.tells_of_stream => {
                     if let Some(notice) = self.tones.notice(tone, self.info.center_hz, self.shift_hz) {
                         outlet.notice(self.start_s + tone.t, notice);
                     }
                 }
                 Output::Report(Report { t, cell, observation }) => {
                     let cell = CellId { offset_hz: cell.offset_hz.saturating_add(self.shift_hz), ..cell };
+                    if let Some(continuity) = &mut self.continuity {
+                        match &observation {
+                            Observation::Found { cell: found, .. } if continuity.found(cell, found) => {}
+                            Observation::Found { .. } | Observation::Lost => continue,
+                            _ => continuity.heard(cell),
+                        }
+                    }
                     match observation {
                         Observation::Found { .. } => self.followed.insert(cell),
                         Observation::Lost => self.followed.remove(&cell),
@@ -156,6 +211,11 @@ impl<'a> Front<'a> {
                 }
                 Output::Status(cellwarn_dsp::Status { t, cells, level_dbfs, clipped, spectrum, .. }) => {
                     self.clipped = clipped;
+                    if !self.tells_of_stream {
+                        continue;
+                    }
+                    let cells = self.cells_elsewhere
+                        + if self.continuity.is_some() { self.followed.len() } else { cells };
                     outlet.push(
                         self.start_s + t,
                         Body::Status(Status {

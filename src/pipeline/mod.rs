@@ -3,13 +3,16 @@
 //! One thread reads the input into a bounded channel. The calling thread runs the receiver, the
 //! monitor and the sinks, and shares the receiver's cells and carriers out over a pool.
 
+mod continuity;
 mod diagnosis;
 mod front;
+mod input;
 pub mod logged;
 mod open;
 mod options;
 mod outlet;
 mod pace;
+mod patrol;
 mod reader;
 mod samples;
 mod shedding;
@@ -18,9 +21,11 @@ mod wall_clock;
 
 use anyhow::Result;
 
+pub use input::Input;
 pub use logged::{Decoded, DecodedItem};
 pub use open::{Choice, Opened, open};
-pub use options::{Carriers, Input, Options};
+pub use options::{Carriers, Options};
+pub use patrol::{Patrol, WatchedCarrier};
 
 use crate::event::{Start, Summary};
 use crate::input::Control;
@@ -40,6 +45,7 @@ pub fn run(
 ) -> Result<Summary> {
     let result = match input {
         Input::Samples(source) => samples::run(source, options, control, sinks),
+        Input::Patrol(patrol) => patrol::run(*patrol, options, control, sinks),
         Input::Decoded(decoded) => run_decoded(decoded, options, control, sinks),
     };
     let finished: Vec<_> = sinks.iter_mut().map(|sink| sink.finish()).collect();

@@ -1,14 +1,6 @@
 //! What a run decodes.
 
-use super::logged::Decoded;
-use crate::input::Source;
 use crate::warning::registry::Remembered;
-
-pub enum Input {
-    Samples(Box<dyn Source>),
-    /// Blocks that something else has decoded: a packet capture, or hex.
-    Decoded(Decoded),
-}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Carriers {

@@ -83,6 +83,11 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
         self.push(t, Body::Finding(finding));
     }
 
+    /// The events that the sinks have yet to get.
+    pub fn pending(&self) -> &[Event] {
+        &self.events
+    }
+
     pub fn chunk(&mut self, chunk: &Chunk) -> Result<()> {
         self.sinks.iter_mut().try_for_each(|sink| sink.chunk(chunk))
     }

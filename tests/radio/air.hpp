@@ -16,6 +16,12 @@
 
 constexpr double kPi = 3.14159265358979323846;
 
+#ifdef __x86_64__
+#define VECTORISED __attribute__((target_clones("avx2", "default")))
+#else
+#define VECTORISED
+#endif
+
 struct Samples {
     std::vector<float> re, im;
 
@@ -25,7 +31,7 @@ struct Samples {
     }
 
     // Moves the spectrum by `step` turns a sample.
-    void turn(double first_turns, double step) {
+    VECTORISED void turn(double first_turns, double step) {
         constexpr size_t kRun = 128;
         float cosine[kRun], sine[kRun];
         for (size_t n = 0; n < kRun; n++) {
@@ -120,7 +126,7 @@ private:
         }
     }
 
-    void filter(size_t count, double fraction, double step) {
+    VECTORISED void filter(size_t count, double fraction, double step) {
         heard_.zero(count);
         for (size_t n = 0; n < count; n++) {
             const double at = fraction + n * step;

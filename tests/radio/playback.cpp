@@ -4,6 +4,7 @@
 //   file, rate, freq  the samples, their rate and their centre frequency; file2, rate2, freq2... add more
 //   model             a personality of models.hpp, which is then listed under its real driver's name
 //   loop=1            play them for ever; otherwise faint noise follows them
+//   rewind=1          play them from their start whenever a stream starts
 //   speed             a multiple of real time; 0, the default, is as fast as they are read
 //   rates=N           offer the file's rate and N - 1 halvings of it
 //   coerce=1          claim to take any rate, and take the file's
@@ -221,7 +222,7 @@ public:
         stalled_ = false;
         streaming_ = true;
         started_ = Clock::now();
-        started_at_ = lost_at_ = world_.position = std::ceil(world_.position);
+        started_at_ = lost_at_ = world_.position = args_.count("rewind") ? 0 : std::ceil(world_.position);
         backlog_to_ = stale_to_ = 0;
         log("start " + std::to_string(Seconds(std::chrono::system_clock::now().time_since_epoch()).count()));
         return 0;
@@ -307,7 +308,7 @@ private:
         return !name_.empty() && (antenna_ == "NONE" || (antenna_ == "LNAL" && hz > 1.5e9) || (antenna_ == "LNAH" && hz < 1.5e9));
     }
 
-    void fill(void *const *buffers, size_t count, double step) {
+    VECTORISED void fill(void *const *buffers, size_t count, double step) {
         const double position = world_.position, center = (position < stale_to_ ? stale_freq_ : freq_) * crystal_;
         if (stations_.size() == 1 && step == 1 && center == stations_[0].freq && std::isnan(gain_at_) &&
             format_ == SOAPY_SDR_CS16 && channels_ == std::vector<size_t>{0} && !is_deaf_at(center)) {

@@ -14,11 +14,11 @@ use crate::units;
 #[derive(Clone, Debug, Serialize)]
 pub struct ScanRow {
     band: u16,
-    earfcn: u32,
+    pub earfcn: u32,
     pub freq_hz: u64,
     pub pci: u16,
     duplex: Option<String>,
-    prb: Option<u8>,
+    pub prb: Option<u8>,
     ports: Option<u8>,
     pub plmns: Vec<String>,
     tac: Option<u16>,
@@ -26,13 +26,13 @@ pub struct ScanRow {
     level_dbfs: Option<f32>,
     /// The gain that the level was measured with.
     gain_db: Option<f64>,
-    snr_db: Option<f32>,
+    pub snr_db: Option<f32>,
     /// Whether SIB1 schedules SIB10 or SIB11.
     etws_scheduled: Option<bool>,
     /// Whether it schedules SIB12.
     cmas_scheduled: Option<bool>,
     /// Whether the cell is wider than the samples.
-    too_narrow: bool,
+    pub too_narrow: bool,
 }
 
 #[derive(Default)]

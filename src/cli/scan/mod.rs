@@ -13,14 +13,17 @@ use super::input::{parse_earfcn, parse_seconds};
 use super::radio::RadioArgs;
 use super::signals::stop_on_signals;
 use crate::input::Control;
-use crate::input::radio::{Radio, RadioSettings, Tuning, describe_spans};
+use crate::input::radio::{Capabilities, Radio, Tuning, describe_spans};
 use crate::lte::band::{self, Band, RASTER_HZ};
 use crate::output::lines::Stdout;
 use crate::output::progress::ProgressMeter;
 use crate::pipeline::{self, Carriers, Input, Options};
 use crate::units;
-use found::{Collector, ScanRow};
+use found::Collector;
+pub use found::ScanRow;
 
+/// The default of `--dwell`.
+pub const DWELL_S: f64 = 0.5;
 /// The share of the sample rate that a radio's filters leave flat.
 const FLAT_SHARE: f64 = 0.8;
 
@@ -34,7 +37,7 @@ pub struct Args {
     #[arg(long, value_name = "FIRST-LAST", value_delimiter = ',', value_parser = parse_earfcns, group = "range")]
     earfcn: Vec<Earfcns>,
     /// How long to listen at each step and on each carrier
-    #[arg(long, value_name = "TIME", value_parser = parse_seconds, default_value = "0.5s")]
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds, default_value_t = DWELL_S)]
     dwell: f64,
     /// The sample rate [default: what a 20 MHz cell needs, or the radio's highest]
     #[arg(long, value_name = "HZ", value_parser = units::parse_rate)]
@@ -48,16 +51,16 @@ pub struct Args {
 
 /// Consecutive channels of one band.
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Channels {
+pub struct Channels {
     band: Band,
-    low_hz: f64,
+    pub low_hz: f64,
     high_hz: f64,
 }
 
 #[derive(Clone, Copy)]
 struct Earfcns(u32, u32);
 
-fn parse_band(text: &str) -> Result<Channels> {
+pub fn parse_band(text: &str) -> Result<Channels> {
     let number = text.trim().trim_start_matches(['b', 'B']).parse().context("expected a band's number")?;
     let earfcns = Band::numbered(number).context("LTE has no such band")?.earfcns();
     Earfcns(*earfcns.start(), *earfcns.end()).channels().next().context("LTE has no such band")
@@ -91,25 +94,25 @@ impl Channels {
             .map(move |step| self.low_hz + f64::from((2 * step + 1) * channels / (2 * steps)) * RASTER_HZ)
     }
 
+    pub fn is_within(self, radio: &Capabilities) -> bool {
+        radio.reaches(self.low_hz) && radio.reaches(self.high_hz)
+    }
+
     fn contains(self, hz: f64) -> bool {
         (self.low_hz - RASTER_HZ / 2.0..self.high_hz + RASTER_HZ / 2.0).contains(&hz)
     }
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    // A step is short enough for the queue, so a slow computer only takes longer.
-    let settings = RadioSettings { backpressure: true, ..args.radio.settings()? };
+    let settings = args.radio.settings()?;
     let ranges: Vec<Channels> =
         args.band.iter().copied().chain(args.earfcn.iter().flat_map(|it| it.channels())).collect();
     let control = Control::default();
     let mut out = Stdout::open(control.clone(), ProgressMeter::default())?;
     let radio = Radio::open(settings)?;
     stop_on_signals(&control)?;
-    let rate = args.rate.unwrap_or_else(|| radio.capabilities().rate_for(Bandwidth::Prb100, 0.0));
-    let bar = ProgressBar::new(0).with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len}  {msg}")?);
-    let mut scan = Scan { control, rate, dwell_s: args.dwell, bar, cells: Vec::new(), told: Vec::new() };
-    let result = scan.run(radio, &ranges);
-    scan.bar.finish_and_clear();
+    let mut scan = Sweep::new(&radio, args.rate, args.dwell, &control)?;
+    let result = scan.run(radio, &ranges, |_| false).map(drop);
 
     scan.cells.sort_by_key(|cell| (cell.freq_hz, cell.pci));
     if args.json {
@@ -128,21 +131,49 @@ pub fn run(args: Args) -> Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-struct Scan {
+/// A scan in progress.
+pub struct Sweep {
     control: Control,
     rate: f64,
     dwell_s: f64,
     bar: ProgressBar,
-    cells: Vec<ScanRow>,
+    pub cells: Vec<ScanRow>,
     /// The codes of the radio's notices that were shown.
     told: Vec<String>,
 }
 
-impl Scan {
-    fn run(&mut self, mut radio: Radio, ranges: &[Channels]) -> Result<()> {
+impl Sweep {
+    pub fn new(radio: &Radio, rate: Option<f64>, dwell_s: f64, control: &Control) -> Result<Self> {
+        let rate = rate.unwrap_or_else(|| radio.capabilities().rate_for(Bandwidth::Prb100, 0.0));
+        let bar =
+            ProgressBar::new(0).with_style(ProgressStyle::with_template("{wide_bar} {pos}/{len}  {msg}")?);
+        Ok(Self { control: control.clone(), rate, dwell_s, bar, cells: Vec::new(), told: Vec::new() })
+    }
+
+    /// Scans `ranges` to their end, or until the cells so far are enough.
+    pub fn run(
+        &mut self,
+        mut radio: Radio,
+        ranges: &[Channels],
+        is_enough: impl Fn(&[ScanRow]) -> bool,
+    ) -> Result<Radio> {
+        // A step is short enough for the queue, so a slow computer only takes longer.
+        let backpressure = radio.set_backpressure(true);
+        let result = self.step_through(radio, ranges, is_enough);
+        self.bar.finish_and_clear();
+        radio = result?;
+        radio.set_backpressure(backpressure);
+        Ok(radio)
+    }
+
+    fn step_through(
+        &mut self,
+        mut radio: Radio,
+        ranges: &[Channels],
+        is_enough: impl Fn(&[ScanRow]) -> bool,
+    ) -> Result<Radio> {
         let reach = radio.capabilities().clone();
-        if let Some(range) = ranges.iter().find(|it| !reach.reaches(it.low_hz) || !reach.reaches(it.high_hz))
-        {
+        if let Some(range) = ranges.iter().find(|range| !range.is_within(&reach)) {
             anyhow::bail!(
                 "band {} at {} to {} is beyond the radio, which reaches {}; scan a part of it with --earfcn",
                 range.band.number,
@@ -157,7 +188,7 @@ impl Scan {
         let steps: Vec<_> =
             ranges.iter().flat_map(|&range| range.steps_hz(true_rate).map(move |hz| (range, hz))).collect();
         self.bar.set_length(steps.len() as u64);
-        let mut visited_hz = Vec::new();
+        let (mut visited_hz, mut glimpses) = (Vec::new(), Vec::new());
         for (range, step_hz) in steps {
             let (back, glimpsed) = self.listen(radio, range, step_hz, Carriers::All)?;
             radio = back;
@@ -171,10 +202,22 @@ impl Scan {
                     radio = back;
                     cells.into_iter().for_each(|cell| self.add(cell));
                 }
+                glimpses.push(glimpse);
+            }
+            if is_enough(&self.cells) {
+                break;
+            }
+        }
+        // A strong cell just outside a step folds into it, at a frequency where a visit then finds nothing.
+        let visited = self.cells.clone();
+        for glimpse in glimpses {
+            let mut namesakes =
+                visited.iter().filter(|cell| (cell.pci, cell.prb) == (glimpse.pci, glimpse.prb)).peekable();
+            if namesakes.peek().is_none() || namesakes.any(|cell| cell.freq_hz == glimpse.freq_hz) {
                 self.add(glimpse);
             }
         }
-        Ok(())
+        Ok(radio)
     }
 
     fn add(&mut self, cell: ScanRow) {

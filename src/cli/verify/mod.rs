@@ -15,6 +15,7 @@ use super::signals::stop_on_signals;
 use crate::cli::exports::ExportArgs;
 use crate::cli::input::{FileArgs, SignalArgs, parse_seconds};
 use crate::cli::radio::RadioArgs;
+use crate::cli::watch::WatchArgs;
 use crate::input::Control;
 use crate::output::Sink;
 use crate::pipeline;
@@ -58,6 +59,8 @@ pub struct Args {
     reports: ReportArgs,
     #[command(flatten)]
     signal: SignalArgs,
+    #[command(flatten)]
+    watch: Box<WatchArgs>,
     #[command(flatten)]
     recording: FileArgs,
     #[command(flatten)]
@@ -109,7 +112,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let control = Control::default();
     stop_on_signals(&control)?;
     let mut console = Console::open(args.reports.json, live)?;
-    let Opened { input, mut options, .. } = recording.map_or_else(|| args.radio.open(&args.signal), Ok)?;
+    let Opened { input, mut options, .. } =
+        recording.map_or_else(|| args.watch.open(&args.radio, &args.signal, &control), Ok)?;
     options.duration_s = args.duration;
     // What a history remembers is left out: each warning must be seen whole in this run.
     let mut exports = args.exports.open(live, &taken)?.sinks;

@@ -12,7 +12,7 @@ pub const WINDOW_BLOCKS: u32 = 50;
 /// Values of a block that are looked at, which gives its power to within 1 dB.
 const PROBES: usize = 64;
 /// OFDM is Gaussian: a share of 1% at full scale is distortion near -27 dB, and it grows fast.
-const CLIPPING_SHARE: f32 = 0.01;
+pub const CLIPPING_SHARE: f32 = 0.01;
 const FULL_SCALE: f32 = 0.98;
 /// The level of the loudest millisecond, against a full-scale sine. At the lower end an 8-bit
 /// converter's noise is 18 dB down, and at the upper end clipping sets in.

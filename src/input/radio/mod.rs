@@ -26,10 +26,12 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
 pub use driver::{Capabilities, Gain, Listed, LossSign, RadioSettings, Tuning, ValueRange};
+pub use gain::CLIPPING_SHARE;
 pub use host::serve;
 pub use models::Model;
 pub use process::{inspect, list};
 pub use protocol::HOST_ARGUMENT;
+pub use rates::GUARD;
 pub use soapy::require;
 
 use super::{Backlog, Chunk, IDLE_AFTER, RadioState, SharedRadioState, Source, StreamInfo};
@@ -61,6 +63,7 @@ pub struct Radio {
     /// The samples passed over since a hop was asked for, until its own arrive.
     passed_over: Option<u64>,
     backpressure: bool,
+    driver: String,
     driver_id: u32,
     commands: Sender<RadioCommand>,
     queue: Receiver<Delivery>,
@@ -110,6 +113,7 @@ impl Radio {
             elsewhere: Vec::new(),
             passed_over: None,
             backpressure,
+            driver: listed.driver,
             driver_id,
             level: LevelWatch::default(),
             commands,
@@ -126,6 +130,15 @@ impl Radio {
 
     pub fn gain_db(&self) -> Option<f64> {
         self.gain_db
+    }
+
+    pub fn driver(&self) -> &str {
+        &self.driver
+    }
+
+    /// Chooses whether later streams wait for the decoder, and tells what held before.
+    pub fn set_backpressure(&mut self, backpressure: bool) -> bool {
+        std::mem::replace(&mut self.backpressure, backpressure)
     }
 
     /// The process that the driver was first run in.
@@ -198,7 +211,13 @@ impl Radio {
         self.queue = crossbeam_channel::never();
         self.ready.clear();
         let (reply, answer) = crossbeam_channel::bounded(1);
-        let _ = self.commands.send(RadioCommand::Start { tuning, gain_db: self.gain_db, lockstep, reply });
+        let _ = self.commands.send(RadioCommand::Start {
+            tuning,
+            gain_db: self.gain_db,
+            backpressure: self.backpressure,
+            lockstep,
+            reply,
+        });
         // The radio may have to be opened first.
         let (started, queue) =
             answer.recv_timeout(3 * START_PATIENCE).context("the radio's driver does not answer")??;

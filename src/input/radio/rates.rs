@@ -6,7 +6,7 @@ use super::driver::{Capabilities, ValueRange};
 use crate::units::RATES;
 
 /// A cell's own guard bands are a tenth of its width, which leaves a radio's filter room to roll off.
-const GUARD: f64 = 1.1;
+pub const GUARD: f64 = 1.1;
 /// Beyond this multiple of the customary rate, a tighter fit is the better use of bus and processor.
 const GENEROUS: f64 = 1.5;
 
@@ -16,6 +16,17 @@ impl Capabilities {
         let least = cell.occupied_hz() * GUARD + 2.0 * offset_hz.abs();
         let mut customary = Bandwidth::ALL.into_iter().map(Bandwidth::native_rate);
         let customary = customary.find(|&rate| rate >= least.max(cell.native_rate())).unwrap_or(least);
+        self.rate_near(customary, least)
+    }
+
+    /// The rate for carriers whose subcarriers span this much.
+    pub fn rate_for_span(&self, span_hz: f64) -> f64 {
+        let (least, step) = (span_hz * GUARD, Bandwidth::Prb25.native_rate());
+        let customary = Bandwidth::ALL.into_iter().map(Bandwidth::native_rate).find(|&rate| rate >= least);
+        self.rate_near(customary.unwrap_or((least / step).ceil() * step), least)
+    }
+
+    fn rate_near(&self, customary: f64, least: f64) -> f64 {
         self.rate_from(customary)
             .filter(|&rate| rate <= GENEROUS * customary)
             .or_else(|| self.highest_rate().filter(|&rate| rate < customary))
@@ -33,7 +44,7 @@ impl Capabilities {
         self.rates.iter().filter(|span| span.max >= *RATES.start() && span.min <= *RATES.end())
     }
 
-    fn highest_rate(&self) -> Option<f64> {
+    pub fn highest_rate(&self) -> Option<f64> {
         self.usable_rates().map(|span| span.max.min(*RATES.end())).max_by(f64::total_cmp)
     }
 

@@ -28,6 +28,7 @@ pub enum RadioCommand {
     Start {
         tuning: Tuning,
         gain_db: Option<f64>,
+        backpressure: bool,
         lockstep: bool,
         reply: Sender<Result<(Started, Receiver<Delivery>)>>,
     },
@@ -95,15 +96,11 @@ impl RadioWorker {
             };
             match (command, &mut stream) {
                 (Err(()), _) => return,
-                (Ok(Some(RadioCommand::Start { tuning, gain_db, lockstep, reply })), _) => {
+                (Ok(Some(RadioCommand::Start { tuning, gain_db, backpressure, lockstep, reply })), _) => {
                     let started = self.start(tuning, gain_db, lockstep).map(|started| {
                         let sample_bytes = started.format.of_blocks().size() * self.settings.channels.len();
-                        let (outbox, queue) = ChunkQueue::new(
-                            started.tuning.rate,
-                            sample_bytes,
-                            self.settings.backpressure,
-                            lockstep,
-                        );
+                        let (outbox, queue) =
+                            ChunkQueue::new(started.tuning.rate, sample_bytes, backpressure, lockstep);
                         stream = Some(TunedStream::new(tuning, started.clone(), gain_db, lockstep, outbox));
                         (started, queue)
                     });

@@ -8,6 +8,7 @@ mod findings;
 mod fleet;
 mod help;
 mod log;
+mod networks;
 mod overview;
 mod probes;
 mod receiver;

@@ -3,7 +3,7 @@
 use ratatui::prelude::*;
 
 use super::warning::{list_note, listed, name_in_list};
-use super::{area, cells, log, signal, warnings};
+use super::{area, cells, log, networks, signal, warnings};
 use crate::event::plain::{cell_name, failure, warning_content};
 use crate::ui::draw::sheet::{paragraphs, wrap};
 use crate::ui::draw::theme::{self, dotted, level_badge, muted};
@@ -23,7 +23,9 @@ const INDENT: u16 = 2;
 pub fn draw(buf: &mut Buffer, mut area: Rect, model: &Receiver, view: &mut View) {
     let height = usize::from(area.height);
     trouble(buf, &mut area, model);
-    if !model.cells.is_empty() {
+    // The cells have a tab of their own, so on a small screen they give way to their networks.
+    let has_networks = networks::draw(buf, &mut area, model);
+    if !model.cells.is_empty() && (!has_networks || area.height >= 2 * TALL) {
         cells::list(buf, take_top(&mut area, 3 + model.cells.len().min(height / 6).max(1)), model, None);
     }
     let log_rows = (usize::from(area.height) / 4).max(4);
