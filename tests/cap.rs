@@ -262,3 +262,14 @@ fn a_user_adds_a_country_and_is_told_of_its_mistakes() {
     }
     assert!(error_of(&mut air.verify(&[&cap], "--country xx")).contains("one of ca, us, gb, de, nl, eu"));
 }
+
+#[test]
+fn an_update_with_the_same_text_must_not_leave_two_serial_numbers_on_air() {
+    let (first, update) = (alert(&described(TEXT)), follow_up("Update", &described(TEXT)));
+    let second_alert = message("C", "11:45", "Alert", &tag("info", &described(TEXT)));
+    Air::new(&[(4371, TEXT, "")]).gives(&[&first, &update], "", PASS, "equal to the description");
+    Air::new(&[(4371, TEXT, ""), (4371, TEXT, "")])
+        .gives(&[&first, &update], "", FAIL, "under serial numbers 0x4000 and 0x4010")
+        .gives(&[&first, &update], "--grace 5m", PASS, "equal to the description")
+        .gives(&[&first, &update, &second_alert], "", PASS, "equal to the description");
+}

@@ -5,6 +5,7 @@ use super::air::FrameTime;
 use super::rules::{self, Breach, Concern, Rule};
 use crate::event::{Evidence, Warning};
 use crate::text;
+use crate::warning::area::Unread;
 use crate::warning::assembly::{Change, Segment};
 use crate::warning::message::{Flaw, Id, WarningBytes};
 
@@ -26,6 +27,8 @@ pub fn rule_of(flaw: Flaw) -> &'static Rule {
         Flaw::NoCodingScheme => &rules::DCS_MISSING,
         Flaw::Data(_) => &rules::CONTENT_MALFORMED,
         Flaw::Area(_) | Flaw::Trigger => &rules::AREA_MALFORMED,
+        Flaw::AndroidText(_) => &rules::ANDROID_TEXT,
+        Flaw::AndroidArea(_) => &rules::ANDROID_AREA,
     }
 }
 
@@ -37,6 +40,13 @@ pub fn flaw(at: FrameTime, id: Id, payload: &WarningBytes, flaw: Flaw) -> Breach
         Flaw::Data(fault) => (format!("{id} is not valid CB-data: {fault}"), &payload.data),
         Flaw::Area(fault) => (format!("The area of {id} cannot be read: {fault}"), &payload.area),
         Flaw::Trigger => (format!("The list of warnings in {id} does not fit its page"), &payload.data),
+        Flaw::AndroidText(trouble) => (format!("{id} {trouble}"), &payload.data),
+        Flaw::AndroidArea(Unread::Padding) => {
+            (format!("The area of {id} is padded with zeros"), &payload.area)
+        }
+        Flaw::AndroidArea(Unread::Tag(tag)) => {
+            (format!("The area of {id} has an element with the unknown tag {tag}"), &payload.area)
+        }
     };
     rule_of(flaw).breach(Concern::Warning(id), seen, [with_bytes(at, "the joined segments", bytes)])
 }

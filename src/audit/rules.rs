@@ -81,6 +81,10 @@ pub const SEGMENT_SIZE_CHANGED: Rule = notice(
     Some(NOTIFICATION),
     "Handsets that join segments from before and after get a garbled warning",
 );
+pub const ANDROID_TEXT: Rule =
+    notice("android-text", None, "Android handsets may show nothing, or not all of the text");
+pub const ANDROID_AREA: Rule =
+    notice("android-area", None, "Android handsets may drop the whole area, and alert everyone in the cell");
 pub const AREA_MALFORMED: Rule =
     notice("area-malformed", Some(|_| "ATIS-0700041"), "Handsets may alert in the wrong places");
 pub const PRIMARY_PERIOD_LONG: Rule = notice(

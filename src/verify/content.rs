@@ -82,6 +82,11 @@ impl Content {
             || areas.filter(can_be_sent).is_some_and(|(a, b)| !area::are_same(a, b))
     }
 
+    /// Whether `warning` has one of its texts whole, and no number or shape that speaks against it.
+    pub fn is_carried_by(&self, warning: &Warning) -> bool {
+        self.claim(warning).is_some_and(|(_, agrees)| agrees) && !self.is_another(warning)
+    }
+
     /// How many characters of its text `warning` has, and whether numbers and area agree. Of two entries,
     /// the one with the greater claim is what the network meant.
     fn claim(&self, warning: &Warning) -> Option<(usize, bool)> {

@@ -34,6 +34,14 @@ pub enum AreaError {
     Range,
 }
 
+/// What a reader can step over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unread {
+    Padding,
+    /// An element with this unknown tag.
+    Tag(u8),
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Coordinates {
     pub areas: Vec<Area>,
@@ -41,6 +49,8 @@ pub struct Coordinates {
     pub wait_s: Option<u8>,
     /// What stopped the reading. The shapes before it are kept.
     pub fault: Option<AreaError>,
+    /// The first thing that was stepped over.
+    pub unread: Option<Unread>,
 }
 
 pub fn decode(data: &[u8]) -> Coordinates {
@@ -70,10 +80,11 @@ fn read_elements(data: &[u8], coordinates: &mut Coordinates) -> Result<(), AreaE
                 let radius_km = f64::from(bits(body, POINT_BITS, RADIUS_BITS)) * RADIUS_STEP_KM;
                 coordinates.areas.push(Area::Circle { center: point(body, 0), radius_km });
             }
-            _ => {}
+            tag => _ = coordinates.unread.get_or_insert(Unread::Tag(tag)),
         }
         at += length;
     }
+    coordinates.unread = coordinates.unread.or((at < data.len()).then_some(Unread::Padding));
     Ok(())
 }
 
@@ -147,7 +158,7 @@ mod tests {
         let read = decode_hex(&format!("{CIRCLE_HEX} 700cff 100c1e 0000"));
         let areas = vec![Area::Circle { center: [0.0, 90.0], radius_km: 2.5 }];
         assert_eq!(hex::encode(encode(&areas).unwrap()), CIRCLE_HEX.replace(' ', ""));
-        assert_eq!(read, Coordinates { areas, wait_s: Some(30), fault: None });
+        assert_eq!(read, Coordinates { areas, wait_s: Some(30), fault: None, unread: None });
     }
 
     #[test]

@@ -2,7 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::area::{self, AreaError};
+use super::android::{self, TextTrouble};
+use super::area::{self, AreaError, Unread};
 use super::cb_data::{self, Malformed, Text};
 use super::coding::DEFAULT_DCS;
 use super::serial::Serial;
@@ -75,6 +76,8 @@ pub enum Flaw {
     Data(Malformed),
     Area(AreaError),
     Trigger,
+    AndroidText(TextTrouble),
+    AndroidArea(Unread),
 }
 
 /// Reads a message of any bytes, as far as they allow.
@@ -145,10 +148,14 @@ fn read_content(warning: &mut Warning, payload: &WarningBytes) -> Vec<Flaw> {
         payload.dcs.is_none().then_some(Flaw::NoCodingScheme),
         malformed.map(Flaw::Data),
         coordinates.fault.map(Flaw::Area),
+        android::area_trouble(&payload.area).map(Flaw::AndroidArea),
     ];
     if warning.key.message_id != trigger::MESSAGE_ID {
         let Text { text, language } = cb_data::text(&pages, payload.dcs.unwrap_or(DEFAULT_DCS));
         (warning.text, warning.language) = (text, language);
+        flaws.push(
+            payload.dcs.and_then(|dcs| android::text_trouble(dcs, &payload.data)).map(Flaw::AndroidText),
+        );
     } else if let Some(page) = pages.first() {
         match trigger::decode(page.used) {
             Some(read) => {

@@ -1,5 +1,6 @@
 //! Warnings as TS 23.041 defines them, from segments to text. Pure: time is an argument.
 
+pub mod android;
 pub mod area;
 pub mod assembly;
 pub mod bounded;

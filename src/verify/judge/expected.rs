@@ -58,6 +58,7 @@ impl ExpectedChecks<'_> {
         self.compare(copies[0].warning, None, None);
         self.warnings.extend(copies.iter().map(|copy| copy.warning));
         self.find_variants(&cells, &copies);
+        self.checks.extend(judge.update(self.entry, &cells));
         let timing = Timing { judge, entry: self.entry, cells: &candidates, copies: &copies };
         self.checks.extend(timing.checks().into_iter().map(|check| check.at(name.clone())));
         for copy in &copies {

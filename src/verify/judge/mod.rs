@@ -9,6 +9,7 @@ mod handsets;
 #[cfg(test)]
 mod tests;
 mod timing;
+mod update;
 mod watch;
 
 use jiff::Timestamp;
