@@ -115,7 +115,8 @@ fn an_rtl_sdr_holds_the_narrowest_cell_and_says_that_a_wider_one_is_too_wide() {
 #[test]
 fn a_limesdr_changes_port_with_the_band_unless_the_user_names_one() {
     let air = air(6, "1815M");
-    let listen = "listen --device limesuiteng --earfcn 1300 --no-store --clock-source external";
+    let listen =
+        "listen --device limesuiteng --earfcn 1300 --no-store --backpressure --clock-source external";
     let events = until_warning(&mut command(&air, "model=limesuiteng", listen));
     assert_eq!(events[0]["antenna"], "LNAH");
     assert_eq!(codes(&events), ["radio-lock-unknown"]);

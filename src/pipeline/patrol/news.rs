@@ -37,7 +37,7 @@ pub fn of(event: &Event) -> Vec<News> {
                 si.segments.iter().map(|it| News::Segment(it.kind, (it.message_id, it.serial_number)));
             schedule.chain(segments).collect()
         }
-        Body::Warning(warning) => whole(&warning.key),
+        Body::Warning(warning) | Body::Conflict(warning) => whole(&warning.key),
         Body::Sighting(sighting) => whole(&sighting.key),
         Body::Repetition(again) => whole(&again.key),
         _ => Vec::new(),
