@@ -161,6 +161,33 @@ fn radios_without_timestamps_patrol_too_and_a_silent_carrier_does_not_stop_them(
 }
 
 #[test]
+fn a_retuning_so_slow_that_the_driver_overflows_is_no_loss_whether_or_not_its_length_is_told() {
+    let airs = three();
+    for (model, driver) in [("b210", "uhd"), ("limesdr", "lime"), ("hackrf", "hackrf"), ("pluto", "plutosdr")]
+    {
+        let listen = format!("listen --device {driver} --earfcn 6200,3625 --rate 2M --no-store");
+        let mut command =
+            airs[0].as_model(&format!("{}model={model},rewind=1,retune=0.1043,holds=0.03", others(&airs)));
+        // Where the overflow is not counted, the sample clock runs slower than the recording.
+        let events = events_of(command.args(listen.split(' ')).args(["--backpressure", "--duration", "1.8"]));
+        assert_untroubled(&events);
+        assert_eq!(fields(&events, "warning", "text"), [TEXT], "{model}");
+    }
+}
+
+#[test]
+fn a_radio_that_does_not_wait_for_the_decoder_patrols_too() {
+    let airs = three();
+    let mut command = airs[0].as_model(&format!("{}model=b210,loop=1,speed=1,retune=0.02", others(&airs)));
+    let listen = "listen --device uhd --earfcn 6200,6220,3625 --rate 1.92M --no-store";
+    let running = radio::Running::start(command.args(listen.split(' ')));
+    let mut networks = [0, 1].map(|_| running.wait_for("warning")["plmn"].to_string());
+    networks.sort();
+    assert_eq!(networks, ["\"00102\"", "\"00103\""]);
+    assert_eq!(running.stop(rustix::process::Signal::INT)["errors"], 0);
+}
+
+#[test]
 fn a_cell_that_goes_off_air_is_lost_and_a_driver_that_aborts_does_not_end_the_patrol() {
     let [first, ..] = three();
     let airs = [first, air(2, 0.6, None, "")];

@@ -13,6 +13,7 @@
 //   gain_at           the gain at which samples pass unchanged; without it the gain does nothing
 //   ppm               how fast its crystal runs
 //   retune            the seconds for which a running stream still gives the old frequency
+//   holds             the seconds of those that its buffers hold before they overflow
 //   link              the rate above which samples are dropped
 //   count             the number of radios that are listed
 //   short=1           give reads of random length
@@ -157,6 +158,7 @@ public:
             backlog_to_ = world_.position + std::round(number(args_, "retune") * file_rate_);
             stale_to_ = backlog_to_ + std::floor(0.9 * model_.buffer) * file_rate_ / rate_;
             stale_freq_ = freq_;
+            full_at_ = world_.position + number(args_, "holds", 1e9) * file_rate_;
             log("hop " + std::to_string(world_.position / file_rate_) + " " + std::to_string(std::llround(hz)));
             if (speed_ > 0) std::this_thread::sleep_for(Seconds(number(args_, "retune") / speed_));
         }
@@ -235,6 +237,10 @@ public:
             return error;
         }
         double &position = world_.position;
+        if (position >= full_at_ && position < backlog_to_) {
+            position = backlog_to_;
+            if (model_.tells_overflow) return SOAPY_SDR_OVERFLOW;
+        }
         if (timeout_us == 0 && !model_.blocks && position >= backlog_to_) return SOAPY_SDR_TIMEOUT;
         const double step = file_rate_ / rate_;
         if (short_reads_) count = 1 + random_() % count;
@@ -367,7 +373,7 @@ private:
     bool streaming_ = false, stalled_ = false, frozen_ = false, removed_ = false;
     Clock::time_point started_;
     // Positions, as the world's.
-    double started_at_ = 0, lost_at_ = 0, backlog_to_ = 0, stale_to_ = 0;
+    double started_at_ = 0, lost_at_ = 0, backlog_to_ = 0, full_at_ = 0, stale_to_ = 0;
     double stale_freq_ = 0;
     std::vector<float> noise_ = std::vector<float>(1 << 18);
     Samples heard_;

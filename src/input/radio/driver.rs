@@ -26,6 +26,7 @@ pub struct RadioSettings {
 
 impl RadioSettings {
     /// With every option at its default.
+    #[cfg(any(feature = "soapy", test))]
     pub fn of(device: &str) -> Self {
         Self {
             device: device.to_owned(),
