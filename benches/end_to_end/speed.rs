@@ -10,12 +10,34 @@ use anyhow::{Result, ensure};
 use num_complex::Complex32;
 use wait4::Wait4;
 
-use crate::{delivers, replay, steady, synthesise};
+use crate::{TEXT, delivers, replay, steady, synthesise};
 
 const RUNS: usize = 5;
 
+/// Six cells on one carrier, of which the first three are the sectors of one site.
+fn city() -> String {
+    let cell = |(pci, level_db, delay_us, first_sfn)| {
+        format!(
+            "[[cell]]\npci = {pci}\nprb = 100\nports = 2\nlevel_db = {level_db}\nload = 0.3\nfading = 'epa'\n\
+             si_repeats = 4\ndelay_us = {delay_us}\nfirst_sfn = {first_sfn}\npaging_cycle_frames = 128\npaging_occasions = 128\n"
+        )
+    };
+    let cells = [
+        (30, 0, 0, 0),
+        (31, -5, 0, 0),
+        (32, -9, 0, 0),
+        (211, -11, 4113, 231),
+        (127, -13, 5484, 308),
+        (404, -15, 6855, 385),
+    ];
+    format!("{}[[warning]]\nmessage_id = 4370\ntext = '{TEXT}'\n", cells.map(cell).concat())
+}
+
 pub fn run(folder: &Path) -> Result<()> {
-    println!("| Signal | CPU s per signal s | Floor | Peak memory |\n|---|---|---|---|");
+    println!(
+        "| Signal | CPU s per signal s | Against the first | Floor | Peak memory |\n|---|---|---|---|---|"
+    );
+    let mut first = None;
     let fading = "fading = 'epa'";
     for (name, rate, seconds, snr_db, tables) in [
         ("20 MHz at 30.72 MS/s", 30.72e6, 5.0, 20, steady(100, fading)),
@@ -24,7 +46,9 @@ pub fn run(folder: &Path) -> Result<()> {
         ("20 MHz at 20 MS/s", 20e6, 5.0, 20, steady(100, fading)),
         ("5 MHz at 7.68 MS/s", 7.68e6, 5.0, 20, steady(25, fading)),
         ("5 MHz at -10 dB", 7.68e6, 5.0, -10, steady(25, "")),
-        ("An empty channel at 30.72 MS/s", 30.72e6, 5.0, 20, "cell = []".to_owned()),
+        ("20 MHz at -8 dB and 23.04 MS/s", 23.04e6, 8.0, -8, steady(100, "")),
+        ("A city at 23.04 MS/s", 23.04e6, 4.0, 25, city()),
+        ("An empty channel at 30.72 MS/s", 30.72e6, 8.0, 20, "cell = []".to_owned()),
     ] {
         let keys = format!("rate = {rate}\nduration_s = {seconds}\nsnr_db = {snr_db}");
         let recording = synthesise(folder, &keys, &tables)?;
@@ -37,9 +61,10 @@ pub fn run(folder: &Path) -> Result<()> {
         }
         runs.sort_by_key(|run| run.0);
         let (cpu, memory, floor) = runs[RUNS / 2];
+        let load = cpu.as_secs_f64() / seconds;
         println!(
-            "| {name} | {:.3} | {:.3} | {} MB |",
-            cpu.as_secs_f64() / seconds,
+            "| {name} | {load:.3} | {:.1} | {:.3} | {} MB |",
+            load / *first.get_or_insert(load),
             floor / seconds,
             memory / 1_000_000
         );

@@ -10,14 +10,15 @@ use crate::{Config, Report, Stage};
 
 /// Further cells of a carrier are too weak beside the first eight to be of use.
 const MOST_CELLS: usize = 8;
+/// The narrowest cell reaches this far from its centre.
+pub const LEAST_HALF_WIDTH_HZ: f64 = 547.5e3;
 /// A cell unheard for this long is given up. Fades are shorter, even at walking pace.
 const LOST_AFTER_S: f64 = 0.5;
 /// A neighbour's pilots are cancelled if it is no more than 3 dB weaker; the strongest two at most.
 const CANCELLED_LEVEL: f32 = 0.5;
 const MOST_CANCELLED: usize = 2;
-/// While no cell is followed, the power within a synchronisation signal's reach is measured this often.
+/// While no cell is followed, the power in the narrowest cell's width is measured this often.
 const WATCH_TICKS: i64 = 4;
-const WATCHED_HZ: f64 = 550e3;
 /// A search is made out of turn when that exceeds its peak by 3 dB, six times the meter's scatter. The
 /// peak falls by 1 dB a second, too slowly for bursts to keep us busy.
 const RISE: f32 = 2.0;
@@ -86,6 +87,12 @@ impl Carrier {
         self.lock
     }
 
+    /// How far its cells reach from its centre.
+    pub fn half_width_hz(&self) -> f64 {
+        let widths = self.followers.iter().map(|follower| follower.located().cell.bandwidth.occupied_hz());
+        widths.fold(2.0 * LEAST_HALF_WIDTH_HZ, f64::max) / 2.0
+    }
+
     /// The ticks for which the quietest cell has not been heard, of those that may have jumped.
     fn quiet_ticks(&self, tick: &Tick) -> i64 {
         let may_have_jumped = |follower: &&Follower| tick.number < self.upset_until || follower.is_missed();
@@ -122,7 +129,7 @@ impl Carrier {
     /// Brings the search forward if something has come on air.
     fn watch(&mut self, tick: &Tick) {
         let status = tick.meter.measure(tick.view, 0);
-        let power = status.power_around(self.offset_hz as f64, WATCHED_HZ, tick.view.rate());
+        let power = status.power_around(self.offset_hz as f64, LEAST_HALF_WIDTH_HZ, tick.view.rate());
         if self.peak.is_some_and(|peak| power > RISE * peak) {
             (self.has_risen, self.next_search) = (true, self.next_search.min(tick.number + SHORT_TICKS));
         }
@@ -151,7 +158,7 @@ impl Carrier {
                 let antenna = self.neighbours.antenna() + ticks as usize / 4;
                 self.probe(tick, Probe { antenna, ..lock.probe(ticks) });
             } else {
-                let (probe, next) = self.neighbours.next(lock, tick.number, tick.view.rate());
+                let (probe, next) = self.neighbours.next(lock, tick.number, tick.view.rate(), tick.is_last);
                 self.next_search = next;
                 self.probe(tick, probe);
             }

@@ -24,6 +24,8 @@ const ERROR_FLOOR: f32 = 0.005;
 const SETTLING: f32 = 64.0;
 /// Noise that changes by 12 dB is a burst or a change of gain, not chance: the averages start afresh.
 const JUMP: f32 = 16.0;
+/// From this sum of its pilots' SNRs, one symbol shows the channel's statistics to a tenth.
+const PLENTY: f32 = 100.0;
 /// The long-term noise counts for this many pilots beside a subframe's own.
 const NOISE_PRIOR: f32 = 24.0;
 
@@ -112,6 +114,11 @@ impl Estimator {
         if self.noise > 0.0 { self.signal() / self.noise } else { 0.0 }
     }
 
+    /// Whether the statistics of the channel need every pilot that there is.
+    fn is_scarce(&self) -> bool {
+        self.deep && self.snr() * (self.raw.len() as f32) < PLENTY
+    }
+
     /// The noise and interference in the current subframe.
     pub fn noise(&self) -> f32 {
         let per_symbol = self.raw.len() as f32;
@@ -121,6 +128,7 @@ impl Estimator {
 
     /// Takes in the pilots of one symbol, received at time `t`.
     pub fn observe(&mut self, pilots: &Pilots, row: &[Complex32], subframe: u8, symbol: usize, t: f64) {
+        let is_scarce = self.is_scarce();
         for port in pilots.pattern.ports_in(symbol) {
             let first = self.gather(pilots, row, subframe, symbol, port);
             let memory = &mut self.memory[port];
@@ -134,14 +142,14 @@ impl Estimator {
             let snapshot = Snapshot { t, energy: response.energy(), response, noise: fit.noise };
             // Ports 2 and 3 may not exist while the MIB is unknown, and add little to the statistics.
             if port < 2 && fit.power.is_normal() {
-                if self.deep || port == symbol % 2 {
+                if is_scarce || port == symbol % 2 {
                     for old in LAGS.iter().filter_map(|lag| memory.get(lag - 1)) {
                         let norm = snapshot.energy.sqrt() * old.energy.sqrt();
                         self.doppler
                             .add(t - old.t, snapshot.response.correlation(&old.response) * (1.0 / norm));
                     }
                 }
-                if self.deep || symbol == 0 {
+                if is_scarce || symbol == 0 || self.deep && port == symbol % 2 {
                     self.delay.add(&self.raw, fit.power);
                 }
                 let has_jumped = !(1.0 / JUMP..JUMP).contains(&(fit.noise / self.noise));
@@ -228,7 +236,9 @@ impl Estimator {
     pub fn update(&mut self) -> Errors {
         let errors = Errors { delay_s: self.delay.update(), frequency_hz: self.doppler.update() };
         self.updates = self.updates.wrapping_add(1);
-        if self.updates.is_power_of_two() || self.updates.is_multiple_of(if self.deep { 8 } else { 32 }) {
+        if self.updates.is_power_of_two()
+            || self.updates.is_multiple_of(if self.is_scarce() { 8 } else { 32 })
+        {
             // The time filter will remove noise too, so this one should shrink the signal that much less.
             let time_gain =
                 if self.deep { self.doppler.coherent_symbols().min(DEPTH as f32 / 2.0) } else { 1.0 };

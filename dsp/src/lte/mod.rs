@@ -15,4 +15,5 @@ pub mod report;
 pub mod schedule;
 pub mod search;
 mod survey;
+mod tones;
 pub mod transmit;

@@ -5,18 +5,16 @@ use std::ops::RangeInclusive;
 use crate::lte::away::CellMemory;
 use crate::lte::carrier::{Carrier, Tick};
 use crate::lte::follow::site;
-use crate::lte::search::plan::{SHORT_TICKS, TICK_S};
+use crate::lte::search::plan::TICK_S;
 use crate::lte::search::{Findings, Scanner};
 use crate::lte::survey::{self, Survey};
+use crate::lte::tones::ToneWatch;
 use crate::signal::front::history::History;
 use crate::signal::front::meter::Meter;
-use crate::signal::front::tones::ToneFinder;
 use crate::signal::vector::decibels;
 use crate::{Block, CellId, Interpreter, Output, Stage};
 
 const STATUS_TICKS: i64 = 20;
-/// Tones are looked for this often, from just before the first search.
-const TONE_TICKS: i64 = 20;
 /// A cell is decoded from this many samples before it was found, within these times. That is 150 ms,
 /// and 18 MB of 16-bit samples, at 30.72 MS/s.
 const KEPT_SAMPLES: f64 = 4.6e6;
@@ -93,9 +91,7 @@ pub struct Receiver {
     history: History,
     scanner: Scanner,
     meter: Meter,
-    tones: ToneFinder,
-    /// The tick at which to look for them again.
-    next_tones: i64,
+    tones: ToneWatch,
     survey: Option<Survey>,
     carriers: Vec<Carrier>,
     memory: CellMemory,
@@ -122,8 +118,7 @@ impl Receiver {
             history: History::new(config.rate),
             scanner: Scanner::new(config.rate),
             meter: Meter::new(),
-            tones: ToneFinder::new(config.rate),
-            next_tones: SHORT_TICKS,
+            tones: ToneWatch::new(config.rate),
             survey: config.offset_hz.is_none().then(|| Survey::new(config.rate)),
             carriers: config
                 .offset_hz
@@ -155,7 +150,7 @@ impl Receiver {
         }
         self.resumed = self.history.end();
         self.tick = (self.t() / TICK_S) as i64 + 1;
-        self.next_tones = self.tick + SHORT_TICKS;
+        self.tones.resume(self.tick);
         self.carriers.iter_mut().for_each(|carrier| carrier.interrupt(self.tick - 1));
         self.collect(outputs);
     }
@@ -168,7 +163,7 @@ impl Receiver {
         self.history.forget_before(self.history.end());
         self.resumed = self.history.end();
         self.tick = (self.t() / TICK_S) as i64 + 1;
-        self.next_tones = self.next_tones.max(self.tick + 1);
+        self.tones.resume(self.tick);
         self.carriers.iter_mut().for_each(|carrier| carrier.leave(self.tick - 1));
         self.collect(outputs);
     }
@@ -176,6 +171,7 @@ impl Receiver {
     /// Ends the stream: searches once more, and gives what was held back.
     pub fn finish(&mut self, outputs: &mut Vec<Output>) {
         self.search(self.history.end(), true);
+        self.remove_tones(outputs);
         self.collect(outputs);
         self.advance(self.history.end(), true, outputs);
     }
@@ -224,8 +220,11 @@ impl Receiver {
             if tick_at > self.history.end() {
                 break;
             }
-            self.find_tones(tick_at, outputs);
+            self.tones.look(self.tick, &self.history, tick_at);
+            self.remove_tones(outputs);
             self.search(tick_at, false);
+            // A cell that has just been found may reach further than was searched.
+            self.remove_tones(outputs);
             self.collect(outputs);
             if self.tick % STATUS_TICKS == 0 {
                 let followers = self.carriers.iter().flat_map(|carrier| &carrier.followers);
@@ -237,14 +236,8 @@ impl Receiver {
         self.history.forget_before(self.history.end() - self.kept() - 2 * tick_len as i64);
     }
 
-    fn find_tones(&mut self, end: i64, outputs: &mut Vec<Output>) {
-        if self.tick >= self.next_tones {
-            self.next_tones = self.tick + TONE_TICKS;
-            let tones = self.tones.find(&self.history.until(end).raw(), end);
-            let now = end as f64 / self.config.rate;
-            outputs.extend(tones.iter().filter(|tone| tone.t == now).copied().map(Output::Tone));
-            self.history.remove_tones(tones);
-        }
+    fn remove_tones(&mut self, outputs: &mut Vec<Output>) {
+        self.tones.apply(&self.carriers, self.survey.is_some(), &mut self.history, outputs);
     }
 
     fn advance(&mut self, until: i64, is_last: bool, outputs: &mut Vec<Output>) {

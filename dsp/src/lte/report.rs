@@ -12,7 +12,7 @@ pub enum Output {
     Report(Report),
     /// News of the samples, five times a second.
     Status(Status),
-    /// A tone has appeared among the samples.
+    /// A tone has appeared within a carrier, and is being removed.
     Tone(Tone),
 }
 

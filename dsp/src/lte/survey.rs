@@ -1,6 +1,6 @@
 //! The search for carriers anywhere within the samples.
 
-use crate::lte::carrier::{Carrier, Tick};
+use crate::lte::carrier::{Carrier, LEAST_HALF_WIDTH_HZ, Tick};
 use crate::lte::search::plan::{self, LONG_TICKS, SHORT_TICKS, SLICE_HZ};
 use crate::lte::search::{Clock, Probe};
 use crate::signal::front::Samples;
@@ -9,8 +9,6 @@ use crate::signal::front::meter::Meter;
 
 /// Carriers lie on a raster of 100 kHz (TS 36.101 5.7.2).
 const RASTER_HZ: f64 = 100e3;
-/// The narrowest cell reaches this far from its centre.
-const LEAST_HALF_WIDTH_HZ: f64 = 547.5e3;
 /// Ticks between slices once the first sweep is done, which costs about a fifth of a core.
 const PACE: i64 = 16;
 
@@ -110,9 +108,7 @@ impl Survey {
 
 /// Whether a cell at `hz` would overlap this carrier's.
 pub fn covers(carrier: &Carrier, hz: f64) -> bool {
-    let widths =
-        carrier.followers.iter().map(|follower| follower.located().cell.bandwidth.occupied_hz() / 2.0);
-    (hz - carrier.offset_hz as f64).abs() < widths.fold(LEAST_HALF_WIDTH_HZ, f64::max)
+    (hz - carrier.offset_hz as f64).abs() < carrier.half_width_hz()
 }
 
 /// The nominal offset of a carrier found at `hz`. A tied clock's error tells the tuner's, which may

@@ -82,11 +82,7 @@ impl InitialSearch {
         };
         let everywhere = |mirrored| self.slices.iter().map(move |&hz| (hz, mirrored));
         let sweep = |ticks, mirrored| everywhere(mirrored).map(move |place| look(ticks, place, SLICE_STEPS));
-        let is_routine = round > 1 && self.wait >= notice_ticks(rate);
-        let is_long = round > 0 && !has_risen && (!is_routine || round % 4 == 3);
-        let mut probes = Vec::from_iter(
-            (is_long || !is_routine).then(|| near(if is_long { LONG_TICKS } else { SHORT_TICKS })),
-        );
+        let mut probes = vec![near(if round == 0 || has_risen { SHORT_TICKS } else { LONG_TICKS })];
         if has_risen || lock.is_none() && round == 0 {
             probes.extend(sweep(SHORT_TICKS, false).chain(sweep(SHORT_TICKS, true)));
         } else if lock.is_none() && round == 1 {
@@ -99,16 +95,18 @@ impl InitialSearch {
             let others = sweep(SHORT_TICKS, false).skip(1).chain(sweep(SHORT_TICKS, true));
             let mut rest = others.chain(sweep(LONG_TICKS, false).skip(1)).chain(sweep(LONG_TICKS, true));
             let is_deep = turn % WEAK_FACTOR as usize == WEAK_FACTOR as usize - 1;
-            probes.extend(sweep(if is_deep { LONG_TICKS } else { SHORT_TICKS }, false).next());
-            probes.extend(rest.nth(turn / 2 % (4 * count - 2)).filter(|_| turn % 2 == 0));
+            // The first rounds come close upon a sweep of everything, and on each other.
+            if lock.is_some() || turn >= 2 {
+                probes.extend(sweep(if is_deep { LONG_TICKS } else { SHORT_TICKS }, false).next());
+                probes.extend(rest.nth(turn / 2 % (4 * count - 2)).filter(|_| turn % 2 == 0));
+            }
         }
         // Each round tries the next antenna, in case one is dead.
         probes.iter_mut().for_each(|probe| probe.antenna = round + round / 2);
-        // A cell that has been glimpsed, or has just gone, is worth more than the hope of one.
-        let is_hopeful = round < 2 || self.hint.is_some() && round.is_multiple_of(2) || has_risen;
-        let wait = if is_hopeful { LONG_TICKS } else { notice_ticks(rate).min(2 * self.wait) };
-        self.wait = wait;
-        (probes, if round == 0 { LONG_TICKS - SHORT_TICKS } else { wait })
+        // A cell that has been glimpsed is worth more than the hope of one.
+        let longest = if self.hint.is_some() { 3 * LONG_TICKS } else { notice_ticks(rate) };
+        self.wait = if round < 2 || has_risen { LONG_TICKS } else { longest.min(2 * self.wait) };
+        (probes, if round == 0 { LONG_TICKS - SHORT_TICKS } else { self.wait })
     }
 
     pub fn restart(&mut self) {
@@ -136,7 +134,7 @@ impl NeighbourSearch {
     pub fn stir(&mut self, tick: i64) -> i64 {
         (self.next_long, self.wait) =
             (self.next_long.min(tick + Self::FIRST_WAIT), Some(2 * Self::FIRST_WAIT));
-        self.next_long
+        self.next_long.max(tick + LONG_TICKS - SHORT_TICKS)
     }
 
     pub fn antenna(&self) -> usize {
@@ -144,8 +142,9 @@ impl NeighbourSearch {
     }
 
     /// The probe to try now, and the tick of the next.
-    pub fn next(&mut self, lock: Lock, tick: i64, rate: f64) -> (Probe, i64) {
-        let (is_long, longest) = (tick >= self.next_long, WEAK_FACTOR * notice_ticks(rate));
+    pub fn next(&mut self, lock: Lock, tick: i64, rate: f64, is_last: bool) -> (Probe, i64) {
+        let (is_long, longest) =
+            (tick >= self.next_long || is_last && self.wait.is_some(), WEAK_FACTOR * notice_ticks(rate));
         let probe =
             Probe { antenna: self.antenna(), ..lock.probe(if is_long { LONG_TICKS } else { SHORT_TICKS }) };
         self.round += 1;
