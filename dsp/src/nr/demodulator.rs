@@ -13,7 +13,7 @@ use crate::signal::fft::{self, Fft};
 use crate::signal::front::Samples;
 use crate::signal::ofdm::chirp::Chirp;
 use crate::signal::ofdm::clock::{Position, Timeline};
-use crate::signal::vector::{largest_magnitude, rotate, sum_of, turns, with_vectors};
+use crate::signal::vector::{rotate, turns, with_vectors};
 
 pub const ANTENNAS: usize = 2;
 /// The window's edges are tapered over this share of the prefix. That keeps out a neighbouring carrier,
@@ -21,8 +21,6 @@ pub const ANTENNAS: usize = 2;
 const TAPER: f64 = 0.28;
 /// A mixer this many subcarriers off leaks -35 dB between them.
 const MIXER_TOLERANCE: f64 = 0.01;
-/// An element this far above the mean power is a tone. A lone PDCCH in the largest CORESET stays below it.
-const TONE_POWER: f32 = 30.0;
 
 /// A cell's time and frequency, as they appear among the samples.
 #[derive(Clone, Copy, Debug)]
@@ -161,24 +159,6 @@ impl Demodulator {
                 turns(early / self.period),
             );
         }
-        suppress_tones(out);
-    }
-}
-
-/// Weights each element that is far too strong by the inverse of its power.
-fn suppress_tones(elements: &mut [Complex32]) {
-    let parts: &[f32] = bytemuck::cast_slice(elements);
-    let energy = with_vectors(
-        #[inline(always)]
-        || sum_of(parts, |part| part * part),
-    );
-    let limit = TONE_POWER * energy / elements.len() as f32;
-    if 2.0 * largest_magnitude(parts).powi(2) > limit {
-        let typical = limit / TONE_POWER;
-        elements
-            .iter_mut()
-            .filter(|element| element.norm_sqr() > limit)
-            .for_each(|tone| *tone *= typical / tone.norm_sqr());
     }
 }
 

@@ -9,9 +9,12 @@ use super::search::plan::{Planner, Probe, TICK_S};
 use super::search::{Found, Scanner};
 use crate::signal::front::history::History;
 use crate::signal::front::meter::Meter;
+use crate::signal::front::tones::ToneFinder;
 use crate::{Block, CellId, ConfigError, Executor, Job, Stage};
 
 const STATUS_TICKS: i64 = 10;
+/// Tones are looked for at this tick, just before the first search, and then as often as the status is given.
+const FIRST_TONE_TICK: i64 = 2;
 /// A cell is decoded from this many samples before it was found, within these times. That is 160 ms,
 /// and 15 MB of 16-bit samples, at 23.04 MS/s.
 const KEPT_SAMPLES: f64 = 3.7e6;
@@ -70,6 +73,7 @@ pub struct Receiver {
     history: History,
     gaps: Vec<Range<i64>>,
     meter: Meter,
+    tones: ToneFinder,
     planner: Planner,
     scanner: Scanner,
     followers: Vec<Follower>,
@@ -98,6 +102,7 @@ impl Receiver {
             history: History::new(config.rate),
             gaps: Vec::new(),
             meter: Meter::new(),
+            tones: ToneFinder::new(config.rate),
             planner: Planner::new(
                 config.rate,
                 config.center_hz,
@@ -193,6 +198,12 @@ impl Receiver {
             if end > self.history.end() {
                 break;
             }
+            if self.tick % STATUS_TICKS == FIRST_TONE_TICK {
+                let tones = self.tones.find(&self.history.until(end).raw(), end);
+                let now = end as f64 / self.config.rate;
+                outputs.extend(tones.iter().filter(|tone| tone.t == now).copied().map(Output::Tone));
+                self.history.remove_tones(tones);
+            }
             self.advance(end, false, outputs);
             let followed: Vec<_> =
                 self.followers.iter().map(|cell| (cell.channel(), cell.is_heard())).collect();
@@ -203,8 +214,9 @@ impl Receiver {
                 self.advance(end, false, outputs);
             }
             if self.tick % STATUS_TICKS == 0 {
-                outputs
-                    .push(Output::Status(self.meter.measure(self.history.until(end), self.followers.len())));
+                outputs.push(Output::Status(
+                    self.meter.measure(self.history.until(end).raw(), self.followers.len()),
+                ));
             }
             self.tick += 1;
         }

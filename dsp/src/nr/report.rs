@@ -3,7 +3,7 @@
 use num_complex::Complex32;
 
 use super::cell::{Cell, CoresetZero};
-use crate::{CellId, Status};
+use crate::{CellId, Status, Tone};
 
 /// What a [`Receiver`](super::Receiver) gives.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +13,8 @@ pub enum Output {
     Report(Report),
     /// News of the samples, five times a second.
     Status(Status),
+    /// A steady tone has appeared, and is removed from the samples.
+    Tone(Tone),
 }
 
 /// One observation of one cell. A cell's reports come in order of time; a newly found cell

@@ -4,7 +4,7 @@ use fearless_simd::{i16x8, prelude::*, u8x16};
 
 use super::{Code, LONGEST};
 use crate::coding::lanes::quantise;
-use crate::signal::vector::vectorised;
+use crate::signal::vector::{vectorised, with_vectors};
 
 const PATHS: usize = 8;
 /// No sum of 512 soft bits within this limit overflows.
@@ -61,6 +61,9 @@ pub struct Path {
 }
 
 pub struct Decoder {
+    channel: [i16; LONGEST],
+    /// The sum of the magnitudes of what was sent.
+    magnitude: i32,
     soft: Vec<Row>,
     /// Minus one for a one.
     bits: Vec<Row>,
@@ -68,23 +71,93 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn new() -> Self {
-        Self { soft: vec![[0; PATHS]; 2 * LONGEST], bits: vec![[0; PATHS]; LONGEST] }
+        Self {
+            channel: [0; LONGEST],
+            magnitude: 0,
+            soft: vec![[0; PATHS]; 2 * LONGEST],
+            bits: vec![[0; PATHS]; LONGEST],
+        }
+    }
+
+    /// Takes the soft bits for the calls that follow, which must have the same code.
+    pub fn load(&mut self, code: &Code, soft: &[f32]) {
+        self.channel = channel(code, soft);
+        let sum: i32 = self.channel.iter().map(|value| i32::from(value.abs())).sum();
+        self.magnitude = sum - code.shortened.len() as i32 * i32::from(LIMIT);
+    }
+
+    /// The word of a decoder with one path. It is five times as fast as the list, and needs 1.5 dB more.
+    pub fn single(&mut self, code: &Code) -> Path {
+        let (n, soft) = (code.inputs.len(), self.soft.as_flattened_mut());
+        soft[n..2 * n].copy_from_slice(&self.channel[..n]);
+        let (word, cost) = with_vectors(
+            #[inline(always)]
+            || walk_alone(code, soft, self.bits.as_flattened_mut()),
+        );
+        self.path(word, cost)
     }
 
     /// The likeliest words, best first. The caller checks their CRC.
-    pub fn decode(&mut self, code: &Code, soft: &[f32]) -> [Path; PATHS] {
-        let (n, channel) = (code.inputs.len(), channel(code, soft));
-        self.soft[n..2 * n].iter_mut().zip(channel).for_each(|(row, value)| *row = [value; PATHS]);
+    pub fn list(&mut self, code: &Code) -> [Path; PATHS] {
+        let n = code.inputs.len();
+        self.soft[n..2 * n].iter_mut().zip(self.channel).for_each(|(row, value)| *row = [value; PATHS]);
         let (words, costs) = vectorised!(simd => walk(simd, code, &mut self.soft, &mut self.bits));
-        let magnitude = channel.iter().map(|value| i32::from(value.abs())).sum::<i32>()
-            - code.shortened.len() as i32 * i32::from(LIMIT);
-        let mut paths: [Path; PATHS] = std::array::from_fn(|lane| Path {
-            word: words[lane],
-            share: if magnitude > 0 { 1.0 - 2.0 * costs[lane] as f32 / magnitude as f32 } else { 0.0 },
-        });
+        let mut paths: [Path; PATHS] = std::array::from_fn(|lane| self.path(words[lane], costs[lane]));
         paths.sort_by(|a, b| b.share.total_cmp(&a.share));
         paths
     }
+
+    fn path(&self, word: u128, cost: i32) -> Path {
+        Path {
+            word,
+            share: if self.magnitude > 0 { 1.0 - 2.0 * cost as f32 / self.magnitude as f32 } else { 0.0 },
+        }
+    }
+}
+
+/// Gives each of a first child's soft bits the lesser magnitude of its parent's two, with their product's sign.
+#[inline(always)]
+fn descend_left(soft: &mut [i16], len: usize) {
+    let (child, parent) = soft[len..4 * len].split_at_mut(len);
+    for ((child, &a), &b) in child.iter_mut().zip(&parent[..len]).zip(&parent[len..]) {
+        *child = a.min(b).max(-a.max(b));
+    }
+}
+
+/// With one path a row is one value, and a vector holds neighbouring rows.
+#[inline(always)]
+fn walk_alone(code: &Code, soft: &mut [i16], bits: &mut [i16]) -> (u128, i32) {
+    let (mut word, mut cost) = (0, 0);
+    for &step in &code.steps {
+        match step {
+            Step::Left { size } => descend_left(soft, size),
+            Step::Right { size, at } => {
+                let (child, parent) = soft[size..4 * size].split_at_mut(size);
+                for (((child, a), b), sign) in
+                    child.iter_mut().zip(&parent[..size]).zip(&parent[size..]).zip(&bits[at..])
+                {
+                    *child = b + (a ^ sign) - sign;
+                }
+            }
+            Step::Join { size, at } => {
+                let (first, second) = bits[at..at + 2 * size].split_at_mut(size);
+                first.iter_mut().zip(second).for_each(|(first, second)| *first ^= *second);
+            }
+            Step::Frozen { size, at } | Step::Repetition { size, at } => {
+                let (input, values) = (code.inputs[at + size - 1], &soft[size..2 * size]);
+                let (sum, against_zero) = values
+                    .iter()
+                    .fold((0, 0), |(sum, against), &value| (sum + value, against - value.min(0)));
+                let is_one = input != 0 && sum < 0;
+                (word, cost) = (
+                    word | if is_one { input } else { 0 },
+                    cost + i32::from(against_zero + if is_one { sum } else { 0 }),
+                );
+                bits[at..at + size].fill(-i16::from(is_one));
+            }
+        }
+    }
+    (word, cost)
 }
 
 fn channel(code: &Code, soft: &[f32]) -> [i16; LONGEST] {
@@ -132,14 +205,7 @@ fn walk<S: Simd>(simd: S, code: &Code, soft: &mut [Row], bits: &mut [Row]) -> ([
     costs[0] = 0;
     for &step in &code.steps {
         match step {
-            Step::Left { size } => {
-                let (child, parent) = soft[size..4 * size].as_flattened_mut().split_at_mut(size * PATHS);
-                let (upper, lower) = parent.split_at(size * PATHS);
-                for ((child, &a), &b) in child.iter_mut().zip(upper).zip(lower) {
-                    // The lesser magnitude, with the product's sign.
-                    *child = a.min(b).max(-a.max(b));
-                }
-            }
+            Step::Left { size } => descend_left(soft.as_flattened_mut(), size * PATHS),
             Step::Right { size, at } => {
                 first_moves[size.ilog2() as usize] = moves;
                 let (child, parent) = soft[size..4 * size].split_at_mut(size);
@@ -258,6 +324,14 @@ mod tests {
         lanes.into_iter().map(|lane| word(&paths[lane])).collect()
     }
 
+    fn plain_single(code: &Code, soft: &[f32]) -> u128 {
+        let (channel, mut decided) = (channel(code, soft).map(i32::from), Vec::new());
+        for &input in &code.inputs {
+            decided.push(input != 0 && next_input(&channel[..code.inputs.len()], &decided) < 0);
+        }
+        decided.iter().zip(&code.inputs).map(|(&one, input)| u128::from(one) * input).sum()
+    }
+
     #[test]
     fn equals_the_plain_decoder() {
         let (mut rng, mut decoder) = (StdRng::seed_from_u64(1), Decoder::new());
@@ -265,7 +339,9 @@ mod tests {
             let code = Code::new(k, e);
             for snr_db in [-20.0, -8.0, -3.0, 10.0] {
                 let soft = noisy(code.encode(rng.random::<u128>() >> (128 - k)), snr_db, &mut rng);
-                assert_eq!(decoder.decode(&code, &soft).map(|path| path.word)[..], plain(&code, &soft));
+                decoder.load(&code, &soft);
+                assert_eq!(decoder.list(&code).map(|path| path.word)[..], plain(&code, &soft));
+                assert_eq!(decoder.single(&code).word, plain_single(&code, &soft));
             }
         }
     }
@@ -278,7 +354,8 @@ mod tests {
             let is_found = |_: &i32| {
                 let word = rng.random::<u128>() >> (128 - k);
                 let soft = noisy(code.encode(word), snr_db, &mut rng);
-                decoder.decode(&code, &soft).iter().any(|path| path.word == word)
+                decoder.load(&code, &soft);
+                decoder.list(&code).iter().any(|path| path.word == word)
             };
             assert!((0..200).filter(is_found).count() >= 196, "{k} {e}");
         }

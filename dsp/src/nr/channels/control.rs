@@ -143,6 +143,10 @@ impl Region {
             .map(|block| PILOTS.len() * (block - self.pilots_from).max(0) as usize)
     }
 
+    pub fn blocks_of(&self, cces: Range<usize>) -> impl Iterator<Item = i32> {
+        self.cces[cces].iter().flatten().copied()
+    }
+
     /// The candidates of a common search space with these numbers of 1 to 16 CCEs, the largest first.
     pub fn candidates(&self, counts: [u8; 5]) -> Vec<Candidate> {
         let mut candidates = Vec::new();
@@ -150,7 +154,7 @@ impl Region {
             let (size, places) = (1 << level, self.cces.len() >> level);
             for index in (0..count).filter(|_| places > 0) {
                 let first = size * (index * self.cces.len() / (size * count) % places);
-                let mut blocks = self.cces[first..first + size].concat();
+                let mut blocks: Vec<_> = self.blocks_of(first..first + size).collect();
                 blocks.sort();
                 candidates.push(Candidate { cces: first..first + size, blocks });
             }

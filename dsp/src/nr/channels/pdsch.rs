@@ -160,6 +160,30 @@ impl Grant {
         if self.symbols.len() == 2 { 1.0 } else { std::f32::consts::SQRT_2 }
     }
 
+    /// The elements of a symbol that hold data.
+    fn elements_in(&self, (symbol, is_odd_only): (usize, bool)) -> usize {
+        self.blocks.iter().filter(|&&block| !self.is_taken(symbol, block)).count()
+            * if is_odd_only { BLOCK / 2 } else { BLOCK }
+    }
+
+    pub fn elements(&self) -> usize {
+        self.data_symbols().map(|symbol| self.elements_in(symbol)).sum()
+    }
+
+    /// Its first symbols, as far as they hold pilots and this many elements of data, if that leaves out two or more.
+    pub fn beginning(&self, elements: usize) -> Option<Self> {
+        let mut held = 0;
+        let (last, _) = self.data_symbols().find(|&symbol| {
+            held += self.elements_in(symbol);
+            held >= elements
+        })?;
+        let symbols =
+            self.symbols.start..(last.max(*self.pilot_symbols.first()?) + 1).max(self.symbols.start + 3);
+        let pilot_symbols =
+            self.pilot_symbols.iter().copied().filter(|symbol| symbols.contains(symbol)).collect();
+        (symbols.end + 2 <= self.symbols.end).then(|| Self { symbols, pilot_symbols, ..self.clone() })
+    }
+
     /// The symbols with data, each with whether it has data on the odd subcarriers only.
     pub fn data_symbols(&self) -> impl Iterator<Item = (usize, bool)> {
         let symbols = self.symbols.clone().map(|symbol| (symbol, self.pilot_symbols.contains(&symbol)));

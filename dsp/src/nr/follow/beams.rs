@@ -31,6 +31,8 @@ const REACH: i32 = 40;
 const HEARD_PEAK: f32 = 11.5;
 /// Bins below this, or below a tenth of the highest, are noise or side lobes.
 const ECHO_FLOOR: f32 = 6.0;
+/// A faint beam is measured in one burst of this many.
+const FAINT_TURNS: u8 = 4;
 /// The weight of a new SSB in a beam's averages.
 const MEMORY: f32 = 0.2;
 /// The standard deviation of the clock's error after one SSB, and after several were summed.
@@ -106,6 +108,7 @@ pub struct Beams {
     pbch: Pbch,
     tracking: Tracking,
     frequency_variance: f64,
+    bursts: u8,
     dc: Vec<DcOffset>,
     demodulator: Demodulator,
     sounder: Sounder,
@@ -130,6 +133,7 @@ impl Beams {
             pbch: Pbch::new(found.pci),
             tracking: Tracking::new(timeline, 0.0, samples.rate(), CLOCK_SIGMA[usize::from(found.is_summed)]),
             frequency_variance: FIRST_VARIANCE,
+            bursts: 0,
             dc: Vec::new(),
             demodulator: Demodulator::new(samples.rate(), spacing, ssb::SUBCARRIERS, 0.0),
             sounder: Sounder::new(),
@@ -175,8 +179,17 @@ impl Beams {
     pub fn listen(&mut self, samples: &dyn Samples, cell: &Cell, half_frame: i64, sent: u8) -> Burst {
         let coded = self.pbch.encode(self.payload.at(half_frame));
         let strongest = self.strongest();
-        let measured: Vec<_> = (0..8)
-            .filter(|beam| sent >> beam & 1 == 1)
+        self.bursts = self.bursts.wrapping_add(1);
+        // While one beam is received well, those that are far from it are measured in turn.
+        let is_faint = |beam: &Beam| beam.ssbs > 1 && beam.snr < WELL_SNR / 2.0 && !beam.is_well();
+        let has_well = self.beams[usize::from(strongest)].is_well();
+        let is_due = |beam: u8| {
+            !(has_well && is_faint(&self.beams[usize::from(beam)]))
+                || self.bursts % FAINT_TURNS == beam % FAINT_TURNS
+        };
+        let due: Vec<_> = (0..8).filter(|&beam| sent >> beam & 1 == 1 && is_due(beam)).collect();
+        let measured: Vec<_> = due
+            .into_iter()
             .map(|beam| (beam, self.measure(samples, cell, half_frame, beam, &coded, beam == strongest)))
             .collect();
         let loudest = measured.iter().max_by(|a, b| a.1.pilots.total_cmp(&b.1.pilots));

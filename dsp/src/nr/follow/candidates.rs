@@ -1,6 +1,7 @@
 //! Searches the PDCCH candidates of a monitoring occasion.
 
 use std::f32::consts::SQRT_2;
+use std::ops::Range;
 
 use num_complex::Complex32;
 
@@ -10,7 +11,7 @@ use super::guess::Guesser;
 use crate::coding::{descramble, gold, polar};
 use crate::nr::carrier::Carrier;
 use crate::nr::channels::control::{CCE_BITS, Candidate, DATA, PILOTS, Region};
-use crate::nr::channels::dci::{Dci, Format, Kind};
+use crate::nr::channels::dci::{Dci, Format, Kind, P_RNTI};
 use crate::nr::channels::{BLOCK, qpsk};
 use crate::nr::demodulator::{ANTENNAS, Source};
 use crate::signal::estimation::smoother::{Fit, Smoother, Tile, WIDTHS};
@@ -23,6 +24,9 @@ const GUESSABLE_Z: f32 = 1.0;
 const GUESS_BELOW_SNR: f32 = 0.7;
 /// A word that agrees this well with a clear signal is no accident. The best of noise has about 0.5.
 const CLEAR_SHARE: f32 = 0.95;
+/// One that agrees this well, and has a CRC that fits some RNTI, is another user's. A single path that goes
+/// wrong has 0.6 at most, but for the shortest codes.
+const LIKELY_SHARE: f32 = 0.85;
 
 /// How far a DCI can be trusted before its block has passed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,8 +43,9 @@ pub struct Detection {
     pub dci: Dci,
     pub candidate: Candidate,
     pub trust: Trust,
-    /// The power of one element.
+    /// The power of one element, and that over the noise.
     pub power: f32,
+    pub snr: f32,
 }
 
 /// One monitoring occasion.
@@ -111,7 +116,10 @@ impl Searcher {
             .for_each(|(index, antenna)| antenna.read(grid, query, index));
         let can_guess = query.beam.snr < GUESS_BELOW_SNR && !query.guessed.is_empty();
         let (mut searched, mut explained) = (Searched::default(), Vec::<&Candidate>::new());
-        for candidate in query.candidates {
+        // A candidate that is half empty is probably two smaller ones, so it waits for them.
+        let mut candidates: Vec<_> = query.candidates.iter().collect();
+        candidates.sort_by_cached_key(|candidate| self.antennas[0].is_uneven(query.region, candidate));
+        for candidate in candidates {
             if explained.iter().any(|other| other.overlaps(candidate)) {
                 continue;
             }
@@ -136,14 +144,20 @@ impl Searcher {
             let (format, level) = (self.format, candidate.cces.len().ilog2() as usize);
             let code =
                 self.codes[level].get_or_insert_with(|| polar::Code::new(format.word_bits(), soft.len()));
-            let paths = (z >= DECODABLE_Z).then(|| self.decoder.decode(code, soft));
             let is_clear = |path: &polar::Path| path.share > CLEAR_SHARE && power > 2.0 * noise;
-            let passed = paths.iter().flatten().find_map(|path| {
+            let read = |path: &polar::Path| {
                 let (dci, is_ordinary) = format.read(path.word)?;
                 Some((dci, if is_ordinary || is_clear(path) { Trust::Sure } else { Trust::Doubtful }))
-            });
-            let is_another_users =
-                paths.is_some_and(|[best, ..]| is_clear(&best) && format.mask_of(best.word) >> 16 == 0);
+            };
+            let (mut passed, mut is_another_users) = (None, false);
+            if z >= DECODABLE_Z {
+                self.decoder.load(code, soft);
+                let first = self.decoder.single(code);
+                is_another_users = first.share > LIKELY_SHARE && format.mask_of(first.word) < P_RNTI.into();
+                passed = read(&first).or_else(|| {
+                    (!is_another_users).then(|| self.decoder.list(code).iter().find_map(read))?
+                });
+            }
             if passed.is_some() || is_another_users {
                 explained.push(candidate);
             }
@@ -153,7 +167,13 @@ impl Searcher {
                     .then(|| self.guesser.guess(query.carrier, query.guessed, query.slot, code, soft, z))?
             };
             if let Some((dci, trust)) = passed.or_else(|| Some(({ guess }()?, Trust::Guessed))) {
-                searched.detections.push(Detection { dci, candidate: candidate.clone(), trust, power });
+                searched.detections.push(Detection {
+                    dci,
+                    candidate: candidate.clone(),
+                    trust,
+                    power,
+                    snr: power / noise,
+                });
             }
         }
         searched
@@ -191,6 +211,19 @@ impl Antenna {
                 }
             }
         }
+    }
+
+    /// Whether one half of a candidate's CCEs has more than twice the power of the other.
+    fn is_uneven(&self, region: &Region, candidate: &Candidate) -> bool {
+        let Range { start, end } = candidate.cces;
+        let energy = |cces: Range<usize>| {
+            region
+                .blocks_of(cces)
+                .map(|block| self.pilots[(block - region.span.start) as usize].1)
+                .sum::<f32>()
+        };
+        let (first, second) = (energy(start..start.midpoint(end)), energy(start.midpoint(end)..end));
+        end - start > 4 && first.max(second) > 2.0 * first.min(second)
     }
 
     fn fit(&mut self, query: &Query, candidate: &Candidate) {

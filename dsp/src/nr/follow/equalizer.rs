@@ -72,6 +72,20 @@ impl Equalizer {
         }
     }
 
+    /// A block's soft bits from its beginning alone. The rest are zero.
+    pub fn first_soft_bits(
+        &mut self,
+        grid: &mut Grid,
+        source: Source,
+        [beginning, whole]: [&Grant; 2],
+        kind: Kind,
+        width: usize,
+    ) -> Option<&[f32]> {
+        self.soft_bits(grid, source, beginning, kind, width)?;
+        self.soft.resize(whole.elements(), Complex32::ZERO);
+        Some(bytemuck::cast_slice(&self.soft))
+    }
+
     /// The log-likelihood ratios of a block's bits, if its pilots are there.
     pub fn soft_bits(
         &mut self,

@@ -14,9 +14,11 @@ use crate::nr::report::{Occasion, Outcome, Purpose};
 use crate::signal::front::Samples;
 use crate::signal::vector::decibels;
 
-/// While one beam is received well, those below the first SNR are not read: their DCIs seldom decode.
+/// While one beam is received well, those below the first SNR are not read: they can add nothing, and prove nothing.
 /// Otherwise those down to the second add to the combining.
-const LEAST_SNR: [f32; 2] = [0.3, 0.04];
+const LEAST_SNR: [f32; 2] = [1.0, 0.04];
+/// From this SNR on, a block that fails is worth reading with other phase steps.
+const STEP_SNR: f32 = 0.3;
 /// Where two beams' occasions coincide, a DCI is taken for the beam whose first slot it is, unless the
 /// other's level fits better by this many decibels.
 const FIRST_SLOT_BONUS_DB: f32 = 4.0;
@@ -237,16 +239,18 @@ impl Reader {
         let (source, width) =
             (context.beams.source(context.samples, planned.beam), context.beam(planned).width());
         for grant in self.carrier.grants(dci.kind, assignment, origin) {
-            let mut block =
-                self.equalizer.soft_bits(&mut self.grid, source, &grant, dci.kind, width).and_then(|soft| {
-                    self.searcher.guesser.learn(dci.kind, assignment);
-                    self.combiner.decode(planned.purpose, window, grant.bytes, grant.rv, soft)
-                });
-            if block.is_none() && is_sure && !self.has_decoded && context.beam(planned).snr > LEAST_SNR[0] {
+            let early = self.decode_beginning(source, &grant, detection, width);
+            let mut block = early.or_else(|| {
+                let soft = self.equalizer.soft_bits(&mut self.grid, source, &grant, dci.kind, width)?;
+                self.searcher.guesser.learn(dci.kind, assignment);
+                self.combiner.decode(planned.purpose, window, grant.bytes, grant.rv, soft)
+            });
+            if block.is_none() && is_sure && !self.has_decoded && context.beam(planned).snr > STEP_SNR {
                 block = self.try_steps(source, &grant, dci.kind, width);
             }
             if let Some(block) = block {
                 self.has_decoded = true;
+                self.searcher.guesser.learn(dci.kind, assignment);
                 if dci.kind == Kind::Sib1 {
                     let period = self.sib1_period(planned.slot);
                     self.sib1 =
@@ -256,6 +260,30 @@ impl Reader {
             }
         }
         is_sure.then_some((dci.short_message, Outcome::Failed))
+    }
+
+    /// Broadcasts are coded for the edge of the cell, so nearer to it the first symbols are enough. Only
+    /// redundancy version 0 has the block itself there.
+    fn decode_beginning(
+        &mut self,
+        source: Source,
+        grant: &Grant,
+        detection: &Detection,
+        width: usize,
+    ) -> Option<Vec<u8>> {
+        // The real parts must hold the block and the core's parity, and all parts twice its information.
+        let information = (1.0 + detection.snr).log2().min(2.0);
+        let elements = (8 * grant.bytes + 16) as f32 * (2.0 / information).max(1.25);
+        let beginning = (self.has_decoded && grant.rv == 0 && detection.snr > 1.0)
+            .then(|| grant.beginning(elements as usize))??;
+        let soft = self.equalizer.first_soft_bits(
+            &mut self.grid,
+            source,
+            [&beginning, grant],
+            detection.dci.kind,
+            width,
+        )?;
+        self.combiner.decode_alone(grant.bytes, grant.rv, soft)
     }
 
     /// Reads a block that has just failed with each phase step that its pilots allow, and keeps the one that works.

@@ -114,7 +114,8 @@ pub fn decode(pbch: &Pbch, index: u8, ssbs: &[Vec<f32>]) -> Option<Decoded> {
         }
         descramble(&mut sum, pbch.scrambling(beam));
         // Soft bits that are all zero give a word of zeros, which would pass.
-        let paths = decoder.decode(&pbch.code, &sum);
+        decoder.load(&pbch.code, &sum);
+        let paths = decoder.list(&pbch.code);
         let payload = paths.iter().filter(|path| path.share > 0.0).find_map(|path| pbch.read(path.word))?;
         let payload = if ssbs.len() > 1 { renumbered(pbch, payload, beam, ssbs) } else { payload };
         let is_second_half = payload.half_frame() % 2 == 1;

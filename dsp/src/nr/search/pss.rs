@@ -18,10 +18,6 @@ use crate::signal::vector::{largest_magnitude, sum_of, turns, with_vectors};
 
 /// The bins of the short transform: 128 subcarriers, over 8 symbols.
 const SHORT: usize = 1024;
-/// Power is summed over runs of this many bins.
-const RUN: usize = 256;
-/// A bin this far above the mean of its run is a tone.
-const TONE_POWER: f32 = 14.0;
 /// One place in 100,000 passes in noise, which is some twenty in a probe.
 const RARITY: f32 = 11.5;
 /// A peak is compared with this many places on each side, which is half a symbol.
@@ -100,7 +96,6 @@ impl Correlator {
                 spectrum[0] = Complex32::ZERO;
                 let (positive, negative) = spectrum.split_at_mut(long / 2);
                 positive.swap_with_slice(negative);
-                spectrum.chunks_mut(RUN).for_each(remove_tones);
             }
             for &hz in &target.frequencies {
                 // The PSS's middle is one subcarrier below the SSB's.
@@ -155,14 +150,6 @@ fn energy(bins: &[Complex32]) -> f32 {
         #[inline(always)]
         || sum_of(bytemuck::cast_slice(bins), |part| part * part),
     )
-}
-
-fn remove_tones(bins: &mut [Complex32]) {
-    let limit = TONE_POWER * energy(bins) / bins.len() as f32;
-    if largest_magnitude(bytemuck::cast_slice(bins)).powi(2) > limit {
-        bins.iter_mut().filter(|bin| bin.norm_sqr() > limit / 2.0).for_each(|bin| *bin = Complex32::ZERO);
-        remove_tones(bins);
-    }
 }
 
 /// Takes out the highest peak, if it stands out both from the whole and from its surroundings. A burst
