@@ -1,4 +1,4 @@
-//! Decodes and verifies the public warnings that LTE cells broadcast.
+//! Decodes and verifies the public warnings that LTE and 5G NR cells broadcast.
 //!
 //! [`replay`] turns a recording into [`event`]s. The same types read the lines of `cellwarn --json`.
 
@@ -17,6 +17,7 @@ mod lte;
 mod nr;
 mod output;
 mod pipeline;
+mod rrc;
 mod synth;
 mod text;
 mod ui;

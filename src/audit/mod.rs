@@ -5,6 +5,7 @@
 
 pub mod air;
 mod announcement;
+mod beams;
 mod burst;
 mod carousel;
 mod cell;
@@ -15,6 +16,7 @@ pub mod network;
 mod occasions;
 mod paging;
 mod primary;
+mod reception;
 mod record;
 mod rounds;
 pub mod rules;
@@ -22,6 +24,8 @@ pub mod silence;
 mod timeline;
 mod versions;
 
+pub use beams::{BeamWindow, SweepAudit};
 pub use cell::CellAudit;
 pub use events::{AuditOutput, Causes, CellEvents, Reach};
-pub use versions::Versions;
+pub use reception::Reception;
+pub use versions::{Identity, Versions};

@@ -62,6 +62,12 @@ pub const CONTENT_MALFORMED: Rule = error(
 );
 pub const PRIMARY_LATE: Rule =
     error("primary-late", FOUR_SECONDS, "Handsets sound the alarm later than the 4 s allowed");
+pub const BEAM_MISSING: Rule = error("beam-missing", WINDOWS, "Handsets in that beam get no warning");
+pub const BEAM_MISSING_PAGING: Rule = error(
+    "beam-missing",
+    |technology| technology.occasions,
+    "Handsets in that beam are not told to look for the warning, and stay silent",
+);
 pub const CAPTURE_TOO_NARROW: Rule = Rule {
     code: "capture-too-narrow",
     severity: Severity::Error,
@@ -108,6 +114,11 @@ pub const CELLS_DISAGREE: Rule =
 const NOT_OBSERVED: &str = "What it broadcasts meanwhile is not observed";
 
 pub const CELL_LOST: Rule = notice("cell-lost", None, NOT_OBSERVED);
+pub const NOT_STANDALONE: Rule = notice(
+    "not-standalone",
+    None,
+    "It sends no warnings: its handsets get theirs from the cell that it assists",
+);
 pub const WEAK_SIGNAL: Rule =
     notice("weak-signal", None, "Warnings may be missed: try another antenna, position or gain");
 pub const SPECTRUM_MIRRORED: Rule = notice("spectrum-mirrored", None, "It is decoded all the same");

@@ -6,7 +6,7 @@ use crate::event::{Body, Kind, Observed};
 
 /// How often a growing `observed` period is told.
 const TELL_EVERY_S: f64 = 1.0;
-/// The longest window. It is judged only at its end, so this much of the past is still open.
+/// A window is judged only at its end, so the past is open for its length: at least LTE's longest.
 const OPEN_S: f64 = 0.04;
 
 /// A break shorter than this, as a fade or a patrol's round is, leaves a cell watched: what is new
@@ -79,8 +79,9 @@ impl Timeline {
         (self.schedule, self.read_at) = (schedule, at.t);
         self.steady_since.get_or_insert(at.t);
         let since = *self.observed_since.get_or_insert(at.t);
-        if at.t - since.max(self.told_until) >= TELL_EVERY_S + OPEN_S {
-            self.tell(since, at.t - OPEN_S, out);
+        let open_s = schedule.windows.0.iter().flatten().map(|it| it.length_s).fold(OPEN_S, f64::max);
+        if at.t - since.max(self.told_until) >= TELL_EVERY_S + open_s {
+            self.tell(since, at.t - open_s, out);
         }
     }
 

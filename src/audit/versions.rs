@@ -6,10 +6,18 @@ use super::air::{FrameTime, SegmentArrival};
 use super::content;
 use super::events::{CellEvents, Reach};
 use super::rules::{self, Concern};
-use crate::event::{Body, Progress, Repetition, Sighting, Update, Warning};
+use crate::event::{Body, Progress, Repetition, Sib1, Sighting, Update, Warning};
 use crate::warning::assembly::{self, Assembler, Receipt, Segment, Step, Whole};
 use crate::warning::message::{self, Id, WarningBytes};
 use crate::warning::registry::{self, Novelty, Origin, Registry};
+
+/// What a SIB1 told of whose cell this is.
+pub enum Identity {
+    Known,
+    Learnt,
+    /// Another cell has taken this one's place, and segments of the two are never joined.
+    Replaced,
+}
 
 pub struct Versions {
     pub origin: Arc<Origin>,
@@ -19,6 +27,25 @@ pub struct Versions {
 impl Versions {
     pub fn new(origin: Arc<Origin>) -> Self {
         Self { origin, assembler: Assembler::default() }
+    }
+
+    pub fn identify(&mut self, sib1: &Sib1, registry: &mut Registry) -> Identity {
+        let (known, plmns) = (&self.origin, sib1.plmns.clone());
+        let (tac, cell_id) = (sib1.tracking_area(), Some(sib1.cell_identity()));
+        let origin = Origin { number: known.number, rat: known.rat, plmns, tac, cell_id };
+        if origin == **known {
+            Identity::Known
+        } else if known.cell_id.is_none() || known.cell_id == cell_id && known.shares_network(&origin) {
+            self.origin = Arc::new(origin);
+            registry.identify(&self.origin);
+            Identity::Learnt
+        } else {
+            *self = Self::new(Arc::new(Origin {
+                number: registry.unidentified_cell(origin.rat).number,
+                ..origin
+            }));
+            Identity::Replaced
+        }
     }
 
     /// Gives nothing for a retransmission.

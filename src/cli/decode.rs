@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use rustix::fs::{FileType, fstat};
 
 use super::output::LineArgs;
-use crate::event::Finding;
+use crate::event::{Finding, Rat};
 use crate::input::packets::pasted::Messages;
 use crate::input::packets::{Channel, Message, hex};
 use crate::pipeline::logged::{self, Supply};
@@ -22,6 +22,9 @@ pub struct Args {
     /// The logical channel of the messages
     #[arg(long, value_enum, default_value_t = ChannelName::BcchDlSch, ignore_case = true)]
     channel: ChannelName,
+    /// The radio technology of the messages
+    #[arg(long, value_name = "lte|nr", value_parser = Rat::parse, default_value = "lte")]
+    rat: Rat,
     #[command(flatten)]
     output: LineArgs,
 }
@@ -56,11 +59,11 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
         let supply = if is_file { Supply::Stored } else { Supply::Live };
         ("line", supply, Box::new(hex::lines(BufReader::new(io::stdin()))))
     } else {
-        ("message", Supply::Stored, Box::new(lines_of(&args.messages, channel).into_iter().map(Ok)))
+        ("message", Supply::Stored, Box::new(lines_of(&args.messages, args.rat, channel).into_iter().map(Ok)))
     };
     let refused = Arc::new(Mutex::new(Refused::default()));
     let tally = Arc::clone(&refused);
-    let messages = Messages::new(lines, channel, logged::is_whole);
+    let messages = Messages::new(lines, channel, logged::is_whole).of(args.rat);
     let input = logged::read_pasted(messages, supply, move |number, error| {
         let cause = format!("{unit} {number}: {error:#}");
         let notice = Finding::notice("input-skipped", format!("Skipped {cause}."));
@@ -87,10 +90,12 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
 
 /// The arguments' lines. The shell splits a message or a dump that was pasted without quotes into single
 /// octets and offsets, which are joined again.
-fn lines_of(arguments: &[String], channel: Channel) -> Vec<String> {
+fn lines_of(arguments: &[String], rat: Rat, channel: Channel) -> Vec<String> {
     let octet = |argument: &String| hex::parse(argument).ok().filter(|bytes| bytes.len() == 1);
     let octets: Option<Vec<_>> = arguments.iter().map(octet).collect();
-    if octets.is_some_and(|all| !all.iter().all(|octet| logged::is_whole(&Message::new(channel, octet)))) {
+    if octets
+        .is_some_and(|all| !all.iter().all(|octet| logged::is_whole(&Message::new(channel, octet).of(rat))))
+    {
         return vec![arguments.join(" ")];
     }
     if let [offset, next, ..] = arguments

@@ -48,14 +48,14 @@ struct FilterArgs {
     #[arg(long, value_name = "TIME", value_parser = |text: &str| parse_time(text, Timestamp::now(), true))]
     until: Option<Timestamp>,
     /// On cells with this physical identity
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..504))]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..1008))]
     pci: Option<u16>,
-    /// On the cell with this 28-bit identity
-    #[arg(long, value_name = "N", value_parser = parse_number::<u32>)]
-    cell_id: Option<u32>,
+    /// On the cell with this identity: 28 bits in LTE, 36 in NR
+    #[arg(long, value_name = "N", value_parser = parse_number::<u64>)]
+    cell_id: Option<u64>,
     /// In this tracking area
-    #[arg(long, value_name = "N", value_parser = parse_number::<u16>)]
-    tac: Option<u16>,
+    #[arg(long, value_name = "N", value_parser = parse_number::<u32>)]
+    tac: Option<u32>,
     /// On cells of this network, such as 26201
     #[arg(long, value_name = "MCCMNC", value_parser = parse_plmn)]
     plmn: Option<String>,

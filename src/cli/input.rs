@@ -5,10 +5,12 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use jiff::SignedDuration;
 
+use crate::event::Rat;
 use crate::input::Datatype;
 use crate::input::file::Given;
 use crate::lte::band;
-use crate::pipeline::{self, Choice, Opened};
+use crate::nr;
+use crate::pipeline::{self, Choice, NumberedCarrier, Opened};
 use crate::units;
 
 /// The options that recordings and radios share.
@@ -21,28 +23,63 @@ pub struct SignalArgs {
     /// The frequency at the centre of the samples, such as 806M
     #[arg(long, value_name = "HZ", value_parser = units::parse_frequency)]
     pub freq: Option<f64>,
-    /// The downlink channel to decode, which need not be at the centre of the samples. A radio can watch several
+    /// The LTE channel to decode, which need not be at the centre of the samples. A radio can watch several
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = parse_earfcn)]
     pub earfcn: Vec<u32>,
+    /// The NR channel to decode, by the NR-ARFCN of its SSB or of its centre
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = parse_nr_arfcn, alias = "nrarfcn")]
+    pub nr_arfcn: Vec<u32>,
+    /// The NR channel to decode, by the GSCN of its SSB
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = parse_gscn)]
+    pub gscn: Vec<u32>,
+    /// Only this radio technology [default: NR is searched until an LTE cell is found]
+    #[arg(long, value_name = "lte|nr", value_parser = Rat::parse)]
+    pub rat: Option<Rat>,
     /// Find and decode every carrier inside the samples
-    #[arg(long, conflicts_with = "earfcn")]
+    #[arg(long, conflicts_with_all = ["earfcn", "nr_arfcn", "gscn"])]
     pub all_carriers: bool,
     /// Decode only the cells with these physical identities
-    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(..504))]
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(..1008))]
     pub pci: Vec<u16>,
 }
 
 impl SignalArgs {
+    /// The carriers that were named by number, lowest first, each once.
+    pub fn carriers(&self) -> Result<Vec<NumberedCarrier>> {
+        let numbered = |rat, numbering, numbers: &[u32], hz: fn(u32) -> Option<f64>| -> Vec<_> {
+            numbers
+                .iter()
+                .filter_map(|&number| Some(NumberedCarrier { rat, numbering, number, hz: hz(number)? }))
+                .collect()
+        };
+        let mut carriers = numbered(Rat::Lte, "EARFCN", &self.earfcn, band::frequency_hz);
+        carriers.extend(numbered(Rat::Nr, "NR-ARFCN", &self.nr_arfcn, nr::band::frequency_hz));
+        carriers.extend(numbered(Rat::Nr, "GSCN", &self.gscn, nr::band::ssb_hz));
+        if let Some(other) = carriers.iter().find(|carrier| self.rat.is_some_and(|rat| rat != carrier.rat)) {
+            bail!(
+                "{} {} is a channel of {}, which --rat leaves out",
+                other.numbering,
+                other.number,
+                other.rat.name()
+            );
+        }
+        carriers.sort_by(|a, b| a.hz.total_cmp(&b.hz));
+        carriers.dedup_by_key(|carrier| (carrier.rat, carrier.hz));
+        Ok(carriers)
+    }
+
     pub fn choice(&self) -> Result<Choice> {
+        let carriers = self.carriers()?;
         ensure!(
-            self.earfcn.len() < 2,
-            "a recording takes one --earfcn; --all-carriers decodes all that it holds"
+            carriers.len() < 2,
+            "a recording takes one --earfcn, --nr-arfcn or --gscn; --all-carriers decodes all that it holds"
         );
-        Ok(Choice {
-            earfcn: self.earfcn.first().copied(),
-            all_carriers: self.all_carriers,
-            pcis: self.pci.clone(),
-        })
+        let carrier = carriers.first().copied();
+        let rat = self.rat.or(carrier.map(|carrier| carrier.rat));
+        if let Some(pci) = self.pci.iter().find(|&&pci| rat.is_some_and(|rat| pci >= rat.pci_count())) {
+            bail!("--pci {pci} is beyond LTE's, which end at 503");
+        }
+        Ok(Choice { carrier, rat, all_carriers: self.all_carriers, pcis: self.pci.clone() })
     }
 }
 
@@ -80,6 +117,22 @@ pub fn parse_earfcn(text: &str) -> Result<u32> {
         }
         None => bail!("no LTE band has this downlink channel"),
     }
+}
+
+fn parse_nr_arfcn(text: &str) -> Result<u32> {
+    parse_nr_channel(text, nr::band::frequency_hz)
+}
+
+fn parse_gscn(text: &str) -> Result<u32> {
+    parse_nr_channel(text, nr::band::ssb_hz)
+}
+
+fn parse_nr_channel(text: &str, hz: fn(u32) -> Option<f64>) -> Result<u32> {
+    let number = text.trim().parse().context("expected a whole number; a frequency goes to --freq")?;
+    hz(number)
+        .and_then(nr::band::Band::at)
+        .context("no NR band below 7.125 GHz has this downlink channel")?;
+    Ok(number)
 }
 
 /// Reads a time limit: seconds, or a span such as `90s`, `10m` or `1h 30m`.

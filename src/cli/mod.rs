@@ -18,6 +18,7 @@ mod scan;
 mod signals;
 mod stdio;
 mod synth;
+mod tuning;
 mod verify;
 mod watch;
 

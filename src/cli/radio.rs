@@ -4,18 +4,19 @@ use anyhow::{Context, Result, ensure};
 use cellwarn_dsp::Bandwidth;
 
 use super::input::SignalArgs;
-use crate::event::{Body, Event};
+use super::tuning::{self, FLAT_SHARE, PROBE_BYTES};
+use crate::event::{Body, Event, Rat};
 use crate::input::Control;
 use crate::input::Source;
 use crate::input::file::RecordedCarriers;
 use crate::input::radio::{self, Gain, Radio, RadioSettings, Tuning};
 use crate::output::Sink;
-use crate::pipeline::{self, Carriers, Input, Options};
+use crate::pipeline::{self, Carriers, Choice, Input, Options, WatchedCarrier};
 
 /// Time for the gain to settle and a weak cell's MIB to be combined. A good cell takes 50 ms.
-const PROBE_S: f64 = 1.0;
-/// The samples of the probe are kept up to this size, to be decoded again if the rate stays.
-const PROBE_BYTES: usize = 32 << 20;
+pub const PROBE_S: f64 = 1.0;
+/// A look for NR that nobody asked for. Its samples can all be kept, so that it loses none.
+const GLANCE_S: f64 = 0.25;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Radio")]
@@ -79,8 +80,10 @@ impl RadioArgs {
     /// Opens the radio and starts to receive one carrier, or all around one frequency.
     pub fn start(&self, signal: &SignalArgs) -> Result<(Radio, Options)> {
         let (settings, choice) = (self.settings()?, signal.choice()?);
-        let center_hz =
-            signal.freq.or(choice.carrier_hz()).context("name the channel with --earfcn or --freq")?;
+        let center_hz = signal
+            .freq
+            .or(choice.carrier_hz())
+            .context("name the channel with --earfcn, --nr-arfcn, --gscn or --freq")?;
         let carrier_hz = choice.carrier_hz().unwrap_or(center_hz);
         let mut radio = Radio::open(settings)?;
         let tune = |radio: &mut Radio, rate| -> Result<Options> {
@@ -92,6 +95,22 @@ impl RadioArgs {
                 Carriers::At(center_hz)
             }))
         };
+        if choice.rat == Some(Rat::Nr) && !signal.all_carriers && signal.freq.zip(signal.rate).is_none() {
+            let rate = signal.rate.unwrap_or_else(|| tuning::search_rate(&radio));
+            let (found, rewound);
+            (radio, found, rewound) = match signal.freq {
+                Some(_) => {
+                    let options = tune(&mut radio, rate)?;
+                    tuning::probe(radio, &options, PROBE_S)?
+                }
+                None => tuning::find(radio, carrier_hz, rate, &choice.pcis, PROBE_S)?,
+            };
+            let options = match found {
+                Some(cell) => hold(&mut radio, cell, (signal, &choice), rewound)?,
+                None => tune(&mut radio, rate)?,
+            };
+            return Ok((radio, options));
+        }
         let rate_for = |radio: &Radio, cell| radio.capabilities().rate_for(cell, carrier_hz - center_hz);
         let (lowest, highest) = (rate_for(&radio, Bandwidth::Prb6), rate_for(&radio, Bandwidth::Prb100));
         if let Some(rate) = signal.rate.or((signal.all_carriers || lowest == highest).then_some(highest)) {
@@ -106,15 +125,52 @@ impl RadioArgs {
         if !rewound || needed > radio.info().rate.max(lowest) {
             options = tune(&mut radio, needed)?;
         }
+        if width.is_none() && choice.rat.is_none() {
+            let (found, rewound);
+            (radio, found, rewound) = tuning::probe(radio, &options, GLANCE_S)?;
+            match found {
+                // An LTE cell may yet come, so the tuning changes only for a cell that does not fit.
+                Some(cell) if !fits(cell, radio.info().center_hz.unwrap_or(center_hz), radio.info().rate) => {
+                    options = hold(&mut radio, cell, (signal, &choice), rewound)?
+                }
+                _ if !rewound => options = tune(&mut radio, needed)?,
+                _ => {}
+            }
+        }
         Ok((radio, options))
     }
+}
+
+fn span_around(cell: WatchedCarrier, center_hz: f64) -> f64 {
+    cell.width_hz + 2.0 * (cell.center_hz - center_hz).abs()
+}
+
+fn fits(cell: WatchedCarrier, center_hz: f64, rate: f64) -> bool {
+    span_around(cell, center_hz) <= FLAT_SHARE * rate
+}
+
+/// Tunes to an NR cell that a probe has found. The user's centre stays if the cell fits around it.
+fn hold(
+    radio: &mut Radio,
+    cell: WatchedCarrier,
+    (signal, choice): (&SignalArgs, &Choice),
+    rewound: bool,
+) -> Result<Options> {
+    let (present_hz, present_rate) = (radio.info().center_hz, radio.info().rate);
+    let center_hz = signal.freq.filter(|&hz| fits(cell, hz, present_rate)).unwrap_or(cell.center_hz);
+    let rate =
+        signal.rate.unwrap_or_else(|| radio.capabilities().rate_for_span(span_around(cell, center_hz)));
+    if !rewound || rate != present_rate || present_hz.is_none_or(|hz| !fits(cell, hz, rate)) {
+        radio.tune(Tuning { center_hz, rate })?;
+    }
+    Ok(Options { carriers: Carriers::At(cell.hz), rat: Some(Rat::Nr), ..choice.options(Carriers::Center) })
 }
 
 /// Listens until a cell tells its width. Also tells whether the radio will give those samples again.
 pub fn find_width(radio: Radio, options: &Options) -> Result<(Radio, Option<Bandwidth>, bool)> {
     let mut probe = WidthFinder::default();
     let (radio, rewound) = radio.lend(PROBE_BYTES, |source| {
-        let options = Options { duration_s: Some(PROBE_S), ..options.clone() };
+        let options = Options { rat: Some(Rat::Lte), duration_s: Some(PROBE_S), ..options.clone() };
         pipeline::run(Input::Samples(source), options, &probe.control.clone(), &mut [&mut probe]).map(drop)
     })?;
     Ok((radio, probe.widest, rewound))

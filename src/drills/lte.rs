@@ -11,8 +11,8 @@ use super::channel::{FadingChannel, SearchResult};
 use super::script::{Drill, ScriptCell};
 use super::sender::{FIRST_MESSAGE_FRAMES, SegmentIndex, Truth};
 use crate::event::{Area, Body, Event, Summary};
-use crate::lte::monitor::Monitor;
 use crate::lte::rrc::{Paging, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
+use crate::pipeline::Monitor;
 use crate::warning::area;
 
 /// How much more easily the receiver finds SIB1, which it knows, than other blocks.

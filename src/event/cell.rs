@@ -3,7 +3,11 @@
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use super::Kind;
+use super::written::{WrittenPaging, WrittenSib1};
+use super::{Kind, Rat};
+
+/// The code that is reserved for "no valid tracking area" (TS 23.003 19.4.2.3).
+const NO_TAC: u16 = 0xfffe;
 
 /// What is known of a cell so far. Each event repeats all of it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,13 +26,31 @@ pub struct Cell {
     /// The number of antenna ports.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ports: Option<u8>,
+    /// NR: the subcarrier spacing of CORESET 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scs_khz: Option<u16>,
+    /// NR: whether the cell has a SIB1. One without only adds capacity to another, and sends no warnings.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub standalone: Option<bool>,
+    /// NR: how far the centre of CORESET 0 lies above that of the SSB.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coreset_offset_hz: Option<f64>,
+    /// NR: the width of CORESET 0, within which all broadcasts lie.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub coreset_width_hz: Option<f64>,
+    /// NR: the carrier's width in resource blocks (SIB1).
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub carrier_prb: Option<u16>,
+    /// NR: the beams that the cell sends (SIB1).
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub beams: Vec<u8>,
     /// What SIB1 says, once it is decoded.
     #[serde(flatten)]
     pub sib1: Option<Sib1>,
-    /// The default paging cycle (SIB2).
+    /// The default paging cycle (LTE's SIB2, NR's SIB1).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub paging_cycle_frames: Option<u16>,
-    /// The number of paging occasions in that cycle (SIB2).
+    /// The number of paging occasions in that cycle (LTE's SIB2, NR's SIB1).
     #[serde(skip_serializing_if = "Option::is_none")]
     pub paging_occasions: Option<u16>,
     /// The EARFCNs of the network's other carriers (SIB5).
@@ -41,13 +63,14 @@ pub struct Cell {
 
 /// A cell's identity and its schedule of system information.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "WrittenSib1", into = "WrittenSib1")]
 #[non_exhaustive]
 pub struct Sib1 {
     /// Each network's MCC and MNC, the primary one first.
     pub plmns: Vec<String>,
-    /// The tracking area code.
+    /// The tracking area code if it has 16 bits, as in LTE, or else 0xfffe. See [`Self::tracking_area`].
     pub tac: u16,
-    /// The 28-bit cell identity.
+    /// The cell identity if it fits, as LTE's 28 bits do, or else `u32::MAX`. See [`Self::cell_identity`].
     pub cell_id: u32,
     /// Whether handsets may not camp on the cell.
     pub barred: bool,
@@ -55,14 +78,40 @@ pub struct Sib1 {
     pub band: u16,
     /// The length of each SI window.
     pub si_window_ms: u16,
-    /// The SI messages as listed, so without SIB2.
+    /// NR: that length in slots.
+    pub si_window_slots: Option<u16>,
+    /// The SI messages as listed, so in LTE without SIB2.
     pub schedule: Vec<SiMessage>,
+    /// NR: the SIBs of that list which are sent only when a handset asks.
+    pub on_demand: Vec<u8>,
+    /// The tracking area code and the cell identity, if either does not fit its field.
+    pub(crate) wide: Option<(Option<u32>, u64)>,
 }
 
 impl Sib1 {
+    /// The tracking area code, which has 24 bits in NR. An NR cell that only adds capacity may have none.
+    pub fn tracking_area(&self) -> Option<u32> {
+        self.wide.map_or(Some(self.tac.into()), |(tac, _)| tac)
+    }
+
+    /// The cell identity, which has 36 bits in NR.
+    pub fn cell_identity(&self) -> u64 {
+        self.wide.map_or(self.cell_id.into(), |(_, cell_id)| cell_id)
+    }
+
+    pub(crate) fn with_identity(self, tac: Option<u32>, cell_id: u64) -> Self {
+        let narrow = (tac.and_then(|tac| tac.try_into().ok()), cell_id.try_into().ok());
+        let wide = (narrow.0.is_none() || narrow.1.is_none()).then_some((tac, cell_id));
+        Self { tac: narrow.0.unwrap_or(NO_TAC), cell_id: narrow.1.unwrap_or(u32::MAX), wide, ..self }
+    }
+
+    pub(crate) fn rat(&self) -> Rat {
+        if self.si_window_slots.is_some() { Rat::Nr } else { Rat::Lte }
+    }
+
     /// The SI message that carries a kind of warning, if one is scheduled.
     pub(crate) fn message_for(&self, kind: Kind) -> Option<&SiMessage> {
-        self.schedule.iter().find(|message| message.sibs.contains(&kind.sib()))
+        self.schedule.iter().find(|message| message.sibs.contains(&kind.sib(self.rat())))
     }
 
     /// Whether it schedules ETWS, and whether CMAS.
@@ -98,9 +147,30 @@ pub struct Signal {
     pub blocks: u32,
     /// Grants whose block did not.
     pub failed_blocks: u32,
+    /// NR: each beam. The level and the SNR above are those of the best.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub beams: Vec<Beam>,
     /// Equalised symbols as I and Q, for the dashboard.
     #[serde(skip)]
     pub(crate) constellation: Vec<(f32, f32)>,
+}
+
+/// Measurements of one beam of an NR cell, and what it carried, since the previous `signal` event.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Beam {
+    /// The index of its SSB.
+    pub beam: u8,
+    /// Power of one element of its SSB, in dB below a full-scale tone.
+    pub level_dbfs: f32,
+    /// That power over noise and interference.
+    pub snr_db: f32,
+    /// Whether it is so strong that a grant on it would have been found.
+    pub received_well: bool,
+    /// The numbers of the SIBs that were decoded on it.
+    pub sibs: Vec<u8>,
+    /// The warning indications that were decoded on it.
+    pub indications: u32,
 }
 
 /// The cell was received well from `since` to the event's `t`. A long period is reported again,
@@ -120,6 +190,12 @@ pub struct Pdu {
     pub sfn: u16,
     /// The subframe of that transmission.
     pub subframe: u8,
+    /// NR: its slot within the frame.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub slot: Option<u8>,
+    /// NR: its beam.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub beam: Option<u8>,
     /// The channel and what it carried.
     #[serde(flatten)]
     pub content: Content,
@@ -173,16 +249,20 @@ pub struct SegmentRef {
 
 /// A paging message, without the identities in it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(from = "WrittenPaging", into = "WrittenPaging")]
 #[non_exhaustive]
 pub struct PagingContent {
     /// The number of paging records.
     pub records: u8,
+    /// NR: whether its block failed, so that only its DCI is known. `records` is then serialised as null.
+    pub is_unread: bool,
+    /// NR: the short message of its DCI, which has one indication for both systems.
+    pub short_message: Option<u8>,
     /// Whether it has the ETWS indication.
     pub etws: bool,
     /// Whether it has the CMAS indication.
     pub cmas: bool,
     /// The message encoded afresh with every identity zero, for packet captures.
-    #[serde(skip)]
     pub(crate) anonymous: Vec<u8>,
 }
 

@@ -14,6 +14,9 @@ pub struct Handsets {
     pub key: WarningKey,
     /// `published` or `ran2-draft`.
     pub profile: String,
+    /// NR: the beam, if handsets fare worse on one that is received well than on all beams together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub beam: Option<u8>,
     /// The first sign of the warning on air, in seconds from the first sample. Delays count from it.
     pub onset: f64,
     /// Whether the warning may have begun before `onset`, so that real delays may differ.

@@ -5,8 +5,10 @@ mod cell;
 mod finding;
 mod handsets;
 pub(crate) mod plain;
+mod rat;
 mod run;
 mod warning;
+mod written;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -15,8 +17,10 @@ pub use airtime::*;
 pub use cell::*;
 pub use finding::*;
 pub use handsets::*;
+pub use rat::Rat;
 pub use run::*;
 pub use warning::*;
+pub(crate) use written::WrittenCell;
 
 /// Something that happened, with when and where.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,30 +52,26 @@ impl Event {
 
 /// Names a cell within one run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "WrittenCell")]
 #[non_exhaustive]
 pub struct CellRef {
     /// The physical cell identity. Hex and some packet captures do not give it: then this is 504 or
-    /// more, and is not serialised.
-    #[serde(skip_serializing_if = "is_unknown")]
+    /// more for LTE and 1008 or more for NR, and is not serialised.
     pub pci: u16,
-    /// The carrier's distance from the centre of the samples.
+    /// The carrier's distance from the centre of the samples. An NR cell is at its SSB.
     #[serde(default)]
     pub offset_hz: i64,
     /// The carrier's frequency, when the centre of the samples is known.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     pub freq_hz: Option<u64>,
-}
-
-/// The first value that is no PCI. From here up, numbers stand for cells whose PCI is unknown.
-pub(crate) const PCI_COUNT: u16 = 504;
-
-fn is_unknown(pci: &u16) -> bool {
-    *pci >= PCI_COUNT
+    /// The radio technology. LTE is not serialised.
+    #[serde(default)]
+    pub rat: Rat,
 }
 
 impl CellRef {
     pub(crate) fn known_pci(self) -> Option<u16> {
-        Some(self.pci).filter(|pci| !is_unknown(pci))
+        Some(self.pci).filter(|pci| *pci < self.rat.pci_count())
     }
 }
 
@@ -92,7 +92,7 @@ pub enum Body {
     Observed(Observed),
     /// A block passed its CRC.
     Pdu(Pdu),
-    /// A cell told the time (SIB16).
+    /// A cell told the time (LTE's SIB16, NR's SIB9).
     NetworkTime(NetworkTime),
     /// A new segment of an unfinished warning arrived.
     Progress(Progress),

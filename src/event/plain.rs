@@ -3,8 +3,8 @@
 use std::fmt::Write;
 
 use crate::event::{
-    Aired, Airtime, Area, Body, Cell, CellRef, Content, Event, Handsets, Kind, Level, Pdu, Severity,
-    SiMessage, Start, Summary, Warning, WarningKey,
+    Aired, Airtime, Area, Body, Cell, CellRef, Content, Event, Handsets, Kind, Level, Pdu, Rat, Severity,
+    Sib1, Start, Summary, Warning, WarningKey,
 };
 use crate::text::{count, escape, join};
 use crate::units::{self, bandwidth, megahertz, span};
@@ -119,6 +119,7 @@ pub fn failure(summary: &Summary) -> Vec<String> {
 /// `PCI 301`, or `cell 1` if it has none, with its carrier if that is not at the centre of the samples.
 pub fn cell_name(cell: &CellRef) -> String {
     let name = cell.known_pci().map_or_else(|| format!("cell {}", !cell.pci + 1), |pci| format!("PCI {pci}"));
+    let name = if cell.rat == Rat::Lte { name } else { format!("{} {name}", cell.rat.name()) };
     match (cell.offset_hz, cell.freq_hz) {
         (0, _) => name,
         (_, Some(hz)) => format!("{name} at {}", megahertz(hz as f64)),
@@ -186,6 +187,7 @@ pub fn time_to_alert(handsets: &Handsets) -> String {
     if handsets.already_on_air && handsets.best_s.is_some() {
         parts.push("from first reception, as it was already on air".to_owned());
     }
+    parts.extend(handsets.beam.map(|beam| format!("on beam {beam}")));
     if parts.is_empty() { "too little was observed to tell".to_owned() } else { parts.join("; ") }
 }
 
@@ -214,6 +216,10 @@ pub fn physical_facts(cell: &Cell) -> Vec<String> {
     let facts = [
         cell.duplex.as_ref().map(|duplex| duplex.to_uppercase()),
         cell.prb.map(bandwidth),
+        cell.scs_khz.map(|khz| format!("{khz} kHz")),
+        cell.carrier_prb.map(|prb| format!("{prb} resource blocks")),
+        (!cell.beams.is_empty()).then(|| count(cell.beams.len() as u64, "beam")),
+        cell.standalone.filter(|is| !is).map(|_| "not standalone".to_owned()),
         cell.ports.map(|ports| count(ports.into(), "port")),
         cell.cp.as_ref().filter(|cp| *cp != "normal").map(|cp| format!("{cp} prefix")),
     ];
@@ -223,9 +229,9 @@ pub fn physical_facts(cell: &Cell) -> Vec<String> {
 fn cell_facts(cell: &Cell) -> String {
     let mut facts = physical_facts(cell);
     if let Some(sib1) = &cell.sib1 {
-        facts.push(format!("PLMN {}, TAC {}, cell {}", sib1.plmns.join("+"), sib1.tac, sib1.cell_id));
+        facts.push(format!("PLMN {}, {}", sib1.plmns.join("+"), identity(sib1)));
         facts.extend(sib1.barred.then(|| "barred".to_owned()));
-        facts.push(format!("schedules {}", schedule(&sib1.schedule)));
+        facts.push(format!("schedules {}", schedule(sib1)));
     }
     facts.extend(cell.paging_cycle_frames.map(|frames| format!("paging cycle {frames} frames")));
     if !cell.other_carriers.is_empty() {
@@ -234,13 +240,20 @@ fn cell_facts(cell: &Cell) -> String {
     facts.join(", ")
 }
 
-fn schedule(messages: &[SiMessage]) -> String {
-    let sibs = messages.iter().flat_map(|message| message.sibs.iter().copied());
-    sib_names(&std::iter::once(2).chain(sibs).collect::<Vec<_>>())
+/// `TAC 7, cell 105217`.
+pub fn identity(sib1: &Sib1) -> String {
+    let tac = sib1.tracking_area().map_or("no TAC".to_owned(), |tac| format!("TAC {tac}"));
+    format!("{tac}, cell {}", sib1.cell_identity())
+}
+
+fn schedule(sib1: &Sib1) -> String {
+    let sibs = sib1.schedule.iter().flat_map(|message| message.sibs.iter().copied());
+    sib_names(&sib1.rat().is_lte().then_some(2).into_iter().chain(sibs).collect::<Vec<_>>())
 }
 
 fn block(pdu: &Pdu) -> String {
     let mut text = format!("SFN {}.{} ", pdu.sfn, pdu.subframe);
+    text.extend(pdu.beam.map(|beam| format!("beam {beam} ")));
     match &pdu.content {
         Content::Si(si) => {
             text += &sib_names(&si.sibs);
@@ -256,7 +269,8 @@ fn block(pdu: &Pdu) -> String {
             let _ = write!(text, ": {}", hex::encode(&si.bytes));
         }
         Content::Paging(paging) => {
-            let _ = write!(text, "paging, {}", count(paging.records.into(), "record"));
+            let records = count(paging.records.into(), "record");
+            let _ = write!(text, "paging, {}", if paging.is_unread { "block not read" } else { &records });
             text += if paging.etws { ", ETWS indication" } else { "" };
             text += if paging.cmas { ", CMAS indication" } else { "" };
         }

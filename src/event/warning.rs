@@ -2,16 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Rat;
+
 /// The three kinds of warning.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Kind {
-    /// The first, textless notice of an earthquake or tsunami (SIB10).
+    /// The first, textless notice of an earthquake or tsunami (LTE's SIB10, NR's SIB6).
     EtwsPrimary,
-    /// The text that follows it (SIB11).
+    /// The text that follows it (SIB11, SIB7).
     EtwsSecondary,
-    /// CMAS and the systems built on it: WEA, EU-Alert, KPAS (SIB12).
+    /// CMAS and the systems built on it: WEA, EU-Alert, KPAS (SIB12, SIB8).
     #[default]
     Cmas,
 }
@@ -24,12 +26,16 @@ impl Kind {
     }
 
     /// The number of the SIB that carries it.
-    pub(crate) fn sib(self) -> u8 {
-        10 + self as u8
+    pub(crate) fn sib(self, rat: Rat) -> u8 {
+        [10, 6][rat as usize] + self as u8
     }
 
-    pub(crate) fn sib_name(self) -> String {
-        format!("SIB{}", self.sib())
+    pub(crate) fn carried_by(rat: Rat, sib: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| kind.sib(rat) == sib)
+    }
+
+    pub(crate) fn sib_name(self, rat: Rat) -> String {
+        format!("SIB{}", self.sib(rat))
     }
 }
 

@@ -22,6 +22,9 @@ pub struct Tap {
 impl Tap {
     pub fn message(&mut self, event: &Event) -> Option<Message> {
         let cell = event.cell.unwrap_or_default();
+        if !cell.rat.is_lte() {
+            return None;
+        }
         let message = match &event.body {
             Body::Pdu(pdu) => {
                 let message = match &pdu.content {

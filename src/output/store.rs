@@ -36,8 +36,8 @@ impl Store {
             },
             cell: event.cell,
             plmns: identity.map(|sib1| sib1.plmns.clone()).unwrap_or_default(),
-            tac: identity.map(|sib1| sib1.tac),
-            cell_id: identity.map(|sib1| sib1.cell_id),
+            tac: identity.and_then(Sib1::tracking_area),
+            cell_id: identity.map(Sib1::cell_identity),
         }
     }
 

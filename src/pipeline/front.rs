@@ -2,34 +2,33 @@
 
 use std::collections::BTreeSet;
 
-use anyhow::{Context, Result};
-use cellwarn_dsp::{CellId, Config, Observation, Output, Receiver, Report, Stage};
-use rayon::prelude::*;
+use anyhow::Result;
+use cellwarn_dsp::Stage;
 
 use super::continuity::Continuity;
 use super::diagnosis::SearchOutcome;
+use super::options::Options;
 use super::outlet::Outlet;
+use super::receivers::{Received, Receivers};
+use super::report::{CellKey, CellReport};
 use super::shedding::Shedding;
 use super::tones::ToneNotices;
-use super::{Carriers, Options};
-use crate::event::{Body, Finding, Gap, Status};
+use crate::event::{Body, Finding, Gap, Rat, Status};
 use crate::input::{Backlog, Chunk, StreamInfo};
-use crate::lte::monitor;
-use crate::units;
 
 /// The receiver for the present centre frequency. A recording that is retuned gets a new one.
 pub struct Front<'a> {
     pub info: &'a StreamInfo,
     pub options: &'a Options,
     /// Absent while the wanted carrier is outside the samples.
-    receiver: Option<Receiver>,
+    receiver: Option<Receivers>,
     /// The receiver's first sample and centre, from those of the stream.
     start_s: f64,
     shift_hz: i64,
     pub samples: u64,
-    followed: BTreeSet<CellId>,
-    outputs: Vec<Output>,
-    stage: Stage,
+    followed: BTreeSet<CellKey>,
+    outputs: Vec<Received>,
+    stage: (Stage, Rat),
     clipped: f32,
     is_crowded: bool,
     /// That of a radio that drops samples when it is kept waiting.
@@ -51,7 +50,7 @@ impl<'a> Front<'a> {
 
     fn centered(info: &'a StreamInfo, options: &'a Options, center_hz: Option<f64>) -> Result<Self> {
         Ok(Self {
-            receiver: Some(receiver(info.rate, center_hz, options)?),
+            receiver: Some(Receivers::new(info.rate, center_hz, options)?),
             info,
             options,
             start_s: 0.0,
@@ -59,7 +58,7 @@ impl<'a> Front<'a> {
             samples: 0,
             followed: BTreeSet::new(),
             outputs: Vec::new(),
-            stage: Stage::default(),
+            stage: Default::default(),
             clipped: 0.0,
             is_crowded: false,
             backlog: None,
@@ -105,7 +104,15 @@ impl<'a> Front<'a> {
     }
 
     pub fn outcome(&self) -> SearchOutcome {
-        SearchOutcome { stage: self.stage, seconds: self.t(), rate: self.info.rate, clipped: self.clipped }
+        let (stage, rat) = self.stage;
+        SearchOutcome {
+            stage,
+            rat,
+            center_hz: self.info.center_hz,
+            seconds: self.t(),
+            rate: self.info.rate,
+            clipped: self.clipped,
+        }
     }
 
     pub fn take(&mut self, chunk: Chunk, outlet: &mut Outlet) {
@@ -114,7 +121,7 @@ impl<'a> Front<'a> {
                 let seconds = block.len() as f64 / self.info.rate;
                 for cell in self.continuity.as_mut().map(|it| it.listen(seconds)).unwrap_or_default() {
                     self.followed.remove(&cell);
-                    outlet.report(Report { t: self.t(), cell, observation: Observation::Lost });
+                    outlet.report(CellReport::lost(self.t(), cell));
                 }
                 self.samples = self.samples.saturating_add(block.len() as u64);
                 if let Some(receiver) = &mut self.receiver {
@@ -135,10 +142,10 @@ impl<'a> Front<'a> {
             Chunk::Notice(finding) => outlet.notice(self.t(), finding),
             Chunk::Idle => {}
         }
-        if !self.is_crowded && self.receiver.as_ref().is_some_and(Receiver::is_crowded) {
+        if !self.is_crowded && self.receiver.as_ref().is_some_and(Receivers::is_crowded) {
             self.is_crowded = true;
             let message = "The samples hold more cells or carriers than the receiver follows, so some are left out. \
-                           Decode one carrier at a time with --earfcn.";
+                           Decode one carrier at a time with --earfcn or --gscn.";
             outlet.notice(self.t(), Finding::notice("receiver-limit", message));
         }
         self.pass_on(outlet);
@@ -147,7 +154,8 @@ impl<'a> Front<'a> {
 
     fn shed(&mut self, outlet: &mut Outlet) {
         let t = self.t();
-        if let Some((receiver, backlog)) = self.receiver.as_mut().zip(self.backlog.as_ref())
+        if let Some((receiver, backlog)) =
+            self.receiver.as_mut().and_then(Receivers::sheddable).zip(self.backlog.as_ref())
             && self.shedding.is_due(t)
         {
             if let Some(notice) = self.shedding.decide(t, backlog.share(), &receiver.cells()) {
@@ -160,11 +168,11 @@ impl<'a> Front<'a> {
     fn retune(&mut self, center_hz: f64, outlet: &mut Outlet) {
         self.finish(outlet);
         for cell in std::mem::take(&mut self.followed) {
-            outlet.report(Report { t: self.t(), cell, observation: Observation::Lost });
+            outlet.report(CellReport::lost(self.t(), cell));
         }
         self.start_s = self.t();
         self.shift_hz = self.info.center_hz.map_or(0, |first| (center_hz - first).round() as i64);
-        self.receiver = receiver(self.info.rate, Some(center_hz), self.options)
+        self.receiver = Receivers::new(self.info.rate, Some(center_hz), self.options)
             .inspect_err(|error| {
                 outlet.notice(
                     self.t(),
@@ -184,32 +192,36 @@ impl<'a> Front<'a> {
 
     fn pass_on(&mut self, outlet: &mut Outlet) {
         for output in self.outputs.drain(..) {
-            if let (Output::Report(report), Some(_)) = (&output, &self.backlog) {
+            if let (Received::Report(CellReport::Lte(report)), Some(_)) = (&output, &self.backlog) {
                 self.shedding.note(report);
             }
             match output {
-                Output::Tone(tone) if self.tells_of_stream => {
+                Received::Tone(tone) if self.tells_of_stream => {
                     if let Some(notice) = self.tones.notice(tone, self.info.center_hz, self.shift_hz) {
                         outlet.notice(self.start_s + tone.t, notice);
                     }
                 }
-                Output::Report(Report { t, cell, observation }) => {
-                    let cell = CellId { offset_hz: cell.offset_hz.saturating_add(self.shift_hz), ..cell };
+                Received::Report(mut report) => {
+                    report.shift(self.shift_hz);
+                    report.set_t(self.start_s + report.t());
+                    let (cell, found) = (report.key(), report.found());
                     if let Some(continuity) = &mut self.continuity {
-                        match &observation {
-                            Observation::Found { cell: found, .. } if continuity.found(cell, found) => {}
-                            Observation::Found { .. } | Observation::Lost => continue,
-                            _ => continuity.heard(cell),
+                        match found {
+                            Some(digest) if continuity.found(cell, digest) => {}
+                            None if !report.is_lost() => continuity.heard(cell),
+                            _ => continue,
                         }
                     }
-                    match observation {
-                        Observation::Found { .. } => self.followed.insert(cell),
-                        Observation::Lost => self.followed.remove(&cell),
-                        _ => false,
-                    };
-                    outlet.report(Report { t: self.start_s + t, cell, observation });
+                    if found.is_some() {
+                        self.followed.insert(cell);
+                    } else if report.is_lost() {
+                        self.followed.remove(&cell);
+                    }
+                    outlet.report(report);
                 }
-                Output::Status(cellwarn_dsp::Status { t, cells, level_dbfs, clipped, spectrum, .. }) => {
+                Received::Status(cellwarn_dsp::Status {
+                    t, cells, level_dbfs, clipped, spectrum, ..
+                }) => {
                     self.clipped = clipped;
                     if !self.tells_of_stream {
                         continue;
@@ -231,21 +243,4 @@ impl<'a> Front<'a> {
             }
         }
     }
-}
-
-fn receiver(rate: f64, center_hz: Option<f64>, options: &Options) -> Result<Receiver> {
-    let mut config = Config::new(rate);
-    config.center_hz = center_hz;
-    config.offset_hz = match options.carriers {
-        Carriers::Center => Some(0),
-        Carriers::At(hz) => {
-            Some((hz - center_hz.context("the centre frequency is not known; give --freq")?).round() as i64)
-        }
-        Carriers::All => None,
-    };
-    config.pcis.clone_from(&options.pcis);
-    config.thorough = options.thorough;
-    config.interpreter = monitor::layout;
-    config.executor = |jobs| jobs.par_iter_mut().for_each(|job| job());
-    Receiver::new(config).with_context(|| format!("cannot decode samples at {}", units::rate(rate)))
 }

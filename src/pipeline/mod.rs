@@ -8,12 +8,15 @@ mod diagnosis;
 mod front;
 mod input;
 pub mod logged;
+mod monitor;
 mod open;
 mod options;
 mod outlet;
 mod pace;
 mod patrol;
 mod reader;
+mod receivers;
+mod report;
 mod samples;
 mod shedding;
 mod tones;
@@ -23,13 +26,13 @@ use anyhow::Result;
 
 pub use input::Input;
 pub use logged::{Decoded, DecodedItem};
-pub use open::{Choice, Opened, open};
+pub use monitor::Monitor;
+pub use open::{Choice, NumberedCarrier, Opened, open};
 pub use options::{Carriers, Options};
 pub use patrol::{Patrol, WatchedCarrier};
 
 use crate::event::{Start, Summary};
 use crate::input::Control;
-use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 use outlet::Outlet;
 use reader::{InputThread, Next};
@@ -67,7 +70,7 @@ fn run_decoded(
     let ended = loop {
         match reader.next(control) {
             Next::Item(Ok(DecodedItem::Report(report))) => {
-                t = report.t.max(t);
+                t = report.t().max(t);
                 pace.wait(t, control);
                 outlet.report(report);
             }

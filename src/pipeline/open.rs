@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use cellwarn_dsp::CellId;
 
+use super::report::CellKey;
 use super::{Carriers, DecodedItem, Input, Options, logged};
+use crate::event::Rat;
 use crate::input::file::{Given, Recording, Unpacked};
 use crate::input::packets;
-use crate::lte::band;
 use crate::units;
 
 /// An input, ready for the pipeline.
@@ -19,35 +19,50 @@ pub struct Opened {
     pub files: Vec<PathBuf>,
 }
 
+/// A carrier that the user named by a channel number.
+#[derive(Clone, Copy, Debug)]
+pub struct NumberedCarrier {
+    pub rat: Rat,
+    /// `EARFCN`, `NR-ARFCN` or `GSCN`.
+    pub numbering: &'static str,
+    pub number: u32,
+    pub hz: f64,
+}
+
 /// The carriers and cells that the user asked for.
 #[derive(Clone, Default)]
 pub struct Choice {
-    pub earfcn: Option<u32>,
+    pub carrier: Option<NumberedCarrier>,
+    pub rat: Option<Rat>,
     pub all_carriers: bool,
     pub pcis: Vec<u16>,
 }
 
 impl Choice {
     pub fn carrier_hz(&self) -> Option<f64> {
-        self.earfcn.and_then(band::frequency_hz)
+        self.carrier.map(|carrier| carrier.hz)
     }
 
     /// Decodes what the user chose, or else `otherwise`.
     pub fn options(&self, otherwise: Carriers) -> Options {
         let carriers =
             if self.all_carriers { Carriers::All } else { self.carrier_hz().map_or(otherwise, Carriers::At) };
-        Options { carriers, pcis: self.pcis.clone(), ..Options::default() }
+        Options { carriers, rat: self.rat, pcis: self.pcis.clone(), ..Options::default() }
     }
 
-    /// Refuses an `--earfcn` that lies outside samples centred on each of `centers_hz`.
+    /// Refuses a numbered carrier that lies outside samples centred on each of `centers_hz`.
     pub fn check_inside(&self, centers_hz: &[f64], rate: f64) -> Result<()> {
-        let Some((earfcn, hz)) = self.earfcn.zip(self.carrier_hz()) else { return Ok(()) };
+        let Some(NumberedCarrier { numbering, number, hz, .. }) = self.carrier else { return Ok(()) };
         let nearest = centers_hz.iter().min_by(|a, b| (*a - hz).abs().total_cmp(&(*b - hz).abs()));
-        let center =
-            nearest.context("--earfcn needs the centre frequency of the samples; give it with --freq")?;
+        let center = nearest.with_context(|| {
+            format!(
+                "--{} needs the centre frequency of the samples; give it with --freq",
+                numbering.to_lowercase()
+            )
+        })?;
         ensure!(
             (center - hz).abs() < rate / 2.0,
-            "EARFCN {earfcn} is at {}, outside the samples, which reach from {} to {}",
+            "{numbering} {number} is at {}, outside the samples, which reach from {} to {}",
             units::hertz(hz),
             units::hertz(center - rate / 2.0),
             units::hertz(center + rate / 2.0),
@@ -80,14 +95,16 @@ fn open_packets(file: Unpacked, given: Given, choice: &Choice) -> Result<Opened>
     let files = file.paths.clone();
     let supply = if file.is_pipe { logged::Supply::Live } else { logged::Supply::Stored };
     let mut decoded = logged::read(file.name.clone(), file.into_bytes(), supply)?;
-    let (pcis, carrier_hz) = (choice.pcis.clone(), choice.carrier_hz());
+    let (rat, pcis, carrier_hz) = (choice.rat, choice.pcis.clone(), choice.carrier_hz());
     // In a capture a cell's offset is its whole frequency.
-    let is_chosen = move |cell: CellId| {
-        (pcis.is_empty() || pcis.contains(&cell.pci))
+    let is_chosen = move |(of_cell, cell): CellKey| {
+        rat.is_none_or(|rat| rat == of_cell)
+            && (pcis.is_empty() || pcis.contains(&cell.pci))
             && carrier_hz.is_none_or(|hz| hz == cell.offset_hz as f64)
     };
-    let items =
-        decoded.items.filter(move |item| !matches!(item, Ok(DecodedItem::Report(it)) if !is_chosen(it.cell)));
+    let items = decoded
+        .items
+        .filter(move |item| !matches!(item, Ok(DecodedItem::Report(it)) if !is_chosen(it.key())));
     decoded.items = Box::new(items);
     Ok(Opened { input: Input::Decoded(decoded), options: Options::default(), files })
 }

@@ -3,13 +3,13 @@
 use std::sync::PoisonError;
 
 use anyhow::Result;
-use cellwarn_dsp::{Observation, Outcome, Report};
 
 use super::diagnosis::{Diagnosis, ReportTotals};
+use super::monitor::Monitor;
+use super::report::CellReport;
 use super::wall_clock::WallClock;
 use crate::event::{Body, Event, Finding, Severity, Start, Status, Summary};
 use crate::input::{Chunk, RadioState, SharedRadioState};
-use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 
 pub struct Outlet<'a, 'sink> {
@@ -56,22 +56,9 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
         })
     }
 
-    pub fn report(&mut self, mut report: Report) {
-        let seen = &mut self.seen;
-        match &report.observation {
-            Observation::Subframe(subframe) => {
-                let outcomes = [&subframe.si, &subframe.paging];
-                seen.failed_blocks +=
-                    outcomes.iter().filter(|&&outcome| *outcome == Outcome::Failed).count() as u64;
-            }
-            Observation::TooNarrow { needed_rate } => seen.needed_rate = Some(*needed_rate),
-            Observation::Signal(signal) => {
-                seen.best_snr_db = Some(signal.snr_db.max(seen.best_snr_db.unwrap_or(f32::MIN)))
-            }
-            _ => {}
-        }
-        seen.cells.insert(report.cell);
-        report.t = to_microseconds(report.t);
+    pub fn report(&mut self, mut report: CellReport) {
+        self.seen.add(&report);
+        report.set_t(to_microseconds(report.t()));
         self.monitor.report(report, &mut self.events);
     }
 

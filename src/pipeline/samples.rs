@@ -8,6 +8,7 @@ use jiff::Timestamp;
 use super::Options;
 use super::diagnosis;
 use super::front::Front;
+use super::monitor::Monitor;
 use super::outlet::Outlet;
 use super::pace::Pace;
 use super::reader::{InputThread, Next};
@@ -15,7 +16,6 @@ use super::wall_clock::WallClock;
 use crate::event::{Start, Summary};
 use crate::input::Control;
 use crate::input::{Chunk, Source, StreamInfo};
-use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 
 /// A file's chunks cross to the decoding thread this many at a time. A pipe's and a radio's go singly,

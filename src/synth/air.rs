@@ -11,19 +11,26 @@ use rand_distr::StandardNormal;
 use super::Scenario;
 use super::alert::ScenarioWarning;
 use super::broadcast::{Blocks, Broadcast};
-use super::cell::Station;
+use super::cell::{CellOf, Station};
 use super::filter::Decimator;
+use super::nr_broadcast::NrBroadcast;
+use super::queue::WarningQueue;
+use crate::event::Rat;
 use crate::input::StreamInfo;
 use crate::units;
 
 /// The RMS level with every cell fully loaded: 18 dB of room for OFDM's peaks and for fading.
 const FULL_LOAD_RMS: f64 = 0.125;
 
+enum CellSender {
+    Lte(Box<(Broadcast, Transmitter)>),
+    Nr(Box<NrBroadcast>),
+}
+
 /// One cell and the samples of it that are not yet mixed.
 struct CellSignal {
     station: Station,
-    broadcast: Broadcast,
-    transmitter: Transmitter,
+    sender: CellSender,
     gain: f32,
     samples: Vec<Complex32>,
     subframes: u64,
@@ -46,8 +53,7 @@ pub struct Mixer {
 impl Mixer {
     pub fn new(mut scenario: Scenario) -> Result<Self> {
         let span = |station: &Station| {
-            station.cell.bandwidth.occupied_hz()
-                + 2.0 * (station.offset_hz + scenario.frequency_error_hz).abs()
+            station.occupied_hz() + 2.0 * (station.offset_hz + scenario.frequency_error_hz).abs()
         };
         let needed = scenario.stations.iter().map(span).fold(0.0, f64::max);
         let rate = scenario.rate.unwrap_or_else(|| customary_rate(needed));
@@ -61,9 +67,7 @@ impl Mixer {
 
         // The transmitter's scale makes noise of variance 1 at its own rate 0 dB.
         let noise_power = 10f64.powf(-scenario.snr_db / 10.0) / factor;
-        let power = |it: &Station| {
-            10f64.powf(it.level_db / 10.0) * it.cell.bandwidth.occupied_hz().min(rate) / inner_rate
-        };
+        let power = |it: &Station| 10f64.powf(it.level_db / 10.0) * it.occupied_hz().min(rate) / inner_rate;
         let scale = FULL_LOAD_RMS / (noise_power + scenario.stations.iter().map(power).sum::<f64>()).sqrt();
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(scenario.seed);
         let noise = noise_table((scale * noise_power.sqrt()) as f32, &mut rng);
@@ -71,7 +75,7 @@ impl Mixer {
         let alerts: Vec<_> = scenario.alerts.drain(..).map(Arc::new).collect();
         let signals = scenario.stations.iter().map(|station| {
             CellSignal::new(station, &scenario, &alerts, inner_rate, scale, rng.random())
-                .with_context(|| format!("cell {}", station.cell.pci))
+                .with_context(|| format!("cell {}", station.pci))
         });
         let signals = signals.collect::<Result<_>>()?;
         let left = (scenario.duration_s * rate).round() as u64;
@@ -103,7 +107,10 @@ impl Mixer {
 
     /// Whether some cell is off the centre, so that a receiver has to look for it.
     pub fn has_other_carriers(&self) -> bool {
-        self.signals.iter().any(|signal| signal.station.offset_hz != 0.0)
+        let carriers = || self.signals.iter().map(|signal| (signal.station.rat(), signal.station.offset_hz));
+        // An SSB is looked for anywhere, but only one NR carrier is followed unasked.
+        let usual = carriers().next().filter(|first| first.0 == Rat::Nr).unwrap_or((Rat::Lte, 0.0));
+        carriers().any(|carrier| carrier != usual)
     }
 
     /// About a millisecond more, or none at the end.
@@ -141,18 +148,33 @@ impl CellSignal {
         scale: f64,
         seed: u64,
     ) -> Result<Self> {
-        let mut config = TransmitterConfig::new(station.cell);
-        config.tdd = station.sib1.tdd;
-        config.rate = rate;
-        config.offset_hz = station.offset_hz + scenario.frequency_error_hz;
-        config.clock_error_ppm = scenario.clock_error_ppm;
-        config.propagation = station.propagation;
-        config.load = station.load;
-        config.seed = seed;
+        let (offset_hz, warnings) =
+            (station.offset_hz + scenario.frequency_error_hz, WarningQueue::new(station, alerts));
+        let sender = match &station.cell {
+            CellOf::Lte(lte) => {
+                let mut config = TransmitterConfig::new(lte.cell);
+                config.tdd = lte.sib1.tdd;
+                (config.rate, config.offset_hz, config.clock_error_ppm) =
+                    (rate, offset_hz, scenario.clock_error_ppm);
+                (config.propagation, config.load, config.seed) = (station.propagation, station.load, seed);
+                let broadcast =
+                    Broadcast::new(station.clone(), (**lte).clone(), warnings, scenario.start, !seed)?;
+                CellSender::Lte(Box::new((broadcast, Transmitter::new(config)?)))
+            }
+            CellOf::Nr(nr) => {
+                let broadcast =
+                    NrBroadcast::new(station.clone(), (**nr).clone(), warnings, scenario.start, |config| {
+                        (config.rate, config.offset_hz, config.clock_error_ppm) =
+                            (rate, offset_hz, scenario.clock_error_ppm);
+                        (config.propagation, config.load, config.seed) =
+                            (station.propagation, station.load, seed);
+                    });
+                CellSender::Nr(Box::new(broadcast?))
+            }
+        };
         Ok(Self {
             station: station.clone(),
-            broadcast: Broadcast::new(station.clone(), alerts, scenario.start, !seed)?,
-            transmitter: Transmitter::new(config)?,
+            sender,
             gain: (scale * 10f64.powf(station.level_db / 20.0)) as f32,
             samples: vec![Complex32::ZERO; (station.delay_s * rate).round() as usize],
             subframes: 0,
@@ -162,7 +184,7 @@ impl CellSignal {
     fn add_to(&mut self, mixed: &mut [Complex32]) -> Result<()> {
         while self.samples.len() < mixed.len() {
             let (t, held) = (self.subframes as f64 / 1e3, self.samples.len());
-            self.send_subframe().with_context(|| format!("cell {} at {t} s", self.station.cell.pci))?;
+            self.send_subframe().with_context(|| format!("cell {} at {t} s", self.station.pci))?;
             if !self.station.on_air.contains(t) {
                 self.samples[held..].fill(Complex32::ZERO);
             }
@@ -176,13 +198,16 @@ impl CellSignal {
     }
 
     fn send_subframe(&mut self) -> Result<()> {
-        let Blocks { sfn, subframe, mbsfn, mut fixed, movable } = self.broadcast.next_subframe()?;
-        let mut send =
-            |blocks: &[_]| self.transmitter.subframe(sfn, subframe, mbsfn, blocks, &mut self.samples);
+        let (broadcast, transmitter) = match &mut self.sender {
+            CellSender::Lte(lte) => &mut **lte,
+            CellSender::Nr(nr) => return nr.send_subframe(&mut self.samples),
+        };
+        let Blocks { sfn, subframe, mbsfn, mut fixed, movable } = broadcast.next_subframe()?;
+        let mut send = |blocks: &[_]| transmitter.subframe(sfn, subframe, mbsfn, blocks, &mut self.samples);
         if let Some(movable) = movable {
             fixed.push(movable);
             if send(&fixed).is_ok() {
-                self.broadcast.sent_movable();
+                broadcast.sent_movable();
                 return Ok(());
             }
             fixed.pop();

@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 use cellwarn_dsp::Bandwidth;
 use serde::Deserialize;
 
-use super::cell::Station;
+use super::cell::{CellOf, Station};
 use super::range::{Interval, ScenarioSeconds};
 use super::timing::{BurstKeys, WarningTiming};
 use crate::lte::rrc::{Primary, Segment};
@@ -74,6 +74,7 @@ pub enum Fault {
     DcsMissing,
     ContentMalformed,
     PrimaryLate,
+    BeamMissing,
 }
 
 pub struct ScenarioWarning {
@@ -104,7 +105,7 @@ struct WarningBody {
 impl ScenarioWarningTable {
     /// `index` is the table's place in the file, which gives it a serial number of its own.
     pub fn alert(self, index: u32, stations: &[Station]) -> Result<ScenarioWarning> {
-        if let Some(pci) = self.cells.iter().find(|&&pci| stations.iter().all(|it| it.cell.pci != pci)) {
+        if let Some(pci) = self.cells.iter().find(|&&pci| stations.iter().all(|it| it.pci != pci)) {
             bail!("`cells` has {pci}, which is no cell's `pci`");
         }
         let serial_number = self.serial_number(index)?;
@@ -122,8 +123,15 @@ impl ScenarioWarningTable {
             ) => {
                 ensure!(self.text.as_ref().is_some_and(|text| !text.is_empty()), "this fault needs a `text`");
             }
+            Some(Fault::BeamMissing) => {
+                let has_beams = |it: &Station| matches!(&it.cell, CellOf::Nr(cell) if cell.beams.len() > 1);
+                ensure!(
+                    stations.iter().any(has_beams),
+                    "this fault needs an NR cell with two or more `beams`"
+                );
+            }
             Some(Fault::PagingPartial) => {
-                let has_several = |station: &Station| station.layout.paging.occasions > 1;
+                let has_several = |station: &Station| station.paging.occasions > 1;
                 ensure!(stations.iter().all(has_several), "this fault needs `paging_occasions` of 2 or more");
             }
             _ => {}

@@ -11,8 +11,13 @@ const NONE: PerKind<bool> = PerKind([false; 3]);
 const NETWORK_WIDE: u16 = 0x4010;
 const PERIODS_S: [f64; 6] = [2.0, 60.0, 1800.0, HOUR_S, 12.0 * HOUR_S, 24.0 * HOUR_S];
 
-fn cell(plmn: &str, tac: u16, cell_id: u32) -> Arc<Origin> {
-    Arc::new(Origin { number: None, plmns: vec![plmn.to_owned()], tac: Some(tac), cell_id: Some(cell_id) })
+fn cell(plmn: &str, tac: u32, cell_id: u64) -> Arc<Origin> {
+    Arc::new(Origin {
+        plmns: vec![plmn.to_owned()],
+        tac: Some(tac),
+        cell_id: Some(cell_id),
+        ..Origin::default()
+    })
 }
 
 fn home() -> Arc<Origin> {

@@ -214,6 +214,7 @@ impl Trial {
         let longest_s =
             |alert: GroupAlert| alert.t - if alert.is_exact { self.onset.at.t } else { self.onset.earliest };
         Some(Handsets {
+            beam: None,
             key: self.key.clone()?,
             profile: profile.name().to_owned(),
             onset: self.onset.at.t,

@@ -12,9 +12,12 @@ use super::complain;
 use super::input::{parse_earfcn, parse_seconds};
 use super::radio::RadioArgs;
 use super::signals::stop_on_signals;
+use super::tuning::{self, FLAT_SHARE};
+use crate::event::Rat;
 use crate::input::Control;
 use crate::input::radio::{Capabilities, Radio, Tuning, describe_spans};
 use crate::lte::band::{self, Band, RASTER_HZ};
+use crate::nr;
 use crate::output::lines::Stdout;
 use crate::output::progress::ProgressMeter;
 use crate::pipeline::{self, Carriers, Input, Options};
@@ -24,13 +27,11 @@ pub use found::ScanRow;
 
 /// The default of `--dwell`.
 pub const DWELL_S: f64 = 0.5;
-/// The share of the sample rate that a radio's filters leave flat.
-const FLAT_SHARE: f64 = 0.8;
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("range").required(true).multiple(true))]
 pub struct Args {
-    /// The bands to scan, such as 20 or 3,7,20
+    /// The bands to scan, such as 20 or 3,7,n78
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = parse_band, group = "range")]
     band: Vec<Channels>,
     /// The downlink channels to scan, such as 6200-6400
@@ -52,7 +53,8 @@ pub struct Args {
 /// Consecutive channels of one band.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Channels {
-    band: Band,
+    rat: Rat,
+    band: u16,
     pub low_hz: f64,
     high_hz: f64,
 }
@@ -61,8 +63,15 @@ pub struct Channels {
 struct Earfcns(u32, u32);
 
 pub fn parse_band(text: &str) -> Result<Channels> {
+    if let Some(number) = text.trim().strip_prefix(['n', 'N']) {
+        let number = number.parse().context("expected a band's number")?;
+        let band = nr::band::Band::numbered(number).context("NR has no such band below 7.125 GHz")?;
+        let (low_hz, high_hz) = band.span_hz().into_inner();
+        return Ok(Channels { rat: Rat::Nr, band: number, low_hz, high_hz });
+    }
     let number = text.trim().trim_start_matches(['b', 'B']).parse().context("expected a band's number")?;
-    let earfcns = Band::numbered(number).context("LTE has no such band")?.earfcns();
+    let earfcns =
+        Band::numbered(number).context("LTE has no such band; one of NR is written as n78")?.earfcns();
     Earfcns(*earfcns.start(), *earfcns.end()).channels().next().context("LTE has no such band")
 }
 
@@ -79,7 +88,7 @@ impl Earfcns {
         Band::all().filter_map(move |band| {
             let (first, last) = (self.0.max(*band.earfcns().start()), self.1.min(*band.earfcns().end()));
             let (low_hz, high_hz) = band::frequency_hz(first).zip(band::frequency_hz(last))?;
-            (first <= last).then_some(Channels { band, low_hz, high_hz })
+            (first <= last).then_some(Channels { rat: Rat::Lte, band: band.number, low_hz, high_hz })
         })
     }
 }
@@ -87,7 +96,11 @@ impl Earfcns {
 impl Channels {
     /// Centres on the raster, such that every channel's sync signals lie in the flat part of some step.
     fn steps_hz(self, rate: f64) -> impl Iterator<Item = f64> {
-        let reach = ((FLAT_SHARE * rate - Bandwidth::Prb6.occupied_hz()) / 2.0 / RASTER_HZ).max(0.0) as u32;
+        let room_hz = match self.rat {
+            Rat::Nr => tuning::step_hz(rate),
+            Rat::Lte => FLAT_SHARE * rate - Bandwidth::Prb6.occupied_hz(),
+        };
+        let reach = (room_hz / 2.0 / RASTER_HZ).max(0.0) as u32;
         let channels = ((self.high_hz - self.low_hz) / RASTER_HZ).round() as u32 + 1;
         let steps = channels.div_ceil(2 * reach + 1);
         (0..steps)
@@ -175,11 +188,12 @@ impl Sweep {
         let reach = radio.capabilities().clone();
         if let Some(range) = ranges.iter().find(|range| !range.is_within(&reach)) {
             anyhow::bail!(
-                "band {} at {} to {} is beyond the radio, which reaches {}; scan a part of it with --earfcn",
-                range.band.number,
+                "band {} at {} to {} is beyond the radio, which reaches {}{}",
+                found::band_name(range.rat, range.band),
                 units::hertz(range.low_hz),
                 units::hertz(range.high_hz),
-                describe_spans(&reach.frequencies_hz, units::hertz)
+                describe_spans(&reach.frequencies_hz, units::hertz),
+                if range.rat == Rat::Lte { "; scan a part of it with --earfcn" } else { "" }
             );
         }
         // The steps depend on the rate that the radio really takes.
@@ -198,7 +212,8 @@ impl Sweep {
                 if !visited_hz.contains(&hz) {
                     visited_hz.push(hz);
                     self.bar.inc_length(1);
-                    let (back, cells) = self.listen(radio, range, hz, Carriers::At(hz))?;
+                    let (back, cells) =
+                        self.listen(radio, range, glimpse.carrier.center_hz, Carriers::At(hz))?;
                     radio = back;
                     cells.into_iter().for_each(|cell| self.add(cell));
                 }
@@ -211,8 +226,10 @@ impl Sweep {
         // A strong cell just outside a step folds into it, at a frequency where a visit then finds nothing.
         let visited = self.cells.clone();
         for glimpse in glimpses {
-            let mut namesakes =
-                visited.iter().filter(|cell| (cell.pci, cell.prb) == (glimpse.pci, glimpse.prb)).peekable();
+            let mut namesakes = visited
+                .iter()
+                .filter(|cell| (cell.rat, cell.pci, cell.prb) == (glimpse.rat, glimpse.pci, glimpse.prb))
+                .peekable();
             if namesakes.peek().is_none() || namesakes.any(|cell| cell.freq_hz == glimpse.freq_hz) {
                 self.add(glimpse);
             }
@@ -221,7 +238,11 @@ impl Sweep {
     }
 
     fn add(&mut self, cell: ScanRow) {
-        match self.cells.iter_mut().find(|known| (known.freq_hz, known.pci) == (cell.freq_hz, cell.pci)) {
+        match self
+            .cells
+            .iter_mut()
+            .find(|known| (known.rat, known.freq_hz, known.pci) == (cell.rat, cell.freq_hz, cell.pci))
+        {
             Some(known) if known.plmns.is_empty() && !cell.plmns.is_empty() => *known = cell,
             Some(_) => {}
             None => self.cells.push(cell),
@@ -243,7 +264,8 @@ impl Sweep {
         radio.tune(Tuning { center_hz, rate: self.rate })?;
         radio.settle()?;
         let mut collector = Collector::default();
-        let options = Options { carriers, duration_s: Some(self.dwell_s), ..Options::default() };
+        let options =
+            Options { carriers, rat: Some(range.rat), duration_s: Some(self.dwell_s), ..Options::default() };
         let (radio, _) = radio.lend(0, |source| {
             pipeline::run(Input::Samples(source), options, &self.control, &mut [&mut collector]).map(drop)
         })?;
@@ -254,7 +276,7 @@ impl Sweep {
             }
         }
         self.bar.inc(1);
-        let mut cells = collector.cells(range.band, radio.gain_db());
+        let mut cells = collector.cells((range.rat, range.band), radio.gain_db());
         cells.retain(|cell| range.contains(cell.freq_hz as f64));
         Ok((radio, cells))
     }
@@ -279,8 +301,7 @@ mod tests {
 
     #[test]
     fn a_range_across_bands_is_split_at_their_border() {
-        let parts =
-            parse_earfcns("590-610").unwrap().channels().map(|it| (it.band.number, it.low_hz, it.high_hz));
+        let parts = parse_earfcns("590-610").unwrap().channels().map(|it| (it.band, it.low_hz, it.high_hz));
         assert_eq!(parts.collect::<Vec<_>>(), [(1, 2169e6, 2169.9e6), (2, 1930e6, 1931e6)]);
     }
 }

@@ -82,7 +82,7 @@ struct CapArgs {
     #[arg(long, value_name = "N", value_delimiter = ',')]
     message_id: Vec<u16>,
     /// The cells that must each carry the alert
-    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(..504))]
+    #[arg(long, value_name = "N", value_delimiter = ',', value_parser = clap::value_parser!(u16).range(..1008))]
     require_pci: Vec<u16>,
     /// The networks that must each carry the alert
     #[arg(long, value_name = "MCCMNC", value_delimiter = ',', value_parser = parse_plmn)]

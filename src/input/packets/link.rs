@@ -1,6 +1,7 @@
 //! Finds the broadcast message under a packet's link, IP and UDP headers.
 
 use super::{Channel, Message, UDP_HEADER_BYTES, UDP_PROTOCOL, gsmtap, mac_lte};
+use crate::event::Rat;
 
 // The LINKTYPE_ values of tcpdump.org.
 const BSD_LOOPBACK: u32 = 0;
@@ -32,7 +33,7 @@ pub fn message(link_type: u32, packet: &[u8]) -> Option<Message> {
 
 /// The message in bytes that were copied out of a dissector, which may have all of a packet's headers or
 /// none. Nothing for a packet of other traffic, which must not be read as `channel`'s.
-pub fn dumped(channel: Channel, bytes: &[u8]) -> Option<Message> {
+pub fn dumped(rat: Rat, channel: Channel, bytes: &[u8]) -> Option<Message> {
     // The lengths of the link headers above, and of Ethernet with a VLAN tag.
     let mut packets = [0, 4, 14, 16, 18, 20].into_iter().filter_map(|start| bytes.get(start..));
     let signed = bytes.get(UDP_HEADER_BYTES..).filter(|rest| rest.starts_with(mac_lte::SIGNATURE));
@@ -41,7 +42,7 @@ pub fn dumped(channel: Channel, bytes: &[u8]) -> Option<Message> {
         // As system information, these starts of GSMTAP would be five or seven SIBs in one message.
         None if matches!(bytes, [2, 4, 0x0d, 0, ..] | [3, 0, 0, _, 4, 3, ..]) => in_datagram(bytes),
         None if bytes.starts_with(mac_lte::SIGNATURE) => in_datagram(bytes),
-        None => Some(Message::new(channel, bytes)),
+        None => Some(Message::new(channel, bytes).of(rat)),
     }
 }
 

@@ -1,5 +1,7 @@
 //! A broadcast message as a capture holds it.
 
+use crate::event::Rat;
+
 /// The logical channel of an RRC message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Channel {
@@ -11,10 +13,14 @@ pub enum Channel {
 /// One broadcast message, with what its capture says of it. No `Debug`: it may be paging.
 #[derive(Clone)]
 pub struct Message {
+    pub rat: Rat,
     pub channel: Channel,
     pub bytes: Vec<u8>,
     pub sfn: u16,
     pub subframe: u8,
+    /// NR: the slot within the frame.
+    pub slot: u8,
+    /// The EARFCN, or for NR the NR-ARFCN.
     pub earfcn: Option<u32>,
     pub freq_hz: Option<u64>,
     pub pci: Option<u16>,
@@ -33,10 +39,12 @@ pub struct Message {
 impl Message {
     pub fn new(channel: Channel, bytes: &[u8]) -> Self {
         Self {
+            rat: Rat::Lte,
             channel,
             bytes: bytes.to_vec(),
             sfn: 0,
             subframe: 0,
+            slot: 0,
             earfcn: None,
             freq_hz: None,
             pci: None,
@@ -46,6 +54,10 @@ impl Message {
             has_passed_crc: false,
             header_overlap: 0,
         }
+    }
+
+    pub fn of(self, rat: Rat) -> Self {
+        Self { rat, ..self }
     }
 
     /// Sets the frame and subframe, unless they are out of range.

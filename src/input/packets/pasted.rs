@@ -7,6 +7,7 @@ use anyhow::{Result, ensure};
 use super::caption::{Caption, DumpSubject};
 use super::dump::{Dump, Row};
 use super::{Channel, Message, hex, link};
+use crate::event::Rat;
 
 /// `xxd -p` breaks its lines after so many octets.
 const WRAPPED_BYTES: usize = 30;
@@ -23,6 +24,7 @@ pub struct Pasted {
 
 pub struct Messages<Lines> {
     lines: Option<Lines>,
+    rat: Rat,
     channel: Channel,
     /// Tells whether a message is complete, which nothing else shows of wrapped lines.
     is_whole: fn(&Message) -> bool,
@@ -48,6 +50,7 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
     pub fn new(lines: Lines, channel: Channel, is_whole: fn(&Message) -> bool) -> Self {
         Self {
             lines: Some(lines),
+            rat: Rat::Lte,
             channel,
             is_whole,
             line: 0,
@@ -57,6 +60,11 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
             wrapped: None,
             ready: VecDeque::new(),
         }
+    }
+
+    /// Reads the messages that have no packet's headers as this technology's.
+    pub fn of(self, rat: Rat) -> Self {
+        Self { rat, ..self }
     }
 
     fn take(&mut self, line: &str) {
@@ -114,7 +122,7 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
     }
 
     fn take_bare(&mut self, bytes: Vec<u8>) {
-        let is_whole = |bytes: &[u8]| (self.is_whole)(&Message::new(self.channel, bytes));
+        let is_whole = |bytes: &[u8]| (self.is_whole)(&Message::new(self.channel, bytes).of(self.rat));
         let stands_alone =
             || bytes.len() > WRAPPED_BYTES || bytes.len() >= SHORTEST_BYTES && is_whole(&bytes);
         if self.wrapped.is_none() || stands_alone() {
@@ -123,7 +131,7 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
         let (line, mut joined) = self.wrapped.take().unwrap_or((self.line, Vec::new()));
         joined.extend(&bytes);
         let may_go_on = bytes.len() == WRAPPED_BYTES && joined.len() < MAX_WRAPPED_BYTES;
-        if may_go_on && !(self.is_whole)(&Message::new(self.channel, &joined)) {
+        if may_go_on && !(self.is_whole)(&Message::new(self.channel, &joined).of(self.rat)) {
             self.wrapped = Some((line, joined));
         } else {
             let caption = std::mem::take(&mut self.caption);
@@ -153,7 +161,7 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
                 "only {dumped} of its {whole} octets were dumped (in srsRAN, raise the log's hex limit)"
             );
             ensure!(dumped > 0, "the dump has no octets");
-            Ok(link::dumped(channel, &bytes))
+            Ok(link::dumped(self.rat, channel, &bytes))
         });
         self.ready.extend(message.transpose().map(|message| Pasted { line, message }));
     }

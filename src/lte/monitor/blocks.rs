@@ -1,18 +1,14 @@
 //! Decodes blocks, remembering the results: a cell sends the same few over and over.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use cellwarn_dsp::Layout;
 
 use crate::audit::air::Indications;
-use crate::event::{self, Kind, PagingContent, SegmentRef, SiContent};
+use crate::event::{self, Kind, PagingContent, SiContent};
 use crate::lte::rrc::{self, Bcch, Paging, Sib};
-use crate::warning::assembly::{Part, Segment};
-use crate::warning::message::{Id, WarningBytes};
-
-/// Room for two warnings of 64 segments beside a cell's other blocks.
-const MAX_CACHED: usize = 192;
+use crate::rrc::BlockCache;
+use crate::warning::assembly::Segment;
 
 /// A block of system information.
 #[derive(Default)]
@@ -40,7 +36,7 @@ impl Block {
             Bcch::Si(si) => (block.sibs, block.whole) = (si.sibs, si.whole),
         }
         block.segments = block.sibs.iter().filter_map(segment).collect();
-        block.content.segments = block.segments.iter().map(|segment| reference(segment.part)).collect();
+        block.content.segments = block.segments.iter().map(|segment| segment.part.into()).collect();
         block
     }
 
@@ -54,22 +50,14 @@ impl Block {
 
 #[derive(Default)]
 pub struct Decoder {
-    si: BTreeMap<Vec<u8>, Arc<Block>>,
+    si: BlockCache<Block>,
     /// The latest paging message that named nobody.
     paging: Option<(Vec<u8>, PagingContent)>,
 }
 
 impl Decoder {
     pub fn si(&mut self, bytes: &[u8]) -> Arc<Block> {
-        if let Some(block) = self.si.get(bytes) {
-            return block.clone();
-        }
-        if self.si.len() == MAX_CACHED {
-            self.si.clear();
-        }
-        let block = Arc::new(Block::decode(bytes));
-        self.si.insert(bytes.to_vec(), block.clone());
-        block
+        self.si.get(bytes, Block::decode)
     }
 
     pub fn paging(&mut self, bytes: &[u8]) -> Option<PagingContent> {
@@ -77,7 +65,7 @@ impl Decoder {
             return Some(content.clone());
         }
         let (Paging { records, etws, cmas, .. }, anonymous) = Paging::decode_anonymous(bytes).ok()?;
-        let content = PagingContent { records, etws, cmas, anonymous };
+        let content = PagingContent { records, etws, cmas, anonymous, ..PagingContent::default() };
         if records == 0 {
             self.paging = Some((bytes.to_vec(), content.clone()));
         }
@@ -102,25 +90,15 @@ fn facts(sib1: &rrc::Sib1) -> event::Sib1 {
         band: sib1.band,
         si_window_ms: sib1.si_window_ms,
         schedule: sib1.schedule.iter().map(message).collect(),
+        ..event::Sib1::default()
     }
 }
 
 fn segment(sib: &Sib) -> Option<Segment> {
-    let (kind, segment) = match sib {
-        &Sib::Sib10(rrc::Primary { message_id, serial_number, warning_type }) => {
-            let id = Id { kind: Kind::EtwsPrimary, message_id, serial_number };
-            let payload = WarningBytes { data: warning_type.into(), ..WarningBytes::default() };
-            return Some(Segment { part: Part { id, number: 0, last: true }, payload });
-        }
-        Sib::Sib11(segment) => (Kind::EtwsSecondary, segment),
-        Sib::Sib12(segment) => (Kind::Cmas, segment),
-        _ => return None,
-    };
-    let rrc::Segment { message_id, serial_number, number, last, data, dcs, area } = segment.clone();
-    let part = Part { id: Id { kind, message_id, serial_number }, number, last };
-    Some(Segment { part, payload: WarningBytes { dcs, data, area: area.unwrap_or_default() } })
-}
-
-fn reference(Part { id, number, last }: Part) -> SegmentRef {
-    SegmentRef { kind: id.kind, message_id: id.message_id, serial_number: id.serial_number, number, last }
+    match sib {
+        Sib::Sib10(primary) => Some(Segment::of_primary(primary)),
+        Sib::Sib11(segment) => Some(Segment::of(Kind::EtwsSecondary, segment)),
+        Sib::Sib12(segment) => Some(Segment::of(Kind::Cmas, segment)),
+        _ => None,
+    }
 }

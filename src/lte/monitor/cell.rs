@@ -4,19 +4,13 @@ use std::sync::Arc;
 
 use cellwarn_dsp::{self as dsp, CyclicPrefix, Duplex, Observation, Outcome, Subframe};
 
-use super::Network;
 use super::blocks::{self, Block, Decoder};
-use super::reception::Reception;
 use super::watch::{Held, SIB1_STALE_S, Tick, Watch};
 use crate::audit::air::FrameTime;
-use crate::audit::rules::{self, Concern};
-use crate::audit::{CellAudit, CellEvents, Reach, Versions};
-use crate::event::{self, Body, Content, NetworkTime, Pdu};
+use crate::audit::{CellAudit, CellEvents, Identity, Reception, Versions};
+use crate::event::{self, Body, Content, Pdu, Rat, Signal};
 use crate::lte::rrc::Sib;
-use crate::warning::registry::Origin;
-
-/// SIB16 may come every 80 ms, and is told this often.
-const NETWORK_TIME_EVERY_S: f64 = 10.0;
+use crate::warning::registry::{Origin, Registry};
 
 pub struct Follower {
     /// The time of its latest report.
@@ -30,12 +24,11 @@ pub struct Follower {
     warnings: Versions,
     watch: Watch,
     reception: Reception,
-    time_told_at: Option<f64>,
 }
 
 impl Follower {
-    pub fn new(network: &mut Network) -> Self {
-        let origin = Arc::new(network.unidentified_cell());
+    pub fn new(registry: &mut Registry) -> Self {
+        let origin = Arc::new(registry.unidentified_cell(Rat::Lte));
         Self {
             heard_at: 0.0,
             facts: event::Cell::default(),
@@ -45,7 +38,6 @@ impl Follower {
             warnings: Versions::new(origin.clone()),
             watch: Watch::new(origin, None),
             reception: Reception::default(),
-            time_told_at: None,
         }
     }
 
@@ -57,29 +49,31 @@ impl Follower {
         &self.watch.audit
     }
 
-    pub fn observe(&mut self, t: f64, observation: Observation, network: &mut Network, out: &mut CellEvents) {
+    pub fn observe(
+        &mut self,
+        t: f64,
+        observation: Observation,
+        registry: &mut Registry,
+        out: &mut CellEvents,
+    ) {
         self.heard_at = t;
         match observation {
-            Observation::Subframe(subframe) if self.early.is_some() => self.hold(t, subframe, network, out),
-            Observation::Subframe(subframe) => self.subframe(t, subframe, network, out),
-            Observation::Signal(signal) => self.reception.signal(t, signal, out),
+            Observation::Subframe(subframe) if self.early.is_some() => self.hold(t, subframe, registry, out),
+            Observation::Subframe(subframe) => self.subframe(t, subframe, registry, out),
+            Observation::Signal(signal) => self.reception.signal(t, measurement(signal), out),
             Observation::Found { cell, mib, mirrored, .. } => {
-                self.release(network, out);
+                self.release(registry, out);
                 self.found(t, cell, mib, out);
                 if mirrored {
-                    let seen = "The spectrum is mirrored, as when I and Q are swapped".to_owned();
-                    out.breach_within(
-                        t,
-                        Reach::Run,
-                        rules::SPECTRUM_MIRRORED.breach(Concern::Place, seen, []),
-                    );
+                    Reception::mirrored(t, out);
                 }
             }
             Observation::TooNarrow { needed_rate } => {
-                self.reception.too_narrow(t, self.facts.prb, needed_rate, out)
+                let width = self.facts.prb.map(|prb| format!("the MIB gives {prb} resource blocks"));
+                self.reception.too_narrow(t, needed_rate, "its centre", width, out)
             }
             Observation::Lost => {
-                self.release(network, out);
+                self.release(registry, out);
                 self.lost(t, out);
             }
             _ => {}
@@ -87,14 +81,14 @@ impl Follower {
     }
 
     /// Works off the subframes that are still held back.
-    fn release(&mut self, network: &mut Network, out: &mut CellEvents) {
+    fn release(&mut self, registry: &mut Registry, out: &mut CellEvents) {
         for (t, subframe) in self.early.take().into_iter().flatten() {
-            self.subframe(t, subframe, network, out);
+            self.subframe(t, subframe, registry, out);
         }
     }
 
-    pub fn finish_input(&mut self, t: f64, network: &mut Network, out: &mut CellEvents) {
-        self.release(network, out);
+    pub fn finish_input(&mut self, t: f64, registry: &mut Registry, out: &mut CellEvents) {
+        self.release(registry, out);
         self.finish(t, out);
     }
 
@@ -120,18 +114,10 @@ impl Follower {
 
     fn lost(&mut self, t: f64, out: &mut CellEvents) {
         out.audit(|output| self.watch.lost(t, output));
-        out.event(t, Body::CellLost);
-        let (subject, seen) = match self.audit().warning_on_air() {
-            Some(id) => (Concern::Warning(id), format!("The cell was lost while it was sending {id}")),
-            None => (Concern::Place, "The cell was lost".to_owned()),
-        };
-        out.breach(
-            t,
-            rules::CELL_LOST.breach(subject, seen, [FrameTime::at(t).evidence("the end of reception")]),
-        );
+        Reception::lost(t, self.audit().warning_on_air(), out);
     }
 
-    fn hold(&mut self, t: f64, subframe: Subframe, network: &mut Network, out: &mut CellEvents) {
+    fn hold(&mut self, t: f64, subframe: Subframe, registry: &mut Registry, out: &mut CellEvents) {
         let block =
             if let Outcome::Decoded(bytes) = &subframe.si { Some(self.decoder.si(bytes)) } else { None };
         let sib1 = block.as_ref().and_then(|block| block.content.sib1.as_ref());
@@ -139,47 +125,38 @@ impl Follower {
         early.push((t, subframe));
         let given_up = t - early[0].0 > SIB1_STALE_S || early.len() as f64 > 1e3 * SIB1_STALE_S;
         if let Some(sib1) = sib1 {
-            self.identify(t, sib1, network, out);
+            self.identify(t, sib1, registry, out);
         }
         if sib1.is_some() || given_up {
-            self.release(network, out);
+            self.release(registry, out);
         }
     }
 
-    fn identify(&mut self, t: f64, sib1: &event::Sib1, network: &mut Network, out: &mut CellEvents) {
-        let known = self.origin();
-        let (plmns, tac, cell_id) = (sib1.plmns.clone(), Some(sib1.tac), Some(sib1.cell_id));
-        let mut origin = Origin { number: known.number, plmns, tac, cell_id };
-        if origin == *known {
-            return;
+    fn identify(&mut self, t: f64, sib1: &event::Sib1, registry: &mut Registry, out: &mut CellEvents) {
+        match self.warnings.identify(sib1, registry) {
+            Identity::Known => return,
+            Identity::Learnt => return self.watch.audit.identify(self.warnings.origin.clone()),
+            Identity::Replaced => self.finish(t, out),
         }
-        if known.cell_id.is_none() || known.cell_id == cell_id && known.shares_network(&origin) {
-            let origin = Arc::new(origin);
-            network.registry.identify(&origin);
-            self.watch.audit.identify(origin.clone());
-            self.warnings.origin = origin;
-            return;
-        }
-        // Another cell has taken this one's place, and segments of the two are never joined.
-        self.finish(t, out);
-        origin.number = network.unidentified_cell().number;
-        self.warnings = Versions::new(Arc::new(origin));
         self.watch = Watch::new(self.warnings.origin.clone(), self.duplex);
         (self.facts.paging_cycle_frames, self.facts.paging_occasions) = (None, None);
         self.facts.other_carriers.clear();
     }
 
-    fn subframe(&mut self, t: f64, subframe: Subframe, network: &mut Network, out: &mut CellEvents) {
+    fn subframe(&mut self, t: f64, subframe: Subframe, registry: &mut Registry, out: &mut CellEvents) {
         let Subframe { sfn, subframe, si, paging, snr_db, .. } = subframe;
-        self.reception.count(&si);
-        self.reception.count(&paging);
+        for outcome in
+            [&si, &paging].into_iter().filter(|it| matches!(it, Outcome::Decoded(_) | Outcome::Failed))
+        {
+            self.reception.count(*outcome != Outcome::Failed);
+        }
+        let pdu = |content| Body::Pdu(Pdu { sfn, subframe, slot: None, beam: None, content });
         let si = held(si, |bytes| Some(self.decoder.si(bytes)));
         let mut segments = Vec::new();
         if let Held::Decoded(block) = &si {
-            out.event(t, Body::Pdu(Pdu { sfn, subframe, content: Content::Si(block.content.clone()) }));
-            self.learn(t, block, network, out);
+            out.event(t, pdu(Content::Si(block.content.clone())));
+            self.learn(t, block, registry, out);
             let at = FrameTime { t, frame: Some((sfn, subframe)) };
-            let registry = &mut network.registry;
             segments.extend(
                 block.segments.iter().filter_map(|segment| self.warnings.segment(at, segment, registry, out)),
             );
@@ -187,7 +164,7 @@ impl Follower {
         let paging = held(paging, |bytes| {
             let content = self.decoder.paging(bytes)?;
             let indications = blocks::indications(&content);
-            out.event(t, Body::Pdu(Pdu { sfn, subframe, content: Content::Paging(content) }));
+            out.event(t, pdu(Content::Paging(content)));
             Some(indications)
         });
         out.audit(|output| {
@@ -196,11 +173,11 @@ impl Follower {
     }
 
     /// Takes in what a block says of the cell itself.
-    fn learn(&mut self, t: f64, block: &Block, network: &mut Network, out: &mut CellEvents) {
+    fn learn(&mut self, t: f64, block: &Block, registry: &mut Registry, out: &mut CellEvents) {
         let mut changed = false;
         if let Some(sib1) = block.content.sib1.as_ref().filter(|&sib1| Some(sib1) != self.facts.sib1.as_ref())
         {
-            self.identify(t, sib1, network, out);
+            self.identify(t, sib1, registry, out);
             (self.facts.sib1, changed) = (Some(sib1.clone()), true);
         }
         for sib in &block.sibs {
@@ -215,10 +192,7 @@ impl Follower {
                 Sib::Sib5(carriers) if *carriers != self.facts.other_carriers => {
                     (self.facts.other_carriers, changed) = (carriers.clone(), true);
                 }
-                &Sib::Sib16(Some(utc)) if self.time_is_due(t) => {
-                    self.time_told_at = Some(t);
-                    out.event(t, Body::NetworkTime(NetworkTime { utc }));
-                }
+                &Sib::Sib16(Some(utc)) => self.reception.network_time(t, utc, out),
                 _ => {}
             }
         }
@@ -226,10 +200,16 @@ impl Follower {
             out.event(t, Body::Cell(self.facts.clone()));
         }
     }
+}
 
-    /// Hex has no times, so there each one is told.
-    fn time_is_due(&self, t: f64) -> bool {
-        self.time_told_at.is_none_or(|at| t == at || t - at >= NETWORK_TIME_EVERY_S)
+fn measurement(measured: dsp::Signal) -> Signal {
+    Signal {
+        level_dbfs: measured.level_dbfs,
+        snr_db: measured.snr_db,
+        frequency_error_hz: measured.frequency_error_hz,
+        clock_error_ppm: measured.clock_error_ppm,
+        constellation: measured.constellation.iter().map(|symbol| (symbol.re, symbol.im)).collect(),
+        ..Signal::default()
     }
 }
 

@@ -12,7 +12,7 @@ use crate::audit::air::{
 };
 use crate::audit::silence::{EmptySearch, MissRate, Silence};
 use crate::audit::{AuditOutput, CellAudit};
-use crate::event::Kind;
+use crate::event::{Kind, Rat};
 use crate::lte::rrc::{Sib1, Sib2};
 use crate::warning::registry::Origin;
 
@@ -248,7 +248,7 @@ impl Watch {
     fn sib1(&mut self, at: FrameTime, sib1: &Sib1, out: &mut AuditOutput) {
         let prompt = self.sib1_at.replace(at.t).is_some_and(|before| at.t - before < SIB1_PROMPT_S);
         for kind in Kind::ALL {
-            let slot = Slot::of(sib1, kind.sib());
+            let slot = Slot::of(sib1, kind.sib(Rat::Lte));
             if std::mem::replace(&mut self.slots[kind], slot) != slot {
                 self.open[kind] = OpenWindow::Closed;
             }

@@ -5,10 +5,9 @@
 use jiff::Timestamp;
 use rasn::prelude::*;
 
-use super::asn::{self, Alternative, Flag, Index, Int, List, OpenChoice, Reader};
-use super::{
-    Error, Primary, Result, Segment, Sib1, Sib2, reselection, sib1, sib2, sib5, sib8, sib16, warning,
-};
+use super::{Sib1, Sib2, reselection, sib1, sib2, sib5, sib8, warning};
+use crate::rrc::asn::{self, Alternative, Flag, Index, Int, List, OpenChoice, Reader};
+use crate::rrc::{Error, Primary, Result, Segment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 26 is SIB26a.
 const LATE_SIBS: [u8; 21] =
@@ -133,7 +132,7 @@ impl Sib {
             Entry::Root(Early::Sib11(sib)) => Self::Sib11(sib.into()),
             Entry::Extension(Alternative { index, content }) => match index.pick(&LATE_SIBS) {
                 Some(12) => Self::Sib12(warning::decode_sib12(&content)?),
-                Some(16) => Self::Sib16(sib16::decode(&content)?),
+                Some(16) => Self::Sib16(asn::decode::<TimeSib>(&content)?.time()?),
                 Some(number) => Self::Other(number),
                 None => return Ok(None),
             },
@@ -154,7 +153,7 @@ impl Sib {
             Self::Sib10(primary) => Early::Sib10(primary.into()),
             Self::Sib11(segment) => Early::Sib11(segment.try_into()?),
             Self::Sib12(segment) => return late(warning::encode_sib12(segment)?),
-            Self::Sib16(time) => return late(sib16::encode(*time)?),
+            Self::Sib16(time) => return late(asn::encode(&TimeSib::new(*time))?),
             Self::Other(_) => return Err(Error::Invalid),
         }))
     }

@@ -3,8 +3,8 @@
 use cellwarn_dsp::{Bandwidth, PhichResource};
 use rasn::prelude::*;
 
-use super::Result;
-use super::asn::{self, Bits, Enum};
+use crate::rrc::Result;
+use crate::rrc::asn::{self, Bits, Enum};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Mib {

@@ -4,8 +4,8 @@
 
 use rasn::prelude::*;
 
-use super::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice};
-use super::{Error, Result};
+use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice};
+use crate::rrc::{Error, Result};
 
 /// The sizes in octets of `ng-5G-S-TMSI` and `fullI-RNTI`, the extensions of `PagingUE-Identity`.
 const LATE_IDENTITY_OCTETS: [u8; 2] = [6, 5];

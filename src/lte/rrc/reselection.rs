@@ -2,7 +2,7 @@
 
 use rasn::prelude::*;
 
-use super::asn::{Bits, Enum, Int, List};
+use crate::rrc::asn::{Bits, Enum, Int, List};
 
 pub type Priority = Int<0, 7>;
 pub type Threshold = Int<0, 31>;

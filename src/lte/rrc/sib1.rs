@@ -3,8 +3,8 @@
 use cellwarn_dsp::{Sib1Layout, Tdd};
 use rasn::prelude::*;
 
-use super::asn::{self, Bits, Enum, Flag, Index, Int, List, OpenEnum, Reader, items};
-use super::{Error, Result};
+use crate::rrc::asn::{self, Bits, Enum, Flag, Index, Int, List, OpenEnum, Reader, items};
+use crate::rrc::{Error, PlmnIdentity, Result};
 
 const PERIOD_FRAMES: [u16; 7] = [8, 16, 32, 64, 128, 256, 512];
 const WINDOW_MS: [u16; 7] = [1, 2, 5, 10, 15, 20, 40];
@@ -56,7 +56,7 @@ impl Sib1 {
     pub(super) fn read(root: Root, reader: &mut Reader) -> Result<Self> {
         let access = root.cell_access;
         let mut sib1 = Self {
-            plmns: plmn_names(&access.plmns.0)?,
+            plmns: PlmnIdentity::names(access.plmns.0.iter().map(|plmn| &plmn.identity))?,
             tac: access.tracking_area_code.0 as u16,
             cell_id: access.cell_identity.0 as u32,
             barred: access.cell_barred.pick([true, false]),
@@ -141,21 +141,8 @@ impl Sib1 {
     }
 }
 
-/// A network without an MCC has that of the one before it (TS 36.331 6.3.4, `PLMN-Identity`).
-fn plmn_names(plmns: &[PlmnInfo]) -> Result<Vec<String>> {
-    let mut mcc = None;
-    let names = plmns.iter().map(|plmn| {
-        mcc = plmn.mcc.as_ref().or(mcc);
-        let digits = mcc.ok_or(Error::Invalid)?.0.iter().chain(&plmn.mnc.0);
-        Ok(digits.map(|digit| char::from(b'0' + digit.0 as u8)).collect())
-    });
-    names.collect()
-}
-
 fn plmn_info(name: &str) -> Result<PlmnInfo> {
-    let digits: Option<Vec<Digit>> = name.chars().map(|c| Some(Int(c.to_digit(10)?.into()))).collect();
-    let (mcc, mnc) = digits.as_deref().and_then(|digits| digits.split_at_checked(3)).ok_or(Error::Invalid)?;
-    Ok(PlmnInfo { mcc: Some(List(mcc.to_vec())), mnc: List(mnc.to_vec()), not_reserved: true })
+    Ok(PlmnInfo { identity: PlmnIdentity::named(name)?, not_reserved: true })
 }
 
 fn late_sibs(types: &[SibType]) -> impl Iterator<Item = u8> {
@@ -190,7 +177,6 @@ impl TryFrom<&SiMessage> for SchedulingInfo {
     }
 }
 
-type Digit = Int<0, 9>;
 type SibType = OpenEnum<Enum<16>>;
 
 #[derive(AsnType, Decode, Encode)]
@@ -223,8 +209,7 @@ struct CellAccess {
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PlmnInfo {
-    mcc: Option<List<Digit, 3, 3>>,
-    mnc: List<Digit, 2, 3>,
+    identity: PlmnIdentity,
     not_reserved: bool,
 }
 

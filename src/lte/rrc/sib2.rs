@@ -3,8 +3,8 @@
 use cellwarn_dsp::{MbsfnPattern, PagingCycle, Sib2Layout};
 use rasn::prelude::*;
 
-use super::asn::{Bits, Enum, Flag, Int, List, items};
-use super::{Error, Result};
+use crate::rrc::asn::{Bits, Enum, Flag, Int, List, items};
+use crate::rrc::{Error, Result};
 
 const CYCLE_FRAMES: [u16; 4] = [32, 64, 128, 256];
 const MODIFICATION_COEFFICIENTS: [u16; 4] = [2, 4, 8, 16];

@@ -2,10 +2,10 @@
 
 use rasn::prelude::*;
 
-use super::Result;
-use super::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, items};
 use super::reselection::{Offset, Pci, PciRange, Priority, SpeedFactors, Threshold, Timer};
 use super::sib1::HighBand;
+use crate::rrc::Result;
+use crate::rrc::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, items};
 
 /// `maxEARFCN`: the root's value for a carrier whose number is in the extension.
 const MAX_ROOT_EARFCN: u32 = 65535;

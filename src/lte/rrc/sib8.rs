@@ -2,8 +2,8 @@
 
 use rasn::prelude::*;
 
-use super::asn::{Bits, Enum, Int, List, OpenEnum};
 use super::reselection::{Priority, SpeedFactors, Timer};
+use crate::rrc::asn::{Bits, Enum, Int, List, OpenEnum};
 
 type BandClass = OpenEnum<Enum<32>>;
 

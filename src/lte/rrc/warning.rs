@@ -2,31 +2,8 @@
 
 use rasn::prelude::*;
 
-use super::asn::{self, Bits, Int, List, OpenSequence};
-use super::{Error, Result};
-
-/// An ETWS primary notification (SIB10).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Primary {
-    pub message_id: u16,
-    pub serial_number: u16,
-    pub warning_type: [u8; 2],
-}
-
-/// One segment of an ETWS secondary notification (SIB11) or a CMAS warning (SIB12).
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Segment {
-    pub message_id: u16,
-    pub serial_number: u16,
-    /// From 0 to 63.
-    pub number: u8,
-    pub last: bool,
-    /// A slice of the CB-data.
-    pub data: Vec<u8>,
-    pub dcs: Option<u8>,
-    /// A slice of the warning area coordinates. SIB12 only.
-    pub area: Option<Vec<u8>>,
-}
+use crate::rrc::asn::{self, Bits, List, OpenSequence};
+use crate::rrc::{Error, Primary, Result, Segment, SegmentFields};
 
 impl From<Sib10> for Primary {
     fn from(sib: Sib10) -> Self {
@@ -60,7 +37,7 @@ impl TryFrom<&Segment> for Sib11 {
 
     fn try_from(segment: &Segment) -> Result<Self> {
         match segment.area {
-            None => Ok(Self { part: segment.into(), data_coding_scheme: scheme(segment) }),
+            None => Ok(Self { part: segment.into(), data_coding_scheme: segment.scheme() }),
             Some(_) => Err(Error::Invalid),
         }
     }
@@ -73,39 +50,9 @@ pub fn decode_sib12(content: &[u8]) -> Result<Segment> {
 }
 
 pub fn encode_sib12(segment: &Segment) -> Result<Vec<u8>> {
-    let root = Sib12 { part: segment.into(), data_coding_scheme: scheme(segment), late: None };
+    let root = Sib12 { part: segment.into(), data_coding_scheme: segment.scheme(), late: None };
     let area = segment.area.clone().map(|area| asn::encode(&AreaGroup { coordinates: Some(area.into()) }));
     asn::encode(&OpenSequence::new(root, area.transpose()?))
-}
-
-fn scheme(segment: &Segment) -> Option<Bits<8>> {
-    segment.dcs.map(|dcs| Bits(dcs.into()))
-}
-
-impl Part {
-    fn into_segment(self, dcs: Option<Bits<8>>, area: Option<OctetString>) -> Segment {
-        Segment {
-            message_id: self.message_identifier.0 as u16,
-            serial_number: self.serial_number.0 as u16,
-            number: self.number.0 as u8,
-            last: self.last,
-            data: self.data.to_vec(),
-            dcs: dcs.map(|dcs| dcs.0 as u8),
-            area: area.map(|area| area.to_vec()),
-        }
-    }
-}
-
-impl From<&Segment> for Part {
-    fn from(segment: &Segment) -> Self {
-        Self {
-            message_identifier: Bits(segment.message_id.into()),
-            serial_number: Bits(segment.serial_number.into()),
-            last: segment.last,
-            number: Int(segment.number.into()),
-            data: segment.data.clone().into(),
-        }
-    }
 }
 
 #[derive(AsnType, Decode, Encode)]
@@ -119,29 +66,18 @@ pub struct Sib10 {
     dummy: Option<List<Bits<8>, 50, 50>>,
 }
 
-/// The fields that SIB11 and SIB12 begin with.
-#[derive(AsnType, Decode, Encode)]
-#[rasn(automatic_tags)]
-struct Part {
-    message_identifier: Bits<16>,
-    serial_number: Bits<16>,
-    last: bool,
-    number: Int<0, 63>,
-    data: OctetString,
-}
-
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib11 {
-    part: Part,
+    part: SegmentFields,
     data_coding_scheme: Option<Bits<8>>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib12 {
-    part: Part,
+    part: SegmentFields,
     data_coding_scheme: Option<Bits<8>>,
     late: Option<OctetString>,
 }

@@ -4,7 +4,7 @@ use anyhow::{Context, Result, bail, ensure};
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::event::{Cell, CellRef, Event, Warning};
+use crate::event::{Cell, CellRef, Event, Warning, WrittenCell};
 
 /// The level of the topic that names the format. Fields may be added within a version.
 const VERSION: &str = "v1";
@@ -124,21 +124,6 @@ pub struct Carried {
     pub cells: Vec<CellRef>,
 }
 
-/// A [`CellRef`] as it is written: without `pci` if it came from a packet capture that has none.
-#[derive(Deserialize)]
-struct WrittenCell {
-    pci: Option<u16>,
-    #[serde(default)]
-    offset_hz: i64,
-    freq_hz: Option<u64>,
-}
-
-impl From<WrittenCell> for CellRef {
-    fn from(WrittenCell { pci, offset_hz, freq_hz }: WrittenCell) -> Self {
-        Self { pci: pci.unwrap_or(u16::MAX), offset_hz, freq_hz }
-    }
-}
-
 fn cell<'de, D: Deserializer<'de>>(reader: D) -> Result<CellRef, D::Error> {
     WrittenCell::deserialize(reader).map(CellRef::from)
 }
@@ -206,7 +191,7 @@ mod tests {
     }
 
     fn air() -> Snapshot {
-        let at = CellRef { pci: 7, offset_hz: -5, freq_hz: Some(806_000_000) };
+        let at = CellRef { pci: 7, offset_hz: -5, freq_hz: Some(806_000_000), ..CellRef::default() };
         let sib1 = Sib1 { plmns: vec!["00101".into()], tac: 3, ..Sib1::default() };
         let cell = Cell { prb: Some(25), sib1: Some(sib1), ..Cell::default() };
         let areas = vec![Area::Circle { center: [50.1, 7.2], radius_km: 2.5 }];

@@ -191,7 +191,7 @@ mod tests {
         let mut probe = Probe::default();
         assert_eq!(probe.status(Instant::now()).state, ProbeState::Deaf);
         let content = Content::Paging(PagingContent::default());
-        feed(&mut probe, 0.0, Body::Pdu(Pdu { sfn: 0, subframe: 9, content }));
+        feed(&mut probe, 0.0, Body::Pdu(Pdu { sfn: 0, subframe: 9, slot: None, beam: None, content }));
         let after = |seconds| probe.status(probe.last_block.unwrap() + Duration::from_secs(seconds)).state;
         assert_eq!([after(9), after(10)], [ProbeState::Receiving, ProbeState::Deaf]);
     }

@@ -105,7 +105,7 @@ fn when(time: Timestamp, undated: bool) -> String {
 fn place_name(place: &Site) -> String {
     let Some(cell) = &place.cell else { return String::new() };
     let identity = place.cell_id.map(|id| format!("cell {id}"));
-    let pci = cell.known_pci().map(|pci| format!("PCI {pci}"));
+    let pci = cell.known_pci().map(|pci| format!("{}PCI {pci}", if cell.rat.is_lte() { "" } else { "NR " }));
     let offset = (cell.offset_hz != 0).then(|| format!("at {:+} MHz", cell.offset_hz as f64 / 1e6));
     let carrier = cell.freq_hz.map(|hz| format!("at {}", megahertz(hz as f64))).or(offset);
     join([place.plmns.first().cloned(), identity, pci, carrier].into_iter().flatten(), " ")

@@ -24,8 +24,8 @@ pub struct Filter {
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
     pub pci: Option<u16>,
-    pub cell_id: Option<u32>,
-    pub tac: Option<u16>,
+    pub cell_id: Option<u64>,
+    pub tac: Option<u32>,
     pub plmn: Option<String>,
     pub message_id: Option<u16>,
     pub serial_number: Option<u16>,
@@ -167,10 +167,11 @@ pub fn recall(db: &Connection, now: Timestamp) -> Result<Vec<Recalled>> {
     ))?;
     let oldest = (now - DUPLICATE_WINDOW).as_microsecond();
     let rows = statement.query_and_then(params![oldest, MAX_RECALLED], |row| {
-        let (Site { plmns, tac, cell_id, .. }, last_seen) = (place(row)?, time(row, "end")?);
+        let (Site { cell, plmns, tac, cell_id, .. }, last_seen) = (place(row)?, time(row, "end")?);
         let warning = Warning { key: json(row, "key")?, ..json(row, "json")? };
         let age_s = now.duration_since(last_seen).as_secs_f64().max(0.0);
-        let remembered = Remembered { warning, plmns, tac, cell_id, age_s };
+        let remembered =
+            Remembered { warning, rat: cell.unwrap_or_default().rat, plmns, tac, cell_id, age_s };
         Ok(Recalled { remembered, first_seen: time(row, "start")?, last_seen })
     })?;
     let mut recalled = rows.collect::<Result<Vec<_>>>()?;
@@ -204,7 +205,7 @@ fn each(
         filter.since.map_or(i64::MIN, Timestamp::as_microsecond),
         filter.until.map_or(i64::MAX, Timestamp::as_microsecond),
         filter.pci,
-        filter.cell_id,
+        filter.cell_id.map(u64::cast_signed),
         filter.tac,
         filter.plmn,
         filter.message_id,
@@ -239,10 +240,15 @@ fn place(row: &Row) -> Result<Site> {
             .into_iter()
             .find(|o| o.name() == origin)
             .unwrap_or_default(),
-        cell: row.get::<_, Option<u16>>("pci")?.map(|pci| CellRef { pci, offset_hz, freq_hz }),
+        cell: row.get::<_, Option<u16>>("pci")?.map(|pci| CellRef {
+            pci,
+            offset_hz,
+            freq_hz,
+            ..CellRef::default()
+        }),
         plmns: row.get::<_, String>("plmns")?.split_whitespace().map(str::to_owned).collect(),
         tac: row.get("tac")?,
-        cell_id: row.get("cell_id")?,
+        cell_id: row.get::<_, Option<i64>>("cell_id")?.map(i64::cast_unsigned),
     })
 }
 

@@ -59,8 +59,8 @@ pub struct Site {
     #[serde(flatten)]
     pub cell: Option<CellRef>,
     pub plmns: Vec<String>,
-    pub tac: Option<u16>,
-    pub cell_id: Option<u32>,
+    pub tac: Option<u32>,
+    pub cell_id: Option<u64>,
 }
 
 /// What a record's times rest on.
@@ -257,7 +257,7 @@ impl RunWriter<'_> {
             place.cell.and_then(|cell| i64::try_from(cell.freq_hz?).ok()),
             place.plmns.join(" "),
             place.tac,
-            place.cell_id
+            place.cell_id.map(u64::cast_signed)
         ];
         let known = self.id(
             "SELECT id FROM places WHERE (source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id)

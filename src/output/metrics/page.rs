@@ -128,7 +128,11 @@ impl Totals {
 fn cell_labels(heard: &HeardCell) -> Labels {
     let plmn = heard.cell.sib1.as_ref().and_then(|sib1| sib1.plmns.first().cloned());
     let carrier = heard.at.freq_hz.map_or_else(|| format!("{:+}", heard.at.offset_hz), |hz| hz.to_string());
-    vec![("pci", heard.at.pci.to_string()), ("carrier_hz", carrier), ("plmn", plmn.unwrap_or_default())]
+    let mut labels =
+        vec![("pci", heard.at.pci.to_string()), ("carrier_hz", carrier), ("plmn", plmn.unwrap_or_default())];
+    // A further label would make new series of LTE's.
+    labels.extend((!heard.at.rat.is_lte()).then(|| ("rat", heard.at.rat.key().to_owned())));
+    labels
 }
 
 #[derive(Default)]

@@ -10,7 +10,7 @@ use super::entry::{LogEntry, Logged, Parsed};
 use crate::event::Finding;
 use crate::input::packets::file::{self, Packets};
 use crate::input::packets::{Channel, Message, link};
-use crate::lte::rrc;
+use crate::rrc;
 
 pub struct LogReader {
     /// None after the end.
@@ -78,7 +78,7 @@ impl LogReader {
         }
         let mut logged = Logged::new(self.t, message);
         // Half of all random bytes read as a message class that no release defines.
-        if matches!(&logged.parsed, Parsed::Si(si) if si.sibs.is_empty() && !si.whole) {
+        if logged.parsed.is_of_unknown_class() {
             logged.parsed = Parsed::Failed(rrc::Error::Invalid);
         }
         self.messages += 1;

@@ -9,17 +9,18 @@ use cellwarn_dsp::CellId;
 
 use super::ahead::Ahead;
 use super::entry::{Logged, LoggedSender};
-use crate::event::PCI_COUNT;
+use crate::event::Rat;
 use crate::input::packets::gsmtap;
 use crate::lte::band::{self, Band};
+use crate::nr;
 
 /// Far more than a day's drive passes. Beyond it all are forgotten, and count as new when they return.
 pub const MAX_CELLS: usize = 16_384;
 
 /// The last part tells a cell's broadcast for LTE-M from its own.
-type LoggedCarrier = (Option<u32>, u8, bool);
+type LoggedCarrier = (Rat, Option<u32>, u8, bool);
 /// The primary network and the cell identity.
-type GlobalCellId = (String, u32);
+type GlobalCellId = (String, u64);
 
 #[derive(Default)]
 pub struct Senders {
@@ -38,9 +39,10 @@ impl Senders {
             *self = Self { issued: self.issued, ..Self::default() };
         }
         let message = &logged.message;
-        let of_earfcn = self.earfcn(logged, ahead).and_then(band::frequency_hz).map(|hz| hz.round() as i64);
+        let frequency_hz = if message.rat == Rat::Nr { nr::band::frequency_hz } else { band::frequency_hz };
+        let of_earfcn = self.earfcn(logged, ahead).and_then(frequency_hz).map(|hz| hz.round() as i64);
         let offset_hz = message.freq_hz.and_then(|hz| hz.try_into().ok()).or(of_earfcn).unwrap_or(0);
-        let pci = message.pci.filter(|&pci| pci < PCI_COUNT && !is_apart);
+        let pci = message.pci.filter(|&pci| pci < message.rat.pci_count() && !is_apart);
         CellId { offset_hz, pci: pci.unwrap_or_else(|| self.stand_in(logged, is_apart)) }
     }
 
@@ -58,14 +60,12 @@ impl Senders {
     fn stand_in(&mut self, logged: &Logged, is_apart: bool) -> u16 {
         let mut issue = || {
             let pci = u16::MAX - self.issued;
-            self.issued = if pci == PCI_COUNT { 0 } else { self.issued + 1 };
+            self.issued = if pci == Rat::Nr.pci_count() { 0 } else { self.issued + 1 };
             pci
         };
-        let carrier = (logged.message.earfcn, logged.message.carrier_index, is_apart);
+        let carrier = (logged.message.rat, logged.message.earfcn, logged.message.carrier_index, is_apart);
         let (pci, is_named) = self.present.entry(carrier).or_insert_with(|| (issue(), false));
-        if let Some(identity) =
-            logged.sib1().and_then(|sib1| Some((sib1.plmns.first()?.clone(), sib1.cell_id)))
-        {
+        if let Some(identity) = logged.identity() {
             *pci = *self
                 .named
                 .entry((carrier, identity))

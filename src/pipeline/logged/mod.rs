@@ -16,12 +16,13 @@ use std::io::Read;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
-use cellwarn_dsp::{CellId, Observation, Outcome, Report, Subframe};
+use cellwarn_dsp::{CellId, Observation, Outcome, Report, Subframe, nr};
 use jiff::Timestamp;
 
 pub use ahead::Supply;
 
-use crate::event::Finding;
+use super::report::CellReport;
+use crate::event::{Finding, Rat};
 use crate::input::packets::pasted::Pasted;
 use crate::input::packets::{Channel, Message};
 use ahead::Ahead;
@@ -40,7 +41,7 @@ pub struct Decoded {
 }
 
 pub enum DecodedItem {
-    Report(Report),
+    Report(CellReport),
     /// Trouble that does not end the input.
     Notice(Finding),
 }
@@ -59,7 +60,8 @@ pub fn read(name: String, reader: impl Read + Send + 'static, supply: Supply) ->
         (Separator::default(), Senders::default(), Doubts::new(false));
     let items = items(Ahead::new(capture, supply), move |logged, ahead| {
         let t = logged.t;
-        let (messages, is_apart) = separator.take(logged, ahead);
+        let is_lte = logged.message.rat == Rat::Lte;
+        let (messages, is_apart) = if is_lte { separator.take(logged, ahead) } else { (vec![logged], false) };
         let items = messages.into_iter().flat_map(|logged| {
             let cell = senders.sender_of(&logged, is_apart, ahead);
             report(Logged { t, ..logged }, cell, &mut doubts, ahead)
@@ -125,12 +127,30 @@ fn report(logged: Logged, cell: CellId, doubts: &mut Doubts, ahead: &Ahead) -> V
     let stray = doubts.stray(&logged, cell, ahead);
     let Logged { t, message, parsed } = logged;
     let has_failed = stray.is_some() || matches!(parsed, Parsed::Failed(_));
-    let outcome = if has_failed { Outcome::Failed } else { Outcome::Decoded(message.bytes) };
+    let block = Some(message.bytes.clone()).filter(|_| !has_failed);
+    let report = match message.rat {
+        Rat::Lte => Report { t, cell, observation: subframe(&message, block) }.into(),
+        Rat::Nr => nr::Report::new(t, cell, occasion(&message, block)).into(),
+    };
+    let notice = stray.and_then(|stray| doubts.notice(stray)).map(DecodedItem::Notice);
+    [DecodedItem::Report(report)].into_iter().chain(notice).collect()
+}
+
+fn subframe(message: &Message, block: Option<Vec<u8>>) -> Observation {
+    let outcome = block.map_or(Outcome::Failed, Outcome::Decoded);
     let (si, paging) = match message.channel {
         Channel::Paging => (Outcome::Excluded, outcome),
         _ => (outcome, Outcome::Excluded),
     };
-    let observation = Observation::Subframe(Subframe::new(message.sfn, message.subframe, si, paging));
-    let notice = stray.and_then(|stray| doubts.notice(stray)).map(DecodedItem::Notice);
-    [DecodedItem::Report(Report { t, cell, observation })].into_iter().chain(notice).collect()
+    Observation::Subframe(Subframe::new(message.sfn, message.subframe, si, paging))
+}
+
+fn occasion(message: &Message, block: Option<Vec<u8>>) -> nr::Observation {
+    let mut occasion = nr::Occasion::default();
+    (occasion.sfn, occasion.slot) = (message.sfn, message.slot);
+    occasion.outcome = block.map_or(nr::Outcome::Failed, nr::Outcome::Decoded);
+    if message.channel == Channel::Paging {
+        occasion.purpose = nr::Purpose::Paging { frame: message.sfn, index: 0 };
+    }
+    nr::Observation::Occasion(occasion)
 }

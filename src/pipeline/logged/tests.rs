@@ -40,7 +40,8 @@ fn items(file: Vec<u8>) -> (Vec<Report>, Vec<String>) {
     let (mut reports, mut codes) = (Vec::new(), Vec::new());
     for item in read(String::new(), Cursor::new(file), Supply::Stored).unwrap().items {
         match item.unwrap() {
-            DecodedItem::Report(report) => reports.push(report),
+            DecodedItem::Report(CellReport::Lte(report)) => reports.push(report),
+            DecodedItem::Report(CellReport::Nr(_)) => panic!("an NR report"),
             DecodedItem::Notice(notice) => codes.push(notice.code),
         }
     }

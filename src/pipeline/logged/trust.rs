@@ -1,6 +1,6 @@
 //! Keeps misframed bytes from becoming warnings.
 //!
-//! Any 48 bits behind the right 14 are a SIB10, and a log has no CRC to tell them from one. Misframing shows
+//! Any 48 bits behind the right 14 are a SIB10 (in NR, a SIB6), and a log has no CRC to tell them from one. Misframing shows
 //! in the messages around it, most of which fail to parse.
 
 use std::collections::{BTreeSet, HashMap};
@@ -13,7 +13,6 @@ use super::cells::MAX_CELLS;
 use super::entry::Logged;
 use crate::event::Finding;
 use crate::input::packets::Channel;
-use crate::lte::rrc::{Sib1, SystemInformation};
 use crate::warning::identifier::is_etws;
 
 /// System information this far before and after a message speaks for its framing. If only half of misframed
@@ -23,7 +22,6 @@ const NEIGHBOURS: usize = 16;
 const WARNING_IDS: RangeInclusive<u16> = 4352..=6399;
 /// More identifiers than this are not worth a notice each.
 const MAX_NOTICES: usize = 8;
-const PRIMARY_SIB: u8 = 10;
 
 #[derive(Default)]
 pub struct Doubts {
@@ -46,11 +44,11 @@ impl Doubts {
         if logged.message.channel != Channel::Si {
             return None;
         }
-        if let Some(sib1) = logged.sib1() {
+        if let Some(listed) = logged.listed() {
             if self.scheduled.len() >= MAX_CELLS {
                 self.scheduled.clear();
             }
-            self.scheduled.insert(cell, listed(sib1).collect());
+            self.scheduled.insert(cell, listed);
         }
         let stray = logged.warnings().find(|&warning| !self.believes(logged, warning, cell, ahead));
         self.tainted = if logged.parsed.is_whole() { self.tainted.saturating_sub(1) } else { NEIGHBOURS };
@@ -59,18 +57,18 @@ impl Doubts {
 
     fn believes(&self, logged: &Logged, (sib, id): (u8, u16), cell: CellId, ahead: &Ahead) -> bool {
         // A segment must also have a length that fits, and its fellows.
-        if logged.message.has_passed_crc || sib != PRIMARY_SIB && WARNING_IDS.contains(&id) {
+        if logged.message.has_passed_crc || sib != logged.primary_sib() && WARNING_IDS.contains(&id) {
             return true;
         }
         let next = || ahead.messages().filter(|next| next.message.channel == Channel::Si).take(NEIGHBOURS);
         let is_clean = self.tainted == 0 && next().chain([logged]).all(|near| near.parsed.is_whole());
         let is_scheduled = self.scheduled.get(&cell).is_some_and(|sibs| sibs.contains(&sib))
-            || (next().filter(|next| next.sender() == logged.sender()).filter_map(Logged::sib1))
-                .any(|sib1| listed(sib1).any(|number| number == sib));
-        if sib != PRIMARY_SIB || is_etws(id) {
+            || (next().filter(|next| next.sender() == logged.sender()).filter_map(Logged::listed))
+                .any(|listed| listed.contains(&sib));
+        if sib != logged.primary_sib() || is_etws(id) {
             is_scheduled || is_clean
         } else {
-            is_clean && (is_scheduled || self.is_pasted && is_only_padded(logged))
+            is_clean && (is_scheduled || self.is_pasted && logged.is_only_padded())
         }
     }
 
@@ -85,15 +83,4 @@ impl Doubts {
             Finding::notice("warning-unconfirmed", text)
         })
     }
-}
-
-fn listed(sib1: &Sib1) -> impl Iterator<Item = u8> {
-    sib1.schedule.iter().flat_map(|message| &message.sibs).copied()
-}
-
-/// Whether nothing but zeros follows the SIBs (TS 36.331 8.5).
-fn is_only_padded(logged: &Logged) -> bool {
-    let encoded = SystemInformation::encode(logged.sibs()).ok();
-    let padding = encoded.and_then(|encoded| logged.message.bytes.strip_prefix(&encoded[..]));
-    padding.is_some_and(|padding| padding.iter().all(|&byte| byte == 0))
 }

@@ -17,13 +17,13 @@ pub use stops::WatchedCarrier;
 
 use super::diagnosis;
 use super::front::Front;
+use super::monitor::Monitor;
 use super::options::{Carriers, Options};
 use super::outlet::Outlet;
 use super::wall_clock::WallClock;
-use crate::event::{Start, Summary};
+use crate::event::{Rat, Start, Summary};
 use crate::input::radio::{Radio, Tuning};
 use crate::input::{Chunk, Control, Source, StreamInfo};
-use crate::lte::monitor::Monitor;
 use crate::output::Sink;
 use rota::Rota;
 use stops::Stop;
@@ -75,9 +75,10 @@ pub fn run(
     let Patrol { mut radio, stops } = patrol;
     let info = radio.info().clone();
     let monitor = Monitor::new(info.center_hz, std::mem::take(&mut options.remembered));
-    let options_at = |&hz: &f64| Options { carriers: Carriers::At(hz), ..options.clone() };
+    let options_at =
+        |it: &WatchedCarrier| Options { carriers: Carriers::At(it.hz), rat: Some(it.rat), ..options.clone() };
     let each: Vec<Vec<Options>> =
-        stops.iter().map(|stop| stop.carriers_hz.iter().map(options_at).collect()).collect();
+        stops.iter().map(|stop| stop.carriers.iter().map(options_at).collect()).collect();
     let mut fronts = Vec::new();
     for (stop, options) in stops.iter().zip(&each) {
         // A radio that is never retuned may be a little beside the frequency that it was asked for.
@@ -95,11 +96,16 @@ pub fn run(
         live: true,
         rate: Some(info.rate),
         center_hz: info.center_hz,
-        carriers_hz: stops.iter().flat_map(|stop| stop.carriers_hz.clone()).collect(),
+        carriers_hz: stops.iter().flat_map(|stop| &stop.carriers).map(|carrier| carrier.hz).collect(),
         ..Start::default()
     };
     let mut outlet = Outlet::open(start, monitor, WallClock::new(info.start), radio.radio_state(), sinks)?;
-    let rota = Rota::new(stops.iter().map(|stop| stop.carriers_hz.len()));
+    let mut rota = Rota::new(stops.iter().map(|stop| stop.carriers.len()));
+    for (index, stop) in stops.iter().enumerate() {
+        if stop.carriers.iter().any(|carrier| carrier.rat == Rat::Nr) {
+            rota.allow(index, news::NR_ARRIVAL_S);
+        }
+    }
     let mut round =
         Rounds { stops: &stops, fronts, rota, here: 0, is_hopping: false, rate: info.rate, samples: 0 };
     let ended = round.pump(&mut radio, options.duration_s.unwrap_or(f64::INFINITY), control, &mut outlet);

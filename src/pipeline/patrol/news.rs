@@ -1,6 +1,12 @@
 //! What the events tell a patrol. Nothing else in it knows a radio technology.
 
-use crate::event::{Body, Content, Event, Kind, Pdu, Sib1, WarningKey};
+use crate::event::{Body, Content, Event, Kind, Pdu, Rat, Sib1, WarningKey};
+
+/// An NR cell is searched afresh at each visit, and its other blocks are read only after its SIB1. That is
+/// 60 ms for the search, 160 ms for SIB1 at its rarest, and an SSB's period.
+pub const NR_ARRIVAL_S: f64 = 0.24;
+/// What an NR cell sends is reported with its next SSB.
+const NR_REPORT_S: f64 = 0.025;
 
 /// A warning's message identifier and serial number.
 pub type WarningNumbers = (u16, u16);
@@ -49,11 +55,16 @@ pub fn of(event: &Event) -> Vec<News> {
 fn windows(t: f64, pdu: &Pdu, sib1: &Sib1) -> Vec<(Kind, WindowTimes)> {
     let frame_zero_s = t - 1e-3 * (10.0 * f64::from(pdu.sfn) + f64::from(pdu.subframe));
     let length_s = 1e-3 * f64::from(sib1.si_window_ms);
+    let (before_s, after_s) = if sib1.rat() == Rat::Nr { (NR_ARRIVAL_S, NR_REPORT_S) } else { (0.0, 0.0) };
     let times = |kind| {
         let message = sib1.message_for(kind)?;
         let place = sib1.schedule.iter().position(|other| other == message)?;
         let period_s = 0.01 * f64::from(message.period_frames.max(1));
-        Some((kind, WindowTimes { start_s: frame_zero_s + place as f64 * length_s, period_s, length_s }))
+        let start_s = frame_zero_s + place as f64 * length_s - before_s;
+        Some((
+            kind,
+            WindowTimes { start_s, period_s, length_s: (before_s + length_s + after_s).min(period_s) },
+        ))
     };
     Kind::ALL.into_iter().filter_map(times).collect()
 }

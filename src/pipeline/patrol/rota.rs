@@ -37,6 +37,8 @@ struct StopRecord {
     /// What the latest retuning to it took, and the latest wait for its SIB1.
     hop_s: f64,
     visit_s: f64,
+    /// How long a visit may wait for SIB1, if the usual time is too short.
+    patience_s: f64,
 }
 
 struct Visit {
@@ -70,6 +72,7 @@ impl Rota {
             expected: BTreeMap::new(),
             left_s: f64::NEG_INFINITY,
             hop_s: 0.0,
+            patience_s: 0.0,
             visit_s: USUAL_VISIT_S,
         };
         Self {
@@ -80,6 +83,11 @@ impl Rota {
             rounds: 0,
             survey: (SURVEY_EVERY_S, 0),
         }
+    }
+
+    /// Lets each visit to a stop wait this long for SIB1.
+    pub fn allow(&mut self, stop: usize, patience_s: f64) {
+        self.stops[stop].patience_s = patience_s;
     }
 
     pub fn arrive(&mut self, t: f64, stop: usize) {
@@ -125,13 +133,13 @@ impl Rota {
         let (stop, visit) = (&mut self.stops[self.visit.stop], &mut self.visit);
         let stayed_s = t - visit.arrived_s;
         if visit.is_survey || visit.is_done {
-            return visit.is_done || stayed_s >= SURVEY_VISIT_S;
+            return visit.is_done || stayed_s >= SURVEY_VISIT_S.max(stop.patience_s);
         }
         let has_all = carriers_of(visit.read.iter()) >= stop.carriers
             && stop.expected.keys().all(|cell| visit.read.contains(cell));
         let heard = stop.expected.iter().filter(|&(_, &misses)| misses == 0).map(|(cell, _)| cell);
-        visit.is_done =
-            has_all || stayed_s >= if carriers_of(heard) >= stop.carriers { VISIT_S } else { SEARCH_VISIT_S };
+        let usual_s = if carriers_of(heard) >= stop.carriers { VISIT_S } else { SEARCH_VISIT_S };
+        visit.is_done = has_all || stayed_s >= usual_s.max(stop.patience_s);
         if visit.is_done {
             stop.visit_s = stayed_s.max(USUAL_VISIT_S);
         }

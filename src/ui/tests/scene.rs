@@ -4,7 +4,7 @@ use jiff::{SignedDuration, Timestamp};
 
 use crate::event::*;
 
-pub const CELL: CellRef = CellRef { pci: 301, offset_hz: 0, freq_hz: Some(806_000_000) };
+pub const CELL: CellRef = CellRef { pci: 301, offset_hz: 0, freq_hz: Some(806_000_000), rat: Rat::Lte };
 
 pub fn time(t: f64) -> Timestamp {
     "2026-03-12T10:00:00Z".parse::<Timestamp>().unwrap() + SignedDuration::from_secs_f64(t)
@@ -71,7 +71,7 @@ pub fn status(t: f64) -> Event {
 
 pub fn block(t: f64) -> Event {
     let content = Content::Si(SiContent { sibs: vec![2, 3], ..SiContent::default() });
-    at(t, Body::Pdu(Pdu { sfn: 0, subframe: 0, content }))
+    at(t, Body::Pdu(Pdu { sfn: 0, subframe: 0, slot: None, beam: None, content }))
 }
 
 /// Good reception for these fifths of a second.
@@ -90,7 +90,8 @@ pub fn reception(fifths: std::ops::Range<u8>) -> Vec<Event> {
         };
         let content =
             Content::Paging(PagingContent { records: 2, cmas: step > 20, ..PagingContent::default() });
-        let page = (step % 3 == 0).then(|| at(t, Body::Pdu(Pdu { sfn: 0, subframe: 9, content })));
+        let page = (step % 3 == 0)
+            .then(|| at(t, Body::Pdu(Pdu { sfn: 0, subframe: 9, slot: None, beam: None, content })));
         page.into_iter().chain([block(t), at(t, Body::Signal(signal)), status(t)])
     });
     events.collect()

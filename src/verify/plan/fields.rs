@@ -10,19 +10,20 @@ use crate::units;
 /// A whole number up to `MAX`, which may stand in quotes.
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq)]
 #[serde(try_from = "Value")]
-pub struct Number<const MAX: u32>(pub u32);
+pub struct Number<const MAX: u64>(pub u64);
 
-pub type PciKey = Number<503>;
-pub type CellId = Number<0x0fff_ffff>;
+pub type PciKey = Number<1007>;
+/// NR's have 36 bits, and LTE's 28.
+pub type CellId = Number<0xf_ffff_ffff>;
 
-impl<const MAX: u32> TryFrom<Value> for Number<MAX> {
+impl<const MAX: u64> TryFrom<Value> for Number<MAX> {
     type Error = anyhow::Error;
 
     fn try_from(value: Value) -> Result<Self> {
         let number = match &value {
-            Value::Integer(number) => u32::try_from(*number).ok(),
+            Value::Integer(number) => u64::try_from(*number).ok(),
             Value::String(text) => match text.trim().to_ascii_lowercase().strip_prefix("0x") {
-                Some(digits) => u32::from_str_radix(digits, 16).ok(),
+                Some(digits) => u64::from_str_radix(digits, 16).ok(),
                 None => text.trim().parse().ok(),
             },
             _ => None,

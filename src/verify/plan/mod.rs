@@ -197,7 +197,7 @@ impl TextRule {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Place {
     Pci(u16),
-    CellId(u32),
+    CellId(u64),
     Plmn(String),
 }
 

@@ -164,8 +164,8 @@ impl PlanText<'_> {
                     submitted,
                     deadline: after_submission("deadline", table.deadline)?,
                     ends: after_submission("ends", table.ends)?,
-                    min_repetitions: table.min_repetitions.map(|least| least.0),
-                    min_broadcasts: table.min_broadcasts.map(|number| number.0),
+                    min_repetitions: table.min_repetitions.map(|least| least.0 as u32),
+                    min_broadcasts: table.min_broadcasts.map(|number| number.0 as u32),
                     alert_within: table.alert_within.map(|Seconds(seconds)| seconds),
                     ..Expected::default()
                 })

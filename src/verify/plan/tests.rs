@@ -100,7 +100,7 @@ fn mistakes_in_a_plan_name_their_line() {
         ("[50.1, 8]", "[nan, 8]", "line 9: NaN, 8 is not on Earth"),
         ("[50.1, 8], ", "", "line 9: a polygon needs"),
         ("cells = ", "cells =\u{a0}", "no-break space"),
-        ("[1]", "[504]", "line 10: 504 is no whole number"),
+        ("[1]", "[1008]", "line 10: 1008 is no whole number"),
         ("\"00101\"", "101", "line 11: `101` is no PLMN"),
         ("+01:00", "", "line 12: `2026-03-01T11:00:00` is no date and time with a zone"),
         ("deadline = 10", "deadline = -1", "line 13: -1 is no number of seconds"),

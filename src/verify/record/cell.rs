@@ -107,7 +107,7 @@ impl CellLog {
     pub fn is_in(&self, place: &Place) -> Option<bool> {
         match place {
             Place::Pci(pci) => self.id.known_pci().map(|own| own == *pci),
-            Place::CellId(id) => self.cell.sib1.as_ref().map(|sib1| sib1.cell_id == *id),
+            Place::CellId(id) => self.cell.sib1.as_ref().map(|sib1| sib1.cell_identity() == *id),
             Place::Plmn(plmn) => self.cell.sib1.as_ref().map(|sib1| sib1.plmns.contains(plmn)),
         }
     }
@@ -117,9 +117,10 @@ impl CellLog {
         let sib1 = self.cell.sib1.as_ref();
         Origin {
             number: Some(index as u64),
+            rat: self.id.rat,
             plmns: sib1.map(|sib1| sib1.plmns.clone()).unwrap_or_default(),
-            tac: sib1.map(|sib1| sib1.tac),
-            cell_id: sib1.map(|sib1| sib1.cell_id),
+            tac: sib1.and_then(|sib1| sib1.tracking_area()),
+            cell_id: sib1.map(|sib1| sib1.cell_identity()),
         }
     }
 

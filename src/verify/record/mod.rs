@@ -163,7 +163,7 @@ impl Record {
     fn cell_of(&mut self, id: CellRef, body: &Body) -> Option<usize> {
         let is_other = |index: &usize| match (body, &self.cells[*index].cell.sib1) {
             (Body::Cell(new), Some(old)) => new.sib1.as_ref().is_some_and(|new: &Sib1| {
-                (new.cell_id, new.plmns.first()) != (old.cell_id, old.plmns.first())
+                (new.cell_identity(), new.plmns.first()) != (old.cell_identity(), old.plmns.first())
             }),
             _ => false,
         };

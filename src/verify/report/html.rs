@@ -258,7 +258,7 @@ impl Report<'_> {
                     @for log in &record.cells { tr {
                         td { (log.name()) }
                         td { @match &log.cell.sib1 {
-                            Some(sib1) => (inert(&format!("PLMN {}, TAC {}, cell {}", sib1.plmns.join("+"), sib1.tac, sib1.cell_id))),
+                            Some(sib1) => (inert(&format!("PLMN {}, {}", sib1.plmns.join("+"), crate::event::plain::identity(sib1)))),
                             None => "SIB1 not read",
                         } }
                         td { (inert(&text::join(log.id.freq_hz.map(|hz| megahertz(hz as f64)).into_iter().chain(physical_facts(&log.cell)), ", "))) }

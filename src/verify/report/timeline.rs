@@ -40,11 +40,11 @@ impl Report<'_> {
                 let backdrop = html! { @for mark in listed(kind).iter().flat_map(|track| &track.marks) { (bar(axis, mark.span, "listed", 20.0)) } };
                 let before = sibs.len();
                 for &(&numbers, stream) in streams.iter().filter(|(numbers, _)| numbers.0 == *kind) {
-                    let label = format!("{} · {} · {:#06x}", kind.sib_name(), numbers.1, numbers.2);
+                    let label = format!("{} · {} · {:#06x}", kind.sib_name(log.id.rat), numbers.1, numbers.2);
                     sibs.push((label, html! { (backdrop) (self.stream_row(cell, numbers, stream, axis)) }));
                 }
                 if sibs.len() == before && listed(kind).is_some() {
-                    sibs.push((kind.sib_name(), backdrop));
+                    sibs.push((kind.sib_name(log.id.rat), backdrop));
                 }
             }
             if !sibs.is_empty() || !paging.marks.is_empty() {

@@ -1,5 +1,7 @@
 //! The parts that a warning is sent in.
 
+use crate::event::{Kind, SegmentRef};
+use crate::rrc;
 use crate::warning::message::{Id, WarningBytes};
 
 /// Which part of which warning.
@@ -16,6 +18,26 @@ pub struct Part {
 pub struct Segment {
     pub part: Part,
     pub payload: WarningBytes,
+}
+
+impl Segment {
+    pub fn of_primary(&rrc::Primary { message_id, serial_number, warning_type }: &rrc::Primary) -> Self {
+        let id = Id { kind: Kind::EtwsPrimary, message_id, serial_number };
+        let payload = WarningBytes { data: warning_type.into(), ..WarningBytes::default() };
+        Self { part: Part { id, number: 0, last: true }, payload }
+    }
+
+    pub fn of(kind: Kind, segment: &rrc::Segment) -> Self {
+        let rrc::Segment { message_id, serial_number, number, last, data, dcs, area } = segment.clone();
+        let part = Part { id: Id { kind, message_id, serial_number }, number, last };
+        Self { part, payload: WarningBytes { dcs, data, area: area.unwrap_or_default() } }
+    }
+}
+
+impl From<Part> for SegmentRef {
+    fn from(Part { id, number, last }: Part) -> Self {
+        Self { kind: id.kind, message_id: id.message_id, serial_number: id.serial_number, number, last }
+    }
 }
 
 /// A set of segment numbers.

@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 use super::bounded::Bounded;
 use super::message::{self, Id};
 use super::{HANDSET_MEMORY_S, HOUR_S};
-use crate::event::{Scope, Warning, WarningKey};
+use crate::event::{Rat, Scope, Warning, WarningKey};
 
 /// A warning is forgotten when it has not been seen for this long.
 pub const MEMORY_S: f64 = 72.0 * HOUR_S;
@@ -26,10 +26,11 @@ type ContentHash = [u8; 32];
 #[derive(Clone, Debug)]
 pub struct Remembered {
     pub warning: Warning,
-    /// The cell that sent it: its networks, tracking area and identity.
+    /// The cell that sent it: its technology, networks, tracking area and identity.
+    pub rat: Rat,
     pub plmns: Vec<String>,
-    pub tac: Option<u16>,
-    pub cell_id: Option<u32>,
+    pub tac: Option<u32>,
+    pub cell_id: Option<u64>,
     /// How long before this run's first sample it was last seen.
     pub age_s: f64,
 }
@@ -39,9 +40,10 @@ pub struct Remembered {
 pub struct Origin {
     /// Tells apart the cells of this run. A cell of an earlier run has none.
     pub number: Option<u64>,
+    pub rat: Rat,
     pub plmns: Vec<String>,
-    pub tac: Option<u16>,
-    pub cell_id: Option<u32>,
+    pub tac: Option<u32>,
+    pub cell_id: Option<u64>,
 }
 
 impl Origin {
@@ -61,6 +63,8 @@ impl Origin {
     pub fn shares(&self, scope: Scope, other: &Self) -> bool {
         let near = match scope {
             Scope::Plmn => true,
+            // LTE and NR number their areas and cells apart.
+            _ if self.rat != other.rat => false,
             Scope::TrackingArea => self.tac.is_some() && self.tac == other.tac,
             Scope::Cell | Scope::CellImmediate => self.cell_id.is_some() && self.cell_id == other.cell_id,
         };
@@ -148,16 +152,23 @@ pub struct Registry {
     warnings: Bounded<Id, Vec<Known>>,
     /// The latest serial number of each text, and when it came.
     texts: Bounded<ContentHash, (u16, f64)>,
+    cells_seen: u64,
 }
 
 impl Default for Registry {
     fn default() -> Self {
         let (once, again) = (MAX_SEEN_ONCE, MAX_SEEN_AGAIN);
-        Self { warnings: Bounded::new(once, again), texts: Bounded::new(once, again) }
+        Self { warnings: Bounded::new(once, again), texts: Bounded::new(once, again), cells_seen: 0 }
     }
 }
 
 impl Registry {
+    /// A cell that is none of those before it.
+    pub fn unidentified_cell(&mut self, rat: Rat) -> Origin {
+        self.cells_seen += 1;
+        Origin { number: Some(self.cells_seen), rat, ..Origin::default() }
+    }
+
     /// Takes in a warning that an earlier run last saw at `t`.
     pub fn remember(&mut self, t: f64, origin: Origin, warning: &Warning) {
         if warning.withdrawn {

@@ -5,9 +5,15 @@ const NEW: Novelty = Novelty::New { replaces: None, twin: None };
 const SIGHTING: Novelty = Novelty::Sighting { untold: false };
 const NETWORK_WIDE: u16 = 0x4010;
 
-fn cell(number: u64, plmns: &[&str], tac: u16) -> Arc<Origin> {
+fn cell(number: u64, plmns: &[&str], tac: u32) -> Arc<Origin> {
     let plmns = plmns.iter().map(|&plmn| plmn.to_owned()).collect();
-    Arc::new(Origin { number: Some(number), plmns, tac: Some(tac), cell_id: Some(number as u32) })
+    Arc::new(Origin {
+        number: Some(number),
+        plmns,
+        tac: Some(tac),
+        cell_id: Some(number),
+        ..Origin::default()
+    })
 }
 
 fn unidentified(number: u64) -> Arc<Origin> {

@@ -4,6 +4,7 @@ mod pycrate;
 use cellwarn_dsp::{Bandwidth, PhichResource};
 
 use super::*;
+use crate::rrc::Error;
 
 fn segment() -> Segment {
     Segment { message_id: 4370, serial_number: 0x4120, last: true, data: vec![7; 20], ..Segment::default() }

@@ -8,7 +8,7 @@ use rasn::prelude::*;
 use rasn::types::constraints::{Bounded, Constraint, Extensible, Size, Value};
 use rasn::uper::de::{Decoder as Uper, DecoderOptions};
 
-use super::{Error, Result};
+use super::error::{Error, Result};
 
 /// Reads one value after another, so that damage loses only what follows it.
 pub struct Reader<'a>(Uper<'a>);
@@ -146,6 +146,35 @@ impl<T: Encode, const MIN: usize, const MAX: usize> Encode for List<T, MIN, MAX>
         identifier: Identifier,
     ) -> std::result::Result<(), E::Error> {
         encoder.encode_sequence_of(tag, &self.0, &Self::CONSTRAINTS, identifier).map(drop)
+    }
+}
+
+/// A part that is read but never sent, and so needs no encoder.
+pub struct Unsent<T>(pub T);
+
+impl<T> AsnType for Unsent<T> {
+    const TAG: Tag = Tag::SEQUENCE;
+}
+
+impl<T: Decode> Decode for Unsent<T> {
+    fn decode_with_tag_and_constraints<D: Decoder>(
+        decoder: &mut D,
+        _: Tag,
+        _: &Constraints,
+    ) -> std::result::Result<Self, D::Error> {
+        T::decode(decoder).map(Self)
+    }
+}
+
+impl<T> Encode for Unsent<T> {
+    fn encode_with_tag_and_constraints<'b, E: Encoder<'b>>(
+        &self,
+        encoder: &mut E,
+        _: Tag,
+        _: &Constraints,
+        _: Identifier,
+    ) -> std::result::Result<(), E::Error> {
+        Err(rasn::enc::Error::custom("this part is never sent", encoder.codec()))
     }
 }
 

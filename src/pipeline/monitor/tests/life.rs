@@ -92,6 +92,7 @@ fn a_remembered_warning_is_a_sighting_with_its_content() {
     let stored = serde_json::from_str(&serde_json::to_string(&warning).unwrap()).unwrap();
     let remembered = Remembered {
         warning: stored,
+        rat: crate::event::Rat::Lte,
         plmns: vec!["00101".into()],
         tac: Some(1),
         cell_id: Some(1),
