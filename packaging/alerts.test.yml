@@ -114,3 +114,24 @@ tests:
         exp_alerts:
           - exp_labels: {instance: a, severity: warning}
             exp_annotations: {summary: "a drops events from a full outbox"}
+  - interval: 1m
+    input_series:
+      - series: 'cellwarn_last_verdict_timestamp_seconds{instance="a", verdict="pass"}'
+        values: 0x19 1200x20
+      - series: 'cellwarn_last_verdict_timestamp_seconds{instance="a", verdict="fail"}'
+        values: 0x19 1200x20
+      - series: 'cellwarn_last_verdict_timestamp_seconds{instance="a", verdict="unreadable"}'
+        values: 0x19 1200x20
+    alert_rule_test:
+      - {alertname: CellwarnVerdictFailed, eval_time: 36m, exp_alerts: []}
+      - {alertname: CellwarnVerdictMissing, eval_time: 36m, exp_alerts: []}
+      - alertname: CellwarnVerdictFailed
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: critical, verdict: fail}
+            exp_annotations: {summary: "a found that an alert was not broadcast as it should be; see its report"}
+      - alertname: CellwarnVerdictMissing
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {instance: a, severity: warning, verdict: unreadable}
+            exp_annotations: {summary: "a could not verify an alert: unreadable"}

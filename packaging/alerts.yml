@@ -11,11 +11,23 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} received a new warning of level {{ $labels.level }}"
       - alert: CellwarnBroadcastError
-        expr: time() - cellwarn_last_finding_timestamp_seconds{severity="error"} < 900
+        expr: time() - cellwarn_last_finding_timestamp_seconds{severity="error", code!="verdict-fail"} < 900
         labels:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} found {{ $labels.code }}; see `cellwarn history findings`"
+      - alert: CellwarnVerdictFailed
+        expr: time() - cellwarn_last_verdict_timestamp_seconds{verdict="fail"} < 900
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} found that an alert was not broadcast as it should be; see its report"
+      - alert: CellwarnVerdictMissing
+        expr: time() - cellwarn_last_verdict_timestamp_seconds{verdict=~"inconclusive|unreadable"} < 900
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} could not verify an alert: {{ $labels.verdict }}"
 
   - name: cellwarn-probe
     rules:

@@ -18,6 +18,9 @@ pub const OPTION: &str = "config";
 /// A file that sets every option, with a comment on each, is a tenth of this.
 const MAX_BYTES: u64 = 64 * 1024;
 
+/// At the top of a file these are a probe's. A fleet on the same host must not share its history or port.
+const PROBES_OWN: [&str; 5] = ["store", "retain-days", "metrics", "expect-dir", "report-dir"];
+
 /// One key of the file, as arguments.
 struct Setting {
     line: usize,
@@ -80,7 +83,8 @@ fn merge(
         let (stronger, taken_by_stronger) = (merged.clone(), taken.clone());
         for setting in settings.iter().filter(|setting| setting.in_table == in_table) {
             let conflict = |error: clap::Error| error.kind() == ErrorKind::ArgumentConflict;
-            if taken_by_stronger.contains(&setting.long.as_str())
+            if !in_table && name == "fleet" && PROBES_OWN.contains(&setting.long.as_str())
+                || taken_by_stronger.contains(&setting.long.as_str())
                 || fault(root, &with(&stronger, setting)).is_some_and(conflict)
             {
                 continue;

@@ -5,7 +5,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use crate::input::user_file::refuse_overwrite;
 use crate::output::Sink;
@@ -40,9 +40,12 @@ pub struct ExportArgs {
     /// Serve /metrics and /health on PORT of loopback, or on IP:PORT; port 0 takes a free one
     #[arg(long, value_name = "ADDR", value_parser = metrics::parse_address)]
     metrics: Option<SocketAddr>,
-    /// This probe's name in the fleet [default: the host's name]
+    /// This probe's name in the fleet and in its history [default: the host's name]
     #[arg(long, value_name = "NAME", value_parser = probe_name, help_heading = "Broker")]
     probe: Option<String>,
+    /// The probe's latitude and longitude in degrees, to tell whether it is inside a warning's area
+    #[arg(long, value_name = "LAT,LON", value_parser = parse_position, allow_hyphen_values = true, help_heading = "Exports")]
+    pub position: Option<[f64; 2]>,
     #[command(flatten)]
     broker: BrokerArgs,
 }
@@ -73,7 +76,8 @@ impl ExportArgs {
         };
         let listener = self.metrics.map(bind).transpose()?;
         let gsmtap = self.gsmtap.as_deref().map(Gsmtap::connect).transpose()?;
-        let run = Run::begin(live);
+        let probe = broker.as_ref().map(|(_, name)| name.clone()).or_else(|| self.probe.clone());
+        let run = Run { probe, position: self.position, ..Run::begin(live) };
         let topic =
             broker.as_ref().map(|(broker, name)| broker.topic(Topic::Events, name)).unwrap_or_default();
         let past = store.map(|path| self.open_history(&path, &run, &topic)).transpose()?.unwrap_or_default();
@@ -102,7 +106,7 @@ impl ExportArgs {
         Ok(Exports { sinks, remembered: past.recalled.into_iter().map(|known| known.remembered).collect() })
     }
 
-    fn store_path(&self, live: bool) -> Result<Option<PathBuf>> {
+    pub fn store_path(&self, live: bool) -> Result<Option<PathBuf>> {
         if self.store.is_some() || self.no_store || !live {
             return Ok(self.store.clone());
         }
@@ -134,7 +138,7 @@ impl ExportArgs {
             // The writer reports it, and keeps trying.
             Err(error) if history::is_passing_trouble(&error) => None,
             Err(error) if self.store.is_none() => {
-                anyhow::bail!("{error:#} (--store names another file, and --no-store does without)")
+                bail!("{error:#} (--store names another file, and --no-store does without)")
             }
             Err(error) => return Err(error),
         };
@@ -159,5 +163,32 @@ impl ExportArgs {
             files.iter().find_map(|file| probe_name(fs::read_to_string(file).ok()?.trim()).ok())
         };
         self.probe.clone().or_else(host).context("this host has no usable name; give --probe NAME")
+    }
+}
+
+/// Reads degrees as maps give them to copy: `50.94,6.96`, `50.94, 6.96` or `50.94 6.96`.
+fn parse_position(text: &str) -> Result<[f64; 2]> {
+    let text = text.replace('−', "-");
+    let numbers = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|part| !part.is_empty());
+    match numbers.map(|number| number.parse::<f64>().ok()).collect::<Vec<_>>()[..] {
+        [Some(lat), Some(lon)] if lat.abs() <= 90.0 && lon.abs() <= 180.0 => Ok([lat, lon]),
+        _ => bail!(
+            "expected a latitude (-90 to 90) and a longitude (-180 to 180) in degrees, such as 50.94,6.96"
+        ),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_position_is_read_as_maps_write_it() {
+        for text in ["-33.9,151.2", " -33.9, 151.2 ", "−33.9 +151.2"] {
+            assert_eq!(parse_position(text).unwrap(), [-33.9, 151.2]);
+        }
+        for text in ["", "50", "151.2,-33.9", "50,94,6,96", "NaN,1", "50N,6E"] {
+            assert!(parse_position(text).is_err(), "{text}");
+        }
     }
 }

@@ -1,6 +1,9 @@
 //! `cellwarn fleet`.
 
+use std::net::{SocketAddr, TcpListener};
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
@@ -10,9 +13,14 @@ use jiff::Timestamp;
 use super::input::parse_seconds;
 use super::output::{DashboardArgs, FormatArgs, open_dashboard};
 use super::signals::stop_on_signals;
+use super::verify::expect_dir::{ExpectDir, ExpectDirArgs};
 use crate::input::Control;
-use crate::output::fleet::{BrokerArgs, Incoming, Subscriber};
+use crate::input::user_file::refuse_overwrite;
+use crate::output::fleet::{BrokerArgs, Incoming, Keeper, Subscriber};
+use crate::output::fleet_store::FleetStore;
+use crate::output::history::Archive;
 use crate::output::lines::Stdout;
+use crate::output::metrics::{self, VerdictTotals};
 use crate::output::progress::ProgressMeter;
 use crate::ui::fleet_lines::FleetLines;
 use crate::ui::model::fleet::{BrokerLink, Fleet};
@@ -21,33 +29,77 @@ use crate::ui::model::fleet::{BrokerLink, Fleet};
 const TICK: Duration = Duration::from_millis(100);
 
 #[derive(clap::Args)]
-
 pub struct Args {
     /// Stop after this long, such as 5s or 1h
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
+    /// Keep every probe's records in this SQLite file
+    #[arg(long, value_name = "FILE")]
+    store: Option<PathBuf>,
+    /// Delete records this long after they were stored; the history remembers it [default: 400]
+    #[arg(long, value_name = "DAYS", requires = "store", value_parser = clap::value_parser!(u16).range(3..=36_500))]
+    retain_days: Option<u16>,
+    /// Serve the verdicts' /metrics on PORT of loopback, or on IP:PORT; port 0 takes a free one
+    #[arg(long, value_name = "ADDR", value_parser = metrics::parse_address)]
+    metrics: Option<SocketAddr>,
     #[command(flatten)]
     broker: BrokerArgs,
     #[command(flatten)]
     format: FormatArgs,
     #[command(flatten)]
     dashboard: DashboardArgs,
+    #[command(flatten)]
+    expected: Box<ExpectDirArgs>,
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let broker = args.broker.broker()?.context("name the broker with --mqtt URL")?;
     let fleet = Fleet::new(broker.to_string(), args.format.lines(false), Timestamp::now());
+    let (store, keeper) = args.open_store()?.unzip();
     let watch = FleetWatcher {
-        subscriber: Subscriber::start(broker)?,
+        verdicts: args.metrics.map(serve_metrics).transpose()?.unwrap_or_default(),
+        expected: args.expected.start(args.store.clone(), Some(broker.clone()))?,
+        subscriber: Subscriber::start(broker, keeper)?,
         control: Control::default(),
         end: args.duration.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
     };
-    if args.format.shows_dashboard() {
-        on_dashboard(fleet, &watch, &args.dashboard)?;
+    let watched = if args.format.shows_dashboard() {
+        on_dashboard(fleet, &watch, &args.dashboard)
     } else {
-        in_lines(fleet, &watch, args.format.json)?;
+        in_lines(fleet, &watch, args.format.json)
+    };
+    if let Some(store) = &store {
+        let mut store = lock(store);
+        store.archive.close();
+        // The subscriber's thread runs until the process ends, and must not open the file again.
+        std::mem::forget(store);
     }
-    Ok(ExitCode::SUCCESS)
+    watched.map(|()| ExitCode::SUCCESS)
+}
+
+impl Args {
+    fn open_store(&self) -> Result<Option<(Arc<Mutex<FleetStore>>, Keeper)>> {
+        let Some(path) = &self.store else { return Ok(None) };
+        refuse_overwrite(path, &self.broker.files().collect::<Vec<_>>())?;
+        let mut archive = Archive::open(path, self.retain_days)?;
+        let identity = archive.identity()?;
+        let store = Arc::new(Mutex::new(FleetStore::new(archive)));
+        let shared = Arc::clone(&store);
+        Ok(Some((store, Keeper::new(identity, Box::new(move |message| lock(&shared).keep(message))))))
+    }
+}
+
+fn serve_metrics(address: SocketAddr) -> Result<Arc<Mutex<VerdictTotals>>> {
+    let listener =
+        TcpListener::bind(address).with_context(|| format!("cannot serve metrics on {address}"))?;
+    if address.port() == 0 {
+        super::complain(&format!("metrics are at http://{}/metrics", listener.local_addr()?));
+    }
+    metrics::serve_verdicts(&listener)
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn on_dashboard(fleet: Fleet, watch: &FleetWatcher, args: &DashboardArgs) -> Result<()> {
@@ -80,6 +132,8 @@ fn in_lines(mut fleet: Fleet, watch: &FleetWatcher, json: bool) -> Result<()> {
 }
 
 struct FleetWatcher {
+    expected: Option<ExpectDir>,
+    verdicts: Arc<Mutex<VerdictTotals>>,
     subscriber: Subscriber,
     control: Control,
     end: Option<Instant>,
@@ -96,6 +150,10 @@ impl FleetWatcher {
                     Err(RecvTimeoutError::Timeout) => {}
                     Err(RecvTimeoutError::Disconnected) => bail!("the subscription failed"),
                 }
+            }
+            for finding in self.expected.iter().flat_map(ExpectDir::findings) {
+                lock(&self.verdicts).count(&finding);
+                take(Some(Incoming::Own(finding)))?;
             }
             take(None)?;
         }

@@ -219,7 +219,7 @@ fn write_cap_files(db: &Connection, filter: &Filter, folder: &Path) -> Result<us
 }
 
 /// Reads a time or an age. A bare date is its first instant, or with `end_of_day` its last.
-fn parse_time(text: &str, now: Timestamp, end_of_day: bool) -> Result<Timestamp> {
+pub fn parse_time(text: &str, now: Timestamp, end_of_day: bool) -> Result<Timestamp> {
     let text = text.trim();
     let in_utc = |time: DateTime| TimeZone::UTC.to_timestamp(time).ok();
     let date = || Date::strptime("%Y-%m-%d", text).ok();

@@ -8,6 +8,7 @@ use anyhow::{Context, Result};
 use super::input::{SignalArgs, parse_seconds};
 use super::output::OutputArgs;
 use super::radio::{RadioArgs, recorded_carriers};
+use super::verify::expect_dir::ExpectDirArgs;
 use super::watch::WatchArgs;
 use crate::input::Control;
 use crate::input::file::RecordedCarriers;
@@ -37,6 +38,8 @@ pub struct Args {
     radio: RadioArgs,
     #[command(flatten)]
     output: OutputArgs,
+    #[command(flatten)]
+    expected: Box<ExpectDirArgs>,
 }
 
 fn parse_gigabytes(text: &str) -> Result<u64> {
@@ -49,6 +52,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
         args.watch.open(&args.radio, &args.signal, &Control::default())?;
     options.duration_s = args.duration;
     let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
+    let expected = args.expected.start(args.output.lines.exports.store_path(true)?, None)?;
+    sinks.extend(expected.map(|sink| Box::new(sink) as _));
     if let Some((folder, stream)) = args.evidence.zip(input.stream()) {
         let settings = evidence::EvidenceSettings {
             folder,

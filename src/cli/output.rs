@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Instant;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use super::exports::ExportArgs;
 use super::signals::{stop_on_signals, stop_on_signals_or_hangup};
@@ -117,9 +117,6 @@ pub struct OutputArgs {
     pub lines: LineArgs,
     #[command(flatten)]
     dashboard: DashboardArgs,
-    /// The probe's latitude and longitude in degrees, to show whether it is inside a warning's area
-    #[arg(long, value_name = "LAT,LON", value_parser = parse_position, allow_hyphen_values = true, help_heading = "Dashboard")]
-    position: Option<[f64; 2]>,
 }
 
 impl OutputArgs {
@@ -140,7 +137,8 @@ impl OutputArgs {
         // A phone's log is hours of nothing, with a few packets between.
         work.set_speed((!live && matches!(input, Input::Samples(_))).then_some(1.0));
         let replay = (!live).then(|| work.clone());
-        let settings = DashboardSettings { position: self.position, replay, ..self.dashboard.settings() };
+        let settings =
+            DashboardSettings { position: self.lines.exports.position, replay, ..self.dashboard.settings() };
         let model = Receiver::new(self.lines.format.lines(self.lines.pdus), Instant::now());
         let dashboard = open_dashboard(model, settings, &window, &work)?;
         let model = dashboard.model.clone();
@@ -170,18 +168,6 @@ pub fn open_dashboard<S: Viewable>(
     Dashboard::open(model, settings, window.clone(), work.clone())
 }
 
-/// Reads degrees as maps give them to copy: `50.94,6.96`, `50.94, 6.96` or `50.94 6.96`.
-fn parse_position(text: &str) -> Result<[f64; 2]> {
-    let text = text.replace('−', "-");
-    let numbers = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|part| !part.is_empty());
-    match numbers.map(|number| number.parse::<f64>().ok()).collect::<Vec<_>>()[..] {
-        [Some(lat), Some(lon)] if lat.abs() <= 90.0 && lon.abs() <= 180.0 => Ok([lat, lon]),
-        _ => bail!(
-            "expected a latitude (-90 to 90) and a longitude (-180 to 180) in degrees, such as 50.94,6.96"
-        ),
-    }
-}
-
 fn is_live(input: &Input) -> bool {
     input.stream().is_some_and(|stream| stream.live)
 }
@@ -194,19 +180,4 @@ fn run_into(
 ) -> Result<Summary> {
     let mut sinks: Vec<&mut dyn Sink> = sinks.iter_mut().map(|sink| sink.as_mut() as _).collect();
     pipeline::run(input, options, control, &mut sinks)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_position_is_read_as_maps_write_it() {
-        for text in ["-33.9,151.2", " -33.9, 151.2 ", "−33.9 +151.2"] {
-            assert_eq!(parse_position(text).unwrap(), [-33.9, 151.2]);
-        }
-        for text in ["", "50", "151.2,-33.9", "50,94,6,96", "NaN,1", "50N,6E"] {
-            assert!(parse_position(text).is_err(), "{text}");
-        }
-    }
 }

@@ -2,6 +2,7 @@
 
 pub mod evidence;
 pub mod fleet;
+pub mod fleet_store;
 pub mod gsmtap;
 pub mod history;
 pub mod json;
@@ -12,6 +13,7 @@ pub mod pcap;
 pub mod progress;
 pub mod recorder;
 pub mod store;
+pub mod verdicts;
 
 use crate::event::{Event, Finding};
 use crate::input::Chunk;

@@ -1,16 +1,21 @@
 //! Events to an MQTT broker.
 
 use std::io::{self, Write};
+use std::time::Duration;
 
 use anyhow::{Result, bail};
 
 use super::Sink;
 use crate::event::{Body, Event, Finding, Severity};
-use crate::output::fleet::{Numbered, Publisher};
-use crate::output::history::{OutgoingMessage, Rank, Run};
+use crate::output::fleet::{Numbered, Publisher, STATUS_INTERVAL_S};
+use crate::output::history::{OutgoingMessage, PartCutter, Rank, RecordPart, Run};
 use crate::text::{count, escape};
 
+/// As often as a status is sent, so that the record at most doubles a quiet probe's messages.
+const PART_INTERVAL: Duration = Duration::from_secs(STATUS_INTERVAL_S);
+
 pub struct Mqtt {
+    parts: PartCutter,
     publisher: Publisher,
     run: Run,
     broker: String,
@@ -21,7 +26,22 @@ pub struct Mqtt {
 impl Mqtt {
     /// `broker` is its name, for messages.
     pub fn new(publisher: Publisher, run: Run, broker: String) -> Self {
-        Self { publisher, run, broker, posted: 0, reported_overflow: false }
+        let parts = PartCutter::new(run.clone(), PART_INTERVAL);
+        Self { parts, publisher, run, broker, posted: 0, reported_overflow: false }
+    }
+
+    fn post(&self, parts: Vec<RecordPart>) -> Result<()> {
+        for part in parts {
+            let id = format!("{}-{}{}", self.run.id, part.number, OutgoingMessage::RECORD);
+            let rank = if part.is_routine() { Rank::Routine } else { Rank::Detail };
+            self.publisher.link.outbox().post(OutgoingMessage {
+                id,
+                rank,
+                payload: serde_json::to_string(&part)?,
+            });
+            self.publisher.wake(false);
+        }
+        Ok(())
     }
 }
 
@@ -41,6 +61,7 @@ fn rank(body: &Body) -> Option<Rank> {
 
 impl Sink for Mqtt {
     fn event(&mut self, event: &Event) -> Result<()> {
+        self.parts.event(event);
         let (link, time) = (&self.publisher.link, self.run.time(event));
         link.probe().event(event, time);
         let Some(rank) = rank(&event.body) else { return Ok(()) };
@@ -56,6 +77,8 @@ impl Sink for Mqtt {
     }
 
     fn poll(&mut self) -> Result<Vec<Finding>> {
+        let parts = self.parts.due();
+        self.post(parts)?;
         let mut notices: Vec<_> = self.publisher.notices.try_iter().collect();
         if !self.reported_overflow && self.publisher.link.outbox().dropped > 0 {
             self.reported_overflow = true;
@@ -66,6 +89,8 @@ impl Sink for Mqtt {
     }
 
     fn finish(&mut self) -> Result<()> {
+        let parts = self.parts.cut();
+        self.post(parts)?;
         let cause = self.publisher.close().unwrap_or_default();
         let outbox = self.publisher.link.outbox();
         if outbox.len() == 0 {

@@ -2,27 +2,66 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
+use std::time::Duration;
 
 use anyhow::Result;
 
 use super::Sink;
-use crate::event::{Body, CellRef, Event, Finding, Sib1};
-use crate::output::history::{HistoryEntry, Run, Site, TimeBasis, Writer};
+use crate::event::{Body, Cell, CellRef, Event, Finding, Sib1};
+use crate::output::history::{HistoryEntry, PartCutter, RecordPart, Run, Site, TimeBasis, Writer};
 use crate::text::escape;
 
 /// Every PCI on eight carriers.
 const MAX_CELLS: usize = 8 * 504;
 
+/// The most that a crash can take from a run's record.
+const PART_INTERVAL: Duration = Duration::from_secs(1);
+
 pub struct Store {
     writer: Writer,
+    entries: EntryMaker,
+    parts: PartCutter,
+}
+
+/// Makes the rows of the history's lists from one source's events.
+pub struct EntryMaker {
     run: Run,
     source: String,
+    is_reported: bool,
     identities: BTreeMap<CellRef, Sib1>,
 }
 
 impl Store {
     pub fn new(writer: Writer, run: Run) -> Self {
-        Self { writer, run, source: String::new(), identities: BTreeMap::new() }
+        let parts = PartCutter::new(run.clone(), PART_INTERVAL);
+        let entries =
+            EntryMaker { run, source: String::new(), is_reported: false, identities: BTreeMap::new() };
+        Self { writer, entries, parts }
+    }
+
+    fn push(&self, parts: Vec<RecordPart>) {
+        parts.into_iter().for_each(|part| self.writer.push(HistoryEntry::Part(Box::new(part))));
+    }
+}
+
+impl EntryMaker {
+    /// For the events that `probe` reports to a fleet.
+    pub fn reported(probe: &str) -> Self {
+        Self {
+            run: Run::begin(true),
+            source: probe.to_owned(),
+            is_reported: true,
+            identities: BTreeMap::new(),
+        }
+    }
+
+    /// A cell without SIB1 keeps the identity that it had, for what ends as the cell returns.
+    pub fn identify(&mut self, at: CellRef, cell: &Cell) {
+        let Some(sib1) = &cell.sib1 else { return };
+        if self.identities.len() >= MAX_CELLS {
+            self.identities.pop_first();
+        }
+        self.identities.insert(at, sib1.clone());
     }
 
     fn place(&self, event: &Event) -> Site {
@@ -30,6 +69,7 @@ impl Store {
         Site {
             source: self.source.clone(),
             origin: match event.time {
+                _ if self.is_reported => TimeBasis::Fleet,
                 _ if self.run.live => TimeBasis::Live,
                 Some(_) => TimeBasis::Recording,
                 None => TimeBasis::Undated,
@@ -41,7 +81,12 @@ impl Store {
         }
     }
 
-    fn record(&self, event: &Event) -> Option<HistoryEntry> {
+    pub fn entry(&mut self, event: &Event) -> Option<HistoryEntry> {
+        match (&event.body, event.cell) {
+            (Body::Start(start), _) if !self.is_reported => self.source.clone_from(&start.source),
+            (Body::Cell(cell), Some(at)) => self.identify(at, cell),
+            _ => {}
+        }
         let (place, time) = (|| self.place(event), self.run.time(event));
         Some(match &event.body {
             Body::Withdrawal(warning) => HistoryEntry::Withdrawal(Box::new(warning.clone())),
@@ -74,32 +119,25 @@ impl Store {
 
 impl Sink for Store {
     fn event(&mut self, event: &Event) -> Result<()> {
-        if let Body::Start(start) = &event.body {
-            self.source.clone_from(&start.source);
-        }
-        // A `cell` event without SIB1 leaves the identity as it was, for what ends as the cell returns.
-        if let (Body::Cell(cell), Some(at)) = (&event.body, event.cell)
-            && let Some(sib1) = &cell.sib1
-        {
-            if self.identities.len() >= MAX_CELLS {
-                self.identities.pop_first();
-            }
-            self.identities.insert(at, sib1.clone());
-        }
-        if let Some(record) = self.record(event) {
+        self.parts.event(event);
+        if let Some(record) = self.entries.entry(event) {
             self.writer.push(record);
         }
         Ok(())
     }
 
     fn poll(&mut self) -> Result<Vec<Finding>> {
+        let parts = self.parts.due();
+        self.push(parts);
         Ok(self.writer.notices())
     }
 
     fn finish(&mut self) -> Result<()> {
+        let parts = self.parts.cut();
+        self.push(parts);
         match self.writer.close() {
             // The radio was monitored to the end, which was the job.
-            Err(error) if self.run.live => {
+            Err(error) if self.entries.run.live => {
                 drop(writeln!(io::stderr(), "cellwarn: {}", escape(&error.to_string())))
             }
             closed => closed?,

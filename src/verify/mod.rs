@@ -12,12 +12,15 @@ mod record;
 pub mod report;
 #[cfg(test)]
 mod script;
+mod sightings;
+mod sites;
 mod verdict;
 mod wording;
 
-pub use judge::{Circumstances, judge};
+pub use judge::{Circumstances, judge, period};
 pub use plan::Plan;
 pub use record::Record;
+pub use sites::{FleetJudge, FleetVerdict, SiteRecord};
 pub use verdict::Status;
 #[cfg(test)]
 pub use verdict::Verdict;

@@ -4,17 +4,18 @@ use std::ffi::OsStr;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::builder::TypedValueParser;
 use rumqttc::{
-    Client, ConnectReturnCode, Connection, ConnectionError, LastWill, MqttOptions, TlsConfiguration,
-    Transport,
+    Client, ConnectReturnCode, Connection, ConnectionError, Event, LastWill, MqttOptions, Outgoing, Packet,
+    QoS, TlsConfiguration, Transport,
 };
 use sha2::{Digest, Sha256};
 use url::{Host, Url};
 
+use super::message::verdict_topic;
 use super::{Topic, tls};
 use crate::input::user_file::read_text;
 
@@ -132,6 +133,32 @@ impl Broker {
     /// Prepares a clean session, which begins when the connection is first polled. A later session with the
     /// same `identity` ends this one (MQTT 3.1.1 3.1.4).
     pub(super) fn session(&self, identity: &str, will: Option<LastWill>) -> (Client, Connection) {
+        connect(self.options(identity, will))
+    }
+
+    /// A session whose messages the broker keeps until each is acknowledged by hand (3.1.2.4).
+    pub(super) fn lasting_session(&self, identity: &str) -> (Client, Connection) {
+        let mut options = self.options(identity, None);
+        options.set_clean_session(false).set_manual_acks(true);
+        connect(options)
+    }
+
+    /// Publishes a fleet's verdict, retained, and waits until the broker has it.
+    pub fn publish_verdict(&self, json: &str) -> Result<()> {
+        let (client, mut connection) = self.session(&format!("verdict {}", rand::random::<u64>()), None);
+        client.try_publish(verdict_topic(&self.prefix), QoS::AtLeastOnce, true, json)?;
+        let began = Instant::now();
+        for event in connection.iter() {
+            match event.map_err(|error| anyhow::anyhow!("cannot reach {self}: {}", explain(&error)))? {
+                Event::Incoming(Packet::PubAck(_)) => client.try_disconnect()?,
+                Event::Outgoing(Outgoing::Disconnect) => break,
+                _ => ensure!(began.elapsed() < 2 * KEEP_ALIVE, "{self} does not acknowledge the verdict"),
+            }
+        }
+        Ok(())
+    }
+
+    fn options(&self, identity: &str, will: Option<LastWill>) -> MqttOptions {
         // Brokers need accept no more than 23 letters and digits (3.1.3.1).
         let id = format!("cellwarn{}", &hex::encode(Sha256::digest(identity))[..15]);
         // rumqttc wants an IPv6 address bare, for TLS, and the resolver takes it so.
@@ -147,10 +174,14 @@ impl Broker {
         if let Some(will) = will {
             options.set_last_will(will);
         }
-        let (client, mut connection) = Client::new(options, REQUEST_QUEUE);
-        connection.eventloop.network_options.set_connection_timeout(CONNECT_TIMEOUT_S).set_tcp_nodelay(true);
-        (client, connection)
+        options
     }
+}
+
+fn connect(options: MqttOptions) -> (Client, Connection) {
+    let (client, mut connection) = Client::new(options, REQUEST_QUEUE);
+    connection.eventloop.network_options.set_connection_timeout(CONNECT_TIMEOUT_S).set_tcp_nodelay(true);
+    (client, connection)
 }
 
 impl fmt::Display for Broker {

@@ -1,10 +1,11 @@
-//! What probes publish: JSON under `PREFIX/v1/PROBE/{events,status,air}`.
+//! What probes publish: JSON under `PREFIX/v1/PROBE/{events,status,air,record}`.
 
 use anyhow::{Context, Result, bail, ensure};
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::event::{Cell, CellRef, Event, Warning, WrittenCell};
+use crate::output::history::RecordPart;
 
 /// The level of the topic that names the format. Fields may be added within a version.
 const VERSION: &str = "v1";
@@ -27,6 +28,7 @@ pub enum Payload {
     Event(Box<Numbered>),
     Status(ProbeStatus),
     Air(Snapshot),
+    Record(Box<RecordPart>),
     /// Somebody has cleared the probe's retained messages: it is no longer one of the fleet.
     Removed,
 }
@@ -37,6 +39,8 @@ pub enum Topic {
     Events,
     Status,
     Air,
+    /// Apart from the events, so that a watcher that stores nothing is spared it.
+    Record,
 }
 
 /// An event as `--json` writes it, always with `time`.
@@ -138,6 +142,7 @@ impl Topic {
             Self::Events => "events",
             Self::Status => "status",
             Self::Air => "air",
+            Self::Record => "record",
         }
     }
 
@@ -145,6 +150,11 @@ impl Topic {
     pub fn path(self, prefix: &str, probe: &str) -> String {
         format!("{prefix}/{VERSION}/{probe}/{}", self.name())
     }
+}
+
+/// The topic of a fleet's latest verdict. It has a level less than a probe's topics, so it is none of them.
+pub fn verdict_topic(prefix: &str) -> String {
+    format!("{prefix}/{VERSION}/verdicts")
 }
 
 /// Accepts a name that can stand in a topic, a terminal and a file name as it is.
@@ -167,13 +177,16 @@ impl FleetMessage {
         };
         let probe = probe_name(probe)?;
         ensure!(payload.len() <= MAX_PAYLOAD, "it is larger than the limit of {} KiB", MAX_PAYLOAD / 1024);
-        let kind = [Topic::Events, Topic::Status, Topic::Air].into_iter().find(|kind| kind.name() == last);
-        let content = match kind.context("the topic ends in none of events, status and air")? {
+        let kind = [Topic::Events, Topic::Status, Topic::Air, Topic::Record]
+            .into_iter()
+            .find(|kind| kind.name() == last);
+        let content = match kind.context("the topic ends in none of events, status, air and record")? {
             // An empty payload deletes a retained message (MQTT 3.1.1 3.3.1.3).
             Topic::Status | Topic::Air if payload.is_empty() => Payload::Removed,
             Topic::Events => Payload::Event(serde_json::from_slice(payload)?),
             Topic::Status => Payload::Status(serde_json::from_slice(payload)?),
             Topic::Air => Payload::Air(serde_json::from_slice(payload)?),
+            Topic::Record => Payload::Record(serde_json::from_slice(payload)?),
         };
         Ok(Self { probe, content })
     }

@@ -1,6 +1,7 @@
 //! Many probes and their watchers, joined by an MQTT 3.1.1 broker.
 
 mod broker;
+mod keeping;
 mod link;
 mod message;
 mod outbox;
@@ -11,6 +12,7 @@ mod subscriber;
 mod tls;
 
 pub use broker::{Broker, BrokerArgs};
+pub use keeping::Keeper;
 pub use link::Link;
 pub use message::*;
 pub use outbox::Outbox;

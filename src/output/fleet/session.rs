@@ -18,7 +18,7 @@ const AIR_INTERVAL: Duration = Duration::from_secs(30);
 /// What has been sent on one connection. A message is known by its letter's number, if it has one.
 pub struct Session {
     client: Client,
-    topics: [String; 3],
+    topics: [String; 4],
     /// Given to the client, which has yet to choose their packet identifiers.
     queued: VecDeque<Option<u64>>,
     in_flight: HashMap<u16, Option<u64>>,
@@ -34,7 +34,8 @@ impl Session {
     pub fn new(client: Client, prefix: &str, name: &str) -> Self {
         Self {
             client,
-            topics: [Topic::Events, Topic::Status, Topic::Air].map(|topic| topic.path(prefix, name)),
+            topics: [Topic::Events, Topic::Status, Topic::Air, Topic::Record]
+                .map(|topic| topic.path(prefix, name)),
             queued: VecDeque::new(),
             in_flight: HashMap::new(),
             next_letter: 0,
@@ -95,7 +96,8 @@ impl Session {
         while self.unacknowledged() < WINDOW
             && let Some((number, outgoing)) = outbox.from(self.next_letter)
         {
-            self.publish(Topic::Events, outgoing.payload.clone().into_bytes(), Some(number))?;
+            let topic = if outgoing.is_record() { Topic::Record } else { Topic::Events };
+            self.publish(topic, outgoing.payload.clone().into_bytes(), Some(number))?;
             self.next_letter = number + 1;
         }
         Ok(())
@@ -105,7 +107,7 @@ impl Session {
         self.client.try_publish(
             &self.topics[topic as usize],
             QoS::AtLeastOnce,
-            topic != Topic::Events,
+            matches!(topic, Topic::Status | Topic::Air),
             payload,
         )?;
         self.queued.push_back(outgoing);

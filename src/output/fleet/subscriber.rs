@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 use crossbeam_channel::{Receiver, SendError, Sender, bounded};
-use rumqttc::{Event, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
+use rumqttc::{Client, Event, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
 
 use super::broker::explain;
-use super::{Broker, FleetMessage, Payload, Topic};
+use super::{Broker, FleetMessage, Keeper, Payload, Topic};
+use crate::event::Finding;
 
 /// Holds the retained messages of 2,000 probes. Beyond it the broker is made to wait.
 const QUEUE: usize = 4096;
@@ -29,6 +30,8 @@ pub enum Incoming {
     Message(FleetMessage),
     /// Skipped. Both fields are untrusted text.
     Malformed { topic: String, reason: String },
+    /// What the watcher itself has found.
+    Own(Finding),
 }
 
 /// A subscription, kept up by a thread of its own until this is dropped.
@@ -37,24 +40,36 @@ pub struct Subscriber {
 }
 
 impl Subscriber {
-    pub fn start(broker: Broker) -> Result<Self> {
+    /// With a `keeper` the session lasts, and records are subscribed to as well.
+    pub fn start(broker: Broker, keeper: Option<Keeper>) -> Result<Self> {
         let (sender, incoming) = bounded(QUEUE);
-        thread::Builder::new().name("subscriber".into()).spawn(move || subscribe(&broker, &sender))?;
+        thread::Builder::new()
+            .name("subscriber".into())
+            .spawn(move || subscribe(&broker, keeper, &sender))?;
         Ok(Self { incoming })
     }
 }
 
-fn subscribe(broker: &Broker, sender: &Sender<Incoming>) -> Result<(), SendError<Incoming>> {
+fn subscribe(
+    broker: &Broker,
+    mut keeper: Option<Keeper>,
+    sender: &Sender<Incoming>,
+) -> Result<(), SendError<Incoming>> {
     let identity = format!("watcher {}", rand::random::<u64>());
     let mut seen = RecentIds::default();
     loop {
-        let (client, mut connection) = broker.session(&identity, None);
+        let (client, mut connection) = match &keeper {
+            Some(keeper) => broker.lasting_session(&format!("store {} {}", keeper.identity, broker.prefix)),
+            None => broker.session(&identity, None),
+        };
         // Status and air are repeated anyway, and at QoS 1 a large fleet's would overflow the broker's queue.
         let filters = [
             (Topic::Events, QoS::AtLeastOnce),
             (Topic::Status, QoS::AtMostOnce),
             (Topic::Air, QoS::AtMostOnce),
         ]
+        .into_iter()
+        .chain(keeper.is_some().then_some((Topic::Record, QoS::AtLeastOnce)))
         .map(|(topic, qos)| SubscribeFilter::new(topic.path(&broker.prefix, "+"), qos));
         let mut trouble = client.subscribe_many(filters).err().map(|error| error.to_string());
         while trouble.is_none() {
@@ -67,7 +82,13 @@ fn subscribe(broker: &Broker, sender: &Sender<Incoming>) -> Result<(), SendError
                     }
                 }
                 Ok(Event::Incoming(Packet::Publish(publish))) => {
-                    match FleetMessage::decode(&broker.prefix, &publish.topic, &publish.payload) {
+                    let decoded = FleetMessage::decode(&broker.prefix, &publish.topic, &publish.payload);
+                    if let Some(keeper) = &mut keeper {
+                        keeper.take(decoded.as_ref().ok().cloned(), publish.clone());
+                        store(keeper, &client, sender)?;
+                    }
+                    match decoded {
+                        Ok(FleetMessage { content: Payload::Record(_), .. }) => {}
                         Ok(message) if seen.is_repeat(&message) => {}
                         Ok(message) => sender.send(Incoming::Message(message))?,
                         Err(error) => {
@@ -78,14 +99,19 @@ fn subscribe(broker: &Broker, sender: &Sender<Incoming>) -> Result<(), SendError
                         }
                     }
                 }
-                Ok(_) => {}
+                Ok(_) => keeper.iter_mut().try_for_each(|keeper| store(keeper, &client, sender))?,
                 Err(error) => trouble = Some(explain(&error)),
             }
         }
         drop(connection);
+        keeper.iter_mut().for_each(Keeper::disconnected);
         sender.send(Incoming::Disconnected(trouble.unwrap_or_default()))?;
         thread::sleep(RETRY_DELAY);
     }
+}
+
+fn store(keeper: &mut Keeper, client: &Client, sender: &Sender<Incoming>) -> Result<(), SendError<Incoming>> {
+    keeper.advance(client).into_iter().try_for_each(|notice| sender.send(Incoming::Own(notice)))
 }
 
 /// The latest events, by hash, so that a long id costs no memory.

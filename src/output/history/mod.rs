@@ -1,12 +1,18 @@
 //! What was received, kept in SQLite.
 
+mod archive;
 pub mod cap;
+mod entries;
 pub mod export;
+mod parts;
+mod playback;
 pub mod query;
 mod record;
+mod released;
 mod retention;
 mod run;
 mod schema;
+mod sites;
 mod writer;
 
 #[cfg(test)]
@@ -17,9 +23,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use jiff::SignedDuration;
 
+pub use archive::{Archive, store_verdict, stored_verdict};
+pub use parts::{PartCutter, RecordPart};
+#[cfg(test)]
+pub use record::RunWriter;
 pub use record::{HistoryEntry, OutgoingMessage, Rank, Site, TimeBasis};
 pub use run::Run;
 pub use schema::{files, is_passing_trouble, open_to_read, open_to_write};
+pub use sites::{Selection, SitePlayback, StoredSites};
 pub use writer::Writer;
 
 /// How long after it was last seen a warning is still the same warning.

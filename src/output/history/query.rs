@@ -12,7 +12,7 @@ use crate::warning::registry::Remembered;
 
 /// The most sightings that a run is told of at its start: far more than three days of any real network.
 const MAX_RECALLED: u32 = 10_000;
-const PLACE: &str = "source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id";
+pub(super) const PLACE: &str = "source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id";
 /// The conditions of a [`Filter`] on a place and on a message.
 const ON_CELL: &str = "(?3 IS NULL OR pci = ?3) AND (?4 IS NULL OR cell_id = ?4) AND (?5 IS NULL OR tac = ?5)
     AND (?6 IS NULL OR instr(' ' || plmns || ' ', ' ' || ?6 || ' '))";
@@ -230,13 +230,13 @@ fn seen(row: &Row) -> Result<StoredStay> {
     })
 }
 
-fn place(row: &Row) -> Result<Site> {
+pub(super) fn place(row: &Row) -> Result<Site> {
     let origin: String = row.get("origin")?;
     let offset_hz = row.get::<_, Option<i64>>("offset_hz")?.unwrap_or_default();
     let freq_hz = row.get::<_, Option<i64>>("freq_hz")?.map(i64::unsigned_abs);
     Ok(Site {
         source: row.get("source")?,
-        origin: [TimeBasis::Live, TimeBasis::Recording]
+        origin: [TimeBasis::Live, TimeBasis::Recording, TimeBasis::Fleet]
             .into_iter()
             .find(|o| o.name() == origin)
             .unwrap_or_default(),
@@ -256,6 +256,6 @@ fn time(row: &Row, column: &str) -> Result<Timestamp> {
     Ok(Timestamp::from_microsecond(row.get(column)?)?)
 }
 
-fn json<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T> {
+pub(super) fn json<T: DeserializeOwned>(row: &Row, column: &str) -> Result<T> {
     Ok(serde_json::from_str(&row.get::<_, String>(column)?)?)
 }

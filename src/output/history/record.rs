@@ -7,13 +7,15 @@ use rusqlite::{Connection, OptionalExtension, Params, params};
 use serde::Serialize;
 use sha2::{Digest, Sha256};
 
-use super::DUPLICATE_WINDOW;
+use super::parts::RecordPart;
+use super::{DUPLICATE_WINDOW, entries};
 use crate::event::{CellRef, Finding, Warning, WarningKey};
 
 /// Periods this close are one: their ends are rounded, and no shorter hole could hide a subframe.
 const PERIOD_SLACK_US: i64 = 500;
 
 pub enum HistoryEntry {
+    Part(Box<RecordPart>),
     /// A stored warning, now marked as withdrawn.
     Withdrawal(Box<Warning>),
     Warning {
@@ -70,6 +72,8 @@ pub enum TimeBasis {
     Live,
     /// A recording that says when it was made.
     Recording,
+    /// The clock of the probe that reported it to a fleet.
+    Fleet,
     /// Any other input. Its times count from when it was read.
     #[default]
     Undated,
@@ -91,11 +95,21 @@ pub enum Rank {
     Vital = 2,
 }
 
+impl OutgoingMessage {
+    /// Ends the id of a part of a record, which has a topic of its own.
+    pub const RECORD: &str = "/record";
+
+    pub fn is_record(&self) -> bool {
+        self.id.ends_with(Self::RECORD)
+    }
+}
+
 impl TimeBasis {
     pub fn name(self) -> &'static str {
         match self {
             Self::Live => "live",
             Self::Recording => "recording",
+            Self::Fleet => "fleet",
             Self::Undated => "undated",
         }
     }
@@ -104,12 +118,16 @@ impl TimeBasis {
 impl HistoryEntry {
     /// Whether a later record of its kind will say all that this one does.
     pub(super) fn is_routine(&self) -> bool {
-        matches!(self, Self::LastSeen { count: Some(_), .. } | Self::Period { .. })
+        match self {
+            Self::Part(part) => part.is_routine(),
+            Self::Outgoing { outgoing, .. } => outgoing.is_record() && outgoing.rank == Rank::Routine,
+            _ => matches!(self, Self::LastSeen { count: Some(_), .. } | Self::Period { .. }),
+        }
     }
 }
 
 /// Writes the records of one run.
-pub(super) struct RunWriter<'a> {
+pub struct RunWriter<'a> {
     pub db: &'a Connection,
     pub run: &'a str,
     pub now: Timestamp,
@@ -118,6 +136,7 @@ pub(super) struct RunWriter<'a> {
 impl RunWriter<'_> {
     pub fn write(&self, record: &HistoryEntry) -> Result<()> {
         match record {
+            HistoryEntry::Part(part) => entries::store(self.db, part, false, self.now),
             HistoryEntry::Warning { place, time, warning } => {
                 self.sighting(self.warning(warning, *time)?, &warning.key, place, *time)
             }
@@ -217,8 +236,8 @@ impl RunWriter<'_> {
 
     fn finding(&self, finding: &Finding, place: &Site, time: Timestamp) -> Result<()> {
         self.execute(
-            "INSERT INTO findings (place, time, json, severity, message_id, serial_number, touched)
-             SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7
+            "INSERT INTO findings (place, time, json, severity, message_id, serial_number, touched, run)
+             SELECT ?1, ?2, ?3, ?4, ?5, ?6, ?7, ?9
              WHERE NOT (?8 AND EXISTS (SELECT 1 FROM findings WHERE place = ?1 AND time = ?2 AND json = ?3))",
             params![
                 self.place(place)?,
@@ -229,7 +248,8 @@ impl RunWriter<'_> {
                 finding.serial_number,
                 self.now.as_microsecond(),
                 // Only a dated recording can give a finding twice. The search is slow where all have one time.
-                place.origin == TimeBasis::Recording
+                place.origin == TimeBasis::Recording,
+                self.run
             ],
         )
     }
@@ -239,13 +259,13 @@ impl RunWriter<'_> {
         let [since, until, now] = [since, until, self.now].map(Timestamp::as_microsecond);
         let place = self.place(place)?;
         let grown = self.id(
-            "UPDATE periods SET since = min(since, ?2), until = max(until, ?3), touched = ?4
+            "UPDATE periods SET since = min(since, ?2), until = max(until, ?3), touched = ?4, run = ?6
              WHERE id = (SELECT id FROM periods WHERE place = ?1 AND until >= ?2 - ?5 AND since <= ?3 + ?5)
              RETURNING id",
-            [place, since, until, now, PERIOD_SLACK_US],
+            params![place, since, until, now, PERIOD_SLACK_US, self.run],
         )?;
-        let insert = "INSERT INTO periods (place, since, until, touched) VALUES (?, ?, ?, ?)";
-        self.found_or_insert(grown, insert, [place, since, until, now]).map(drop)
+        let insert = "INSERT INTO periods (place, since, until, touched, run) VALUES (?, ?, ?, ?, ?)";
+        self.found_or_insert(grown, insert, params![place, since, until, now, self.run]).map(drop)
     }
 
     fn place(&self, place: &Site) -> Result<i64> {
@@ -264,7 +284,9 @@ impl RunWriter<'_> {
              IS (?, ?, ?, ?, ?, ?, ?, ?)",
             values,
         )?;
-        self.found_or_insert(known, "INSERT INTO places VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+        let insert = "INSERT INTO places (source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id)
+                      VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
+        self.found_or_insert(known, insert, values)
     }
 
     fn found_or_insert(&self, found: Option<i64>, insert: &str, values: impl Params) -> Result<i64> {

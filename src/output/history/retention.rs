@@ -4,6 +4,8 @@ use anyhow::Result;
 use jiff::Timestamp;
 use rusqlite::Connection;
 
+use super::entries;
+
 /// The most rows of each table: some 250 warnings a day for the default 400 days, and about 1 GB in all
 /// if every warning is as long as one can be.
 pub(super) const MAX_ROWS: u32 = 100_000;
@@ -11,11 +13,14 @@ const DAY_US: i64 = 86_400_000_000;
 
 /// The tables, and which of their rows go first when there are too many. A flood is of warnings that are
 /// sent once, and must not push out those that a network repeated.
-const TABLES: [(&str, &str); 5] = [
+const TABLES: [(&str, &str); 8] = [
     ("warnings", "last_seen > first_seen, touched"),
     ("sightings", "repetitions > 1, touched"),
     ("findings", "severity = 'error', touched"),
     ("periods", "touched"),
+    ("probes", "touched"),
+    ("deliveries", "touched"),
+    ("verdicts", "touched"),
     // Its size is the publisher's to bound. Rows age out here if their probe never runs again.
     ("outbox", ""),
 ];
@@ -33,7 +38,8 @@ pub(super) fn prune(
     }
     let days: u16 = db.query_row("SELECT retain_days FROM settings", [], |row| row.get(0))?;
     let oldest = now.as_microsecond() - i64::from(days) * DAY_US;
-    let mut early = 0;
+    // A run that loses a cell every minute stays within its limit for two years.
+    let mut early = entries::prune(db, oldest, 10 * max_rows)?;
     for (table, order) in TABLES {
         db.execute(&format!("DELETE FROM {table} WHERE touched < ?"), [oldest])?;
         if !order.is_empty() {

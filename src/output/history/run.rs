@@ -11,11 +11,15 @@ pub struct Run {
     pub started: Timestamp,
     /// Whether the samples come from a radio.
     pub live: bool,
+    /// The probe's name, and its latitude and longitude, if they were given.
+    pub probe: Option<String>,
+    pub position: Option<[f64; 2]>,
 }
 
 impl Run {
     pub fn begin(live: bool) -> Self {
-        Self { id: format!("{:016x}", rand::random::<u64>()), started: Timestamp::now(), live }
+        let id = format!("{:016x}", rand::random::<u64>());
+        Self { id, started: Timestamp::now(), live, probe: None, position: None }
     }
 
     /// The time of day of an event. An undated recording is taken to begin with the run.

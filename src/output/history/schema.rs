@@ -11,7 +11,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
 
 /// Each script makes the next version from the one before. Every version needs a database in
 /// `tests/history/`.
-const MIGRATIONS: [&str; 1] = [include_str!("v1.sql")];
+const MIGRATIONS: [&str; 2] = [include_str!("v1.sql"), include_str!("v2.sql")];
 const VERSION: u32 = MIGRATIONS.len() as u32;
 const APPLICATION_ID: u32 = u32::from_be_bytes(*b"CWrn");
 /// Far longer than another cellwarn holds the lock for.
@@ -45,7 +45,12 @@ pub fn open_to_write(path: &Path) -> Result<Connection> {
 pub fn open_to_read(path: &Path) -> Result<Connection> {
     let open = |name: PathBuf, flags| {
         let db = Connection::open_with_flags(name, flags)?;
-        ensure!(check(&db)? == VERSION, "nothing has been stored in it yet");
+        let version = check(&db)?;
+        ensure!(version > 0, "nothing has been stored in it yet");
+        db.pragma_update(None, "temp_store", "MEMORY")?;
+        if version == 1 {
+            db.execute_batch(include_str!("v1_as_v2.sql"))?;
+        }
         db.pragma_update(None, "query_only", true)?;
         Ok(db)
     };

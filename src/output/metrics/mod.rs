@@ -2,6 +2,7 @@
 
 mod http;
 mod page;
+mod verdicts;
 
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -10,7 +11,8 @@ use std::time::Instant;
 use anyhow::{Context, Result};
 
 use self::http::Response;
-use self::page::Totals;
+use self::page::{Exposition, Totals};
+pub use self::verdicts::VerdictTotals;
 use super::Sink;
 use crate::event::Event;
 use crate::output::fleet::{Link, Probe, ProbeState};
@@ -51,6 +53,21 @@ impl Metrics {
         })?;
         Ok(Self { totals, run })
     }
+}
+
+/// Serves a fleet's metrics, which are its verdicts.
+pub fn serve_verdicts(listener: &TcpListener) -> Result<Arc<Mutex<VerdictTotals>>> {
+    let totals = Arc::<Mutex<VerdictTotals>>::default();
+    let shared = Arc::clone(&totals);
+    http::serve(listener, move |path| {
+        if path != "/metrics" {
+            return Response { status: "404 Not Found", body: "see /metrics\n".to_owned() };
+        }
+        let mut page = Exposition::default();
+        page.write_verdicts(&shared.lock().unwrap_or_else(PoisonError::into_inner));
+        Response { status: "200 OK", body: page.0 }
+    })?;
+    Ok(totals)
 }
 
 fn health(probe: &Probe) -> Response {

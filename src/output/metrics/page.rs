@@ -9,6 +9,7 @@ use std::time::Instant;
 
 use jiff::Timestamp;
 
+use super::verdicts::{OUTCOMES, VerdictTotals};
 use crate::event::plain::level_name;
 use crate::event::{Body, Event, Level, Severity};
 use crate::output::fleet::{Carried, HeardCell, Link, Probe, ProbeState};
@@ -25,6 +26,7 @@ type Labels = Vec<(&'static str, String)>;
 #[derive(Default)]
 pub struct Totals {
     pub probe: Probe,
+    verdicts: VerdictTotals,
     started: Timestamp,
     signal_s: f64,
     clipped: f32,
@@ -50,6 +52,7 @@ impl Totals {
             Body::Status(status) => self.clipped = status.clipped,
             Body::Warning(warning) => note(self.warnings.entry(warning.level).or_default()),
             Body::Finding(finding) => {
+                self.verdicts.count(finding);
                 let code = if self.findings.len() < MAX_CODES { &finding.code } else { "other" };
                 note(
                     self.findings.entry((finding.severity == Severity::Error, code.to_owned())).or_default(),
@@ -64,6 +67,7 @@ impl Totals {
         self.write_receiver(&mut page);
         self.write_air(&mut page);
         self.write_findings(&mut page);
+        page.write_verdicts(&self.verdicts);
         page
     }
 
@@ -139,6 +143,14 @@ fn cell_labels(heard: &HeardCell) -> Labels {
 pub struct Exposition(pub String);
 
 impl Exposition {
+    pub fn write_verdicts(&mut self, totals: &VerdictTotals) {
+        let labels = || OUTCOMES.map(|outcome| vec![("verdict", outcome.to_owned())]).into_iter();
+        let counts = labels().zip(totals.0.map(|(count, _)| count as f64));
+        self.family("verdicts_total", "Verdicts on the files of --expect-dir.", counts);
+        let times = labels().zip(totals.0.map(|(_, time)| time.as_second() as f64));
+        self.family("last_verdict_timestamp_seconds", "When the last was reached, or 0.", times);
+    }
+
     pub fn write_outputs(&mut self, history: Option<&Writer>, broker: Option<&Link>) {
         if let Some(history) = history {
             self.single(

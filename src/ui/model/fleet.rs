@@ -12,7 +12,7 @@ use super::coverage::{self, SiteResult, SiteSightings};
 use super::journal::Journal;
 use super::probe::{Hearing, MAX_PROBES, REPEATED_ERRORS, WatchedProbe};
 use super::{Stamp, Tone};
-use crate::event::plain;
+use crate::event::{Body, Event, plain};
 use crate::output::fleet::{Carried, FleetMessage, Incoming, Numbered, Payload, STATUS_INTERVAL_S, Snapshot};
 use crate::output::lines::Format;
 use crate::text::escape;
@@ -136,6 +136,11 @@ impl Fleet {
                 self.malformed += 1;
                 news.push(News::Malformed { topic, reason });
             }
+            Some(Incoming::Own(finding)) => {
+                let event = Event { time: Some(time), ..Event::new(0.0, Body::Finding(finding)) };
+                let numbered = Box::new(Numbered { id: time.as_nanosecond().to_string(), event });
+                news.push(News::Event { probe: String::new(), numbered });
+            }
             Some(Incoming::Message(message)) => self.take(message, now, &mut news),
             None => self.notice_silence(now, &mut news),
         }
@@ -229,7 +234,7 @@ impl Fleet {
                     news.push(News::Event { probe: name, numbered });
                 }
             }
-            Payload::Removed => {}
+            Payload::Removed | Payload::Record(_) => {}
         }
     }
 }

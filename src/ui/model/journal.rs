@@ -6,6 +6,7 @@ use super::alerts::Alerts;
 use super::{Stamp, Tone};
 use crate::event::plain;
 use crate::event::{Body, Event, Finding, Severity};
+use crate::output::verdicts::verdict_of;
 use crate::text::excerpt;
 
 /// More than anyone pages through; the history has them all.
@@ -21,6 +22,8 @@ pub struct Journal<T> {
     pub log: VecDeque<LogLine>,
     pub errors: u64,
     pub notices: u64,
+    /// The latest verdict of `--expect-dir`.
+    pub verdict: Option<Finding>,
     /// The latest moment known.
     pub now: Stamp,
 }
@@ -48,7 +51,15 @@ pub struct LogLine {
 impl<T> Default for Journal<T> {
     fn default() -> Self {
         let (findings, log) = Default::default();
-        Self { alerts: Alerts::default(), findings, log, errors: 0, notices: 0, now: Stamp::default() }
+        Self {
+            alerts: Alerts::default(),
+            findings,
+            log,
+            errors: 0,
+            notices: 0,
+            verdict: None,
+            now: Stamp::default(),
+        }
     }
 }
 
@@ -81,6 +92,9 @@ impl<T> Journal<T> {
     }
 
     fn keep(&mut self, finding: &Finding, when: Stamp, place: &str) {
+        if verdict_of(finding).is_some() {
+            self.verdict = Some(finding.clone());
+        }
         let id = self.errors + self.notices;
         *(if finding.severity == Severity::Error { &mut self.errors } else { &mut self.notices }) += 1;
         if self.findings.len() == MAX_FINDINGS {

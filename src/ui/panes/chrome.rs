@@ -5,6 +5,8 @@ use ratatui::prelude::*;
 use super::Viewable;
 use crate::event::Level;
 use crate::event::plain::{level_name, warning_content};
+use crate::output::verdicts::verdict_of;
+use crate::text::escape;
 use crate::ui::draw::theme::{self, inked, muted};
 use crate::ui::draw::{put, put_right, take_top};
 use crate::ui::model::Tone;
@@ -46,6 +48,20 @@ pub fn banner<T>(buf: &mut Buffer, area: &mut Rect, journal: &Journal<T>, view: 
     let heading = format!("{}  {}", level_name(warning.level), warning.name);
     put(buf, top, vec![heading.bold(), format!("  {}", alert.first.short(journal.now)).into()]);
     put(buf, inside, super::warning::on_one_line(&warning_content(warning)));
+}
+
+/// Takes a row off `area` once a plan has been judged.
+pub fn verdict<T>(buf: &mut Buffer, area: &mut Rect, journal: &Journal<T>) {
+    let Some((finding, word)) = journal.verdict.as_ref().and_then(|it| Some((it, verdict_of(it)?))) else {
+        return;
+    };
+    let tone = match word {
+        "pass" => Tone::Good,
+        "fail" => Tone::Bad,
+        _ => Tone::Doubtful,
+    };
+    let word = inked(escape(&format!(" {}  ", word.to_uppercase())), tone).bold();
+    put(buf, take_top(area, 1), vec![muted(" Verdict".to_owned()), word, escape(&finding.message).into()]);
 }
 
 pub fn tabs(buf: &mut Buffer, area: Rect, subject: &impl Viewable, view: &View) {

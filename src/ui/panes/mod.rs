@@ -66,6 +66,7 @@ pub fn screen(buf: &mut Buffer, subject: &mut impl Viewable, view: &mut View) {
     if is_cramped {
         placeholder(buf, area, "Enlarge the terminal", theme::MUTED);
     } else {
+        chrome::verdict(buf, &mut area, journal);
         chrome::tabs(buf, take_top(&mut area, 1), subject, view);
         chrome::footer(buf, take_bottom(&mut area, 1), view);
         match view.tab {

@@ -14,7 +14,7 @@ use crate::warning::serial::Serial;
 
 /// What one cell sent under a serial number that has several versions.
 pub struct Conflict {
-    cell: usize,
+    pub cell: usize,
     numbers: Numbers,
     pub check: Check,
 }

@@ -1,6 +1,7 @@
 //! The verdict. A failure needs positive evidence, and so does a pass: whatever was not observed is
 //! inconclusive.
 
+mod afterwards;
 mod broadcasts;
 mod conflicts;
 mod expected;
@@ -14,6 +15,7 @@ mod watch;
 
 use jiff::Timestamp;
 
+pub use self::afterwards::{conflicts_between, period};
 use self::watch::Doubt;
 use super::plan::{Allowances, Moment, Place, Plan};
 use super::record::{Carriage, Noted, Omitted, Record, Span};
@@ -29,7 +31,7 @@ const GRACE: f64 = 60.0;
 const CLOCK_TOLERANCE: f64 = 1.0;
 /// The one error finding that is about the receiver and not the broadcast.
 const TOO_NARROW: &str = "capture-too-narrow";
-const OUT_OF_SCOPE: &str = " (The plan is not about this cell.)";
+pub(super) const OUT_OF_SCOPE: &str = " (The plan is not about this cell.)";
 
 /// What the events do not tell of a run.
 #[derive(Clone, Copy, Debug, Default)]

@@ -7,6 +7,7 @@ mod pattern;
 mod table;
 #[cfg(test)]
 mod tests;
+mod times;
 mod withdrawal;
 mod xml;
 

@@ -21,6 +21,8 @@ pub type Numbers = (Kind, u16, u16);
 #[derive(Debug, Default)]
 pub struct CellLog {
     pub id: CellRef,
+    /// Where it was heard, in a record of many sites.
+    pub site: Option<String>,
     pub cell: Cell,
     /// The periods in which it was received well, in order.
     pub observed: Vec<Span>,
@@ -100,7 +102,8 @@ impl CellLog {
     }
 
     pub fn name(&self) -> String {
-        cell_name(&self.id)
+        let name = cell_name(&self.id);
+        self.site.as_ref().map_or_else(|| name.clone(), |site| format!("{name} of {site}"))
     }
 
     /// `None` while its SIB1 is unknown, or a packet capture does not tell its PCI.

@@ -2,6 +2,7 @@
 
 mod carriage;
 mod cell;
+mod join;
 mod track;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
@@ -38,6 +39,8 @@ const MAX_LISTED: usize = 1000;
 #[derive(Debug, Default)]
 pub struct Record {
     pub start: Start,
+    /// Whether it comes from histories.
+    pub is_stored: bool,
     /// The time of the first sample by the input's clock.
     pub input_start: Option<Timestamp>,
     /// The time of the first sample by the first SIB16.

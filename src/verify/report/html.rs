@@ -15,6 +15,8 @@ use crate::verify::verdict::{Check, Requirement, Status};
 
 /// Lists that the plan did not ask for stop here, so that a flood leaves the report readable.
 const LISTED: usize = 50;
+/// The same for a report on many sites, whose table tells of them all.
+const LISTED_OF_SITES: usize = 6;
 
 impl Report<'_> {
     pub fn html(&self) -> String {
@@ -33,6 +35,7 @@ impl Report<'_> {
                 body {
                     header { p.kicker { "Public warning broadcast verification" } h1 { bdi { (subject) } } }
                     (self.banner())
+                    @if self.has_many_sites() { (self.sites_section()) }
                     (self.provenance())
                     h2 { "Requirements" }
                     @for requirement in &self.verdict.requirements { (self.requirement(requirement)) }
@@ -48,6 +51,18 @@ impl Report<'_> {
         page.into_string()
     }
 
+    fn limit(&self) -> usize {
+        if self.has_many_sites() { LISTED_OF_SITES } else { LISTED }
+    }
+
+    fn at_most(&self, items: impl ExactSizeIterator<Item = Markup>) -> Markup {
+        let rest = items.len().saturating_sub(self.limit());
+        html! {
+            @for item in items.take(self.limit()) { (item) }
+            @if rest > 0 { p.small { "And " (rest) " more, which the JSON report holds." } }
+        }
+    }
+
     fn banner(&self) -> Markup {
         let (verdict, status) = (self.verdict, self.verdict.status());
         let reasons = verdict.checks(status).filter(|_| status != Status::Pass).map(|(requirement, check)| {
@@ -57,7 +72,7 @@ impl Report<'_> {
             section class={ "verdict " (class(status)) } {
                 p.word { (status.word()) }
                 p { (verdict.meaning()) " " span.tally { (verdict.tally()) "." } }
-                @if status != Status::Pass { ul { @for reason in reasons.take(5) { li { (reason) } } } }
+                @if status != Status::Pass { ul { @for reason in reasons.take(if self.has_many_sites() { 3 } else { 5 }) { li { (reason) } } } }
             }
             @if !verdict.notes.is_empty() { ul.notes { @for note in &verdict.notes { li { (inert(note)) } } } }
         }
@@ -65,7 +80,10 @@ impl Report<'_> {
 
     fn provenance(&self) -> Markup {
         let start = &self.record.start;
-        let signal = [start.center_hz.filter(|&hz| hz > 0.0).map(megahertz), start.rate.map(units::rate)];
+        let signal = [
+            start.center_hz.filter(|&hz| hz > 0.0).map(megahertz),
+            start.rate.filter(|_| !self.record.is_stored).map(units::rate),
+        ];
         let signal: Vec<_> = signal.into_iter().flatten().chain([self.extent()]).collect();
         let Allowances { repetition_period, grace, clock_tolerance } = self.verdict.allowances;
         let allowances = [
@@ -78,8 +96,8 @@ impl Report<'_> {
         html! {
             dl.facts {
                 @if self.inputs.is_empty() {
-                    dt { @if start.live { "Radio" } @else { "Input" } }
-                    dd { bdi { (inert(&start.source)) } " (no file, so no checksum)" }
+                    dt { @if self.record.is_stored { "History" } @else if start.live { "Radio" } @else { "Input" } }
+                    dd { bdi { (inert(&start.source)) } @if self.record.is_stored { " (it goes on changing, so no checksum)" } @else { " (no file, so no checksum)" } }
                 }
                 @for (role, files) in [("Capture", self.inputs), ("Plan", self.plans)] {
                     @for file in files {
@@ -87,7 +105,7 @@ impl Report<'_> {
                         dd { bdi { (inert(&file.name)) } ", " (file.bytes) " bytes" br; code { "SHA-256 " (file.sha256) } }
                     }
                 }
-                dt { "First sample" }
+                dt { @if self.record.is_stored { "Period from" } @else { "First sample" } }
                 dd { @match self.verdict.start {
                     Some((time, source)) => { (time.strftime("%Y-%m-%d %H:%M:%S%.3f UTC")) ", " (source) }
                     None => "time of day unknown",
@@ -99,13 +117,17 @@ impl Report<'_> {
     }
 
     fn requirement(&self, requirement: &Requirement) -> Markup {
-        let warnings: Vec<_> =
-            requirement.warnings.iter().take(LISTED).map(|&index| &self.record.warnings[index]).collect();
+        let warnings: Vec<_> = requirement
+            .warnings
+            .iter()
+            .take(self.limit())
+            .map(|&index| &self.record.warnings[index])
+            .collect();
         let on_air: Vec<_> = warnings.iter().flat_map(|seen| seen.warning.areas.clone()).collect();
         html! {
             section.requirement {
                 h3 { (badge(requirement.status)) bdi { (inert(&requirement.title)) } }
-                table.checks { @for check in &requirement.checks { (check_row(check)) } }
+                table.checks { @for check in &self.listed_checks(requirement) { (check_row(check)) } }
                 @for seen in &warnings { (self.warning(seen)) }
                 @if let (true, Some(text)) = (warnings.is_empty(), &requirement.planned_text) {
                     div.message { p.small { "Planned text" } blockquote dir="auto" { (lines(text)) } }
@@ -128,8 +150,8 @@ impl Report<'_> {
             div.message {
                 p.small { b { "On air: " (inert(&warning.name)) } " · " (inert(&text::join(facts.into_iter().flatten(), " · "))) }
                 blockquote dir="auto" lang=(inert(warning.language.as_deref().unwrap_or_default())) { (lines(&warning_content(warning))) }
-                @if seen.cells.len() > LISTED { p.small { "On " (seen.cells.len()) " cells, among them:" } }
-                @for (&cell, carriage) in seen.cells.iter().take(LISTED) {
+                @if seen.cells.len() > self.limit() { p.small { "On " (seen.cells.len()) " cells, among them:" } }
+                @for (&cell, carriage) in seen.cells.iter().take(self.limit()) {
                     @let on_air = carriage.on_air;
                     p.small {
                         (self.record.cells[cell].name())
@@ -142,13 +164,11 @@ impl Report<'_> {
     }
 
     fn timelines(&self) -> Markup {
-        let mut cells: Vec<_> = (0..self.record.cells.len()).collect();
-        cells.sort_by_key(|&cell| self.record.cells[cell].streams.is_empty());
         html! {
             @if !self.record.cells.is_empty() {
                 h2 { "Timeline" }
                 (timeline_legend())
-                (at_most(cells.into_iter().map(|cell| self.timeline(cell)).collect()))
+                (self.at_most(self.cells_by_interest().into_iter().map(|cell| self.timeline(cell))))
             }
         }
     }
@@ -175,7 +195,7 @@ impl Report<'_> {
                     i { "published" } " follows TS 36.331; " i { "ran2-draft" } " the stricter rules proposed when it was designed. "
                     "Best to Twice are of idle handsets; Connected is the slowest in a call; Entering is one that arrives in the cell."
                 }
-                (at_most(figures))
+                (self.at_most(figures.into_iter()))
             }
         }
     }
@@ -183,7 +203,7 @@ impl Report<'_> {
     fn findings(&self) -> Markup {
         let of = |severity| {
             let findings = self.record.findings.iter().filter(|noted| noted.finding.severity == severity);
-            at_most(findings.map(|noted| self.finding(noted)).collect())
+            self.at_most(findings.collect::<Vec<_>>().into_iter().map(|noted| self.finding(noted)))
         };
         html! {
             h2 { "Findings" }
@@ -228,7 +248,7 @@ impl Report<'_> {
             .unplanned()
             .map(|seen| html! { (self.warning(seen)) (map::figure(&[], &seen.warning.areas)) })
             .collect();
-        html! { @if !others.is_empty() { h2 { "Also on air, outside the plan" } (at_most(others)) } }
+        html! { @if !others.is_empty() { h2 { "Also on air, outside the plan" } (self.at_most(others.into_iter())) } }
     }
 
     fn observation(&self) -> Markup {
@@ -249,13 +269,17 @@ impl Report<'_> {
             .gaps
             .iter()
             .map(|(t, gap)| format!("At {t:.3} s: {}", plain::describe(&Body::Gap(gap.clone()))));
+        let cells = match self.has_many_sites() {
+            true => self.cells_by_interest().into_iter().take(2 * LISTED_OF_SITES).collect(),
+            false => Vec::from_iter(0..record.cells.len()),
+        };
         let lists = [gaps.collect::<Vec<_>>(), holes.collect()];
         html! {
             h2 { "Cells and observation gaps" }
             @if record.cells.is_empty() { p { "No cell was heard." } } @else {
                 table {
                     thead { tr { th { "Cell" } th { "Network" } th { "Carrier" } th { "Mean SNR" } th { "Received well" } } }
-                    @for log in &record.cells { tr {
+                    @for log in cells.iter().map(|&cell| &record.cells[cell]) { tr {
                         td { (log.name()) }
                         td { @match &log.cell.sib1 {
                             Some(sib1) => (inert(&format!("PLMN {}, {}", sib1.plmns.join("+"), crate::event::plain::identity(sib1)))),
@@ -267,20 +291,14 @@ impl Report<'_> {
                     } }
                 }
             }
-            @if record.start.rate.is_none() {
+            @if record.cells.len() > cells.len() { p.small { "And " (record.cells.len() - cells.len()) " more, which the JSON report holds." } }
+            @if record.start.rate.is_none() && !record.cells.is_empty() {
                 p { "The input is a packet capture. It shows what was received, but not what was missed or never sent." }
             } @else if record.gaps.is_empty() {
                 p.small { "No loss of samples was reported." }
             }
-            @for list in lists { div.gaps { (at_most(list.iter().map(|item| html! { p.small { (inert(item)) } }).collect())) } }
+            @for list in lists { div.gaps { (self.at_most(list.iter().map(|item| html! { p.small { (inert(item)) } }))) } }
         }
-    }
-}
-
-fn at_most(items: Vec<Markup>) -> Markup {
-    html! {
-        @for item in items.iter().take(LISTED) { (item) }
-        @if items.len() > LISTED { p.small { "And " (items.len() - LISTED) " more, which the JSON report holds." } }
     }
 }
 
@@ -333,7 +351,7 @@ fn method() -> Markup {
                 "listed above, at the receiver's position. Warnings on air are not signed, so the report shows what was "
                 "received and not who sent it."
             }
-            p { "Written by " (TOOL) ", which only receives. Times in seconds count from the first sample." }
+            p { "Written by " (TOOL) ", which only receives. Times in seconds count from the first sample, or from the start of a stored period." }
         }
     }
 }

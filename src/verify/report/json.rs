@@ -11,8 +11,10 @@ impl Report<'_> {
     /// A whole report, which is also an event.
     pub fn json(&self) -> Value {
         let (record, verdict) = (self.record, self.verdict);
-        let cell =
-            |log: &CellLog| joined([json!(log.id), json!(log.cell), json!({"observed": log.observed})]);
+        let cell = |log: &CellLog| {
+            let site = log.site.as_ref().map(|site| json!({"site": site}));
+            joined([json!(log.id), json!(log.cell), json!({"observed": log.observed}), json!(site)])
+        };
         let finding = |noted: &Noted| {
             joined([
                 json!(noted.finding),
@@ -35,6 +37,7 @@ impl Report<'_> {
             "clock_tolerance_s": verdict.allowances.clock_tolerance,
             "requirements": verdict.requirements,
             "notes": verdict.notes,
+            "sites": self.sites,
             "cells": record.cells.iter().map(cell).collect::<Value>(),
             "warnings": record.warnings.iter().map(|seen| self.warning_json(seen)).collect::<Value>(),
             "findings": record.findings.iter().map(finding).collect::<Value>(),

@@ -5,6 +5,7 @@ mod json;
 mod junit;
 mod map;
 mod plot;
+mod sites;
 mod terminal;
 #[cfg(test)]
 mod tests;
@@ -18,6 +19,7 @@ use sha2::{Digest, Sha256};
 
 use super::plan::Plan;
 use super::record::{CellLog, Record, SeenWarning};
+use super::sites::{FleetVerdict, SiteVerdict};
 use super::verdict::Verdict;
 use crate::text::{count, escape};
 use crate::units::span;
@@ -31,6 +33,8 @@ pub struct Report<'a> {
     pub plans: &'a [Fingerprint],
     /// Empty for a radio or a pipe.
     pub inputs: &'a [Fingerprint],
+    /// Empty unless it is from histories.
+    pub sites: &'a [SiteVerdict],
 }
 
 /// Names a file beyond doubt.
@@ -58,7 +62,18 @@ impl Fingerprint {
     }
 }
 
-impl Report<'_> {
+impl<'a> Report<'a> {
+    pub fn of_fleet(plan: &'a Plan, judged: &'a FleetVerdict, plans: &'a [Fingerprint]) -> Self {
+        Self {
+            plan,
+            record: &judged.record,
+            verdict: &judged.verdict,
+            plans,
+            inputs: &[],
+            sites: &judged.sites,
+        }
+    }
+
     /// The warnings on air that the plan does not speak of.
     fn unplanned(&self) -> impl Iterator<Item = &SeenWarning> {
         let warnings = self.record.warnings.iter().enumerate();

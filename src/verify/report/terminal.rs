@@ -35,7 +35,10 @@ impl Report<'_> {
     pub fn terminal(&self, colour: bool) -> Vec<String> {
         let (paint, record, verdict) = (Paint(colour), self.record, self.verdict);
         let mut lines = vec![escape(&format!("{}: {}", record.start.source, self.extent()))];
-        lines.extend(listed(record.cells.iter().map(|log| {
+        if self.has_many_sites() {
+            lines.extend(self.site_lines());
+        }
+        lines.extend(listed(record.cells.iter().filter(|_| !self.has_many_sites()).map(|log| {
             let network = log.cell.sib1.as_ref().map(|sib1| format!(", PLMN {}", sib1.plmns.join("+")));
             format!("{}{}, received well: {}", log.name(), network.unwrap_or_default(), self.coverage(log))
         })));
@@ -46,8 +49,10 @@ impl Report<'_> {
                 paint.status(requirement.status, requirement.status.word()),
                 escape(&requirement.title)
             ));
-            lines.extend(requirement.checks.iter().flat_map(|check| check_lines(check, paint)));
-            lines.extend(listed(self.alert_time_lines(requirement).into_iter()));
+            lines.extend(self.listed_checks(requirement).iter().flat_map(|check| check_lines(check, paint)));
+            if !self.has_many_sites() {
+                lines.extend(listed(self.alert_time_lines(requirement).into_iter()));
+            }
         }
         let unplanned = self.unplanned().map(|seen| {
             format!(

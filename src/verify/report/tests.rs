@@ -28,6 +28,7 @@ fn rendered<T>(render: impl Fn(&Report) -> T) -> T {
         .with(1.0, Body::Finding(finding));
     let files = [Fingerprint::of(HOSTILE.to_owned(), &b"abc"[..]).unwrap()];
     render(&Report {
+        sites: &[],
         plan: &plan,
         record: &air.record(&plan),
         verdict: &air.judge(&plan),

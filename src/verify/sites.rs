@@ -1,0 +1,387 @@
+//! One verdict over many sites. Each network at each site is judged by itself, from that site's record
+//! alone, so that one probe's troubles excuse and accuse nobody else.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Serialize;
+
+use super::judge::{Circumstances, conflicts_between, judge};
+use super::plan::{Content, Place, Plan};
+use super::record::{CellLog, Record};
+use super::sightings::admit_what_is_not_recorded;
+use super::verdict::{Check, Requirement, Status, Verdict};
+use crate::audit::rules::CONTENT_CONFLICT;
+use crate::event::Handsets;
+use crate::text::{count, join};
+use crate::units::span;
+use crate::warning::geometry::contains;
+
+/// A note names this many sites. The table has them all.
+const NAMED_SITES: usize = 10;
+
+/// What one site has of the period. All sites' times count from the same moment.
+pub struct SiteRecord {
+    pub name: String,
+    pub position: Option<[f64; 2]>,
+    pub record: Record,
+    /// Whether some of it is known only from a released cellwarn's sightings.
+    pub is_partial: bool,
+    /// Seconds whose record never arrived.
+    pub lost_s: f64,
+}
+
+/// How one network did at one site.
+#[derive(Clone, Debug, Serialize)]
+pub struct SiteVerdict {
+    pub site: String,
+    /// The primary PLMN of its cells, if their SIB1 was read.
+    pub plmn: Option<String>,
+    pub position: Option<[f64; 2]>,
+    /// Whether the site is in the area of some expected warning, if both are known.
+    pub inside: Option<bool>,
+    /// `skipped` if the plan asks nothing of it.
+    pub status: Status,
+    /// When it first had an expected warning whole.
+    pub first_seen: Option<f64>,
+    /// The longest time to alert, under the published rules.
+    pub worst_alert_s: Option<f64>,
+    /// The first check that ended as `status`, unless that is a pass.
+    pub reason: Option<String>,
+}
+
+/// A network at a site, and its part of each requirement.
+struct JudgedNetwork {
+    verdict: SiteVerdict,
+    /// Its cells, by their places in the joined record.
+    cells: Vec<usize>,
+    requirements: Vec<Requirement>,
+}
+
+pub struct FleetVerdict {
+    pub record: Record,
+    pub verdict: Verdict,
+    pub sites: Vec<SiteVerdict>,
+}
+
+/// Takes the sites one by one.
+pub struct FleetJudge<'a> {
+    plan: &'a Plan,
+    circumstances: Circumstances,
+    /// A single site is judged as a live run is: all its cells together.
+    is_alone: bool,
+    record: Record,
+    networks: Vec<JudgedNetwork>,
+    /// The sites that each note is about.
+    notes: BTreeMap<String, BTreeSet<String>>,
+}
+
+impl<'a> FleetJudge<'a> {
+    pub fn new(plan: &'a Plan, circumstances: Circumstances, sites: usize) -> Self {
+        let (record, networks, notes) = (Record::new(plan), Vec::new(), BTreeMap::new());
+        Self { plan, circumstances, is_alone: sites == 1, record, networks, notes }
+    }
+
+    pub fn add(&mut self, site: SiteRecord) {
+        let mut plmns: BTreeSet<_> = site.record.cells.iter().filter_map(network).map(Some).collect();
+        if plmns.is_empty() || self.is_alone {
+            plmns = BTreeSet::from([None]);
+        }
+        let mut networks: Vec<_> = plmns.into_iter().map(|plmn| self.judge_network(&site, plmn)).collect();
+        self.note_site(&site);
+        if self.is_alone {
+            self.record = site.record;
+        } else {
+            let first = self.record.cells.len();
+            self.record.input_start = self.record.input_start.or(site.record.input_start);
+            let places = self.record.join(&site.name, site.record);
+            for judged in &mut networks {
+                judged.cells.iter_mut().for_each(|cell| *cell += first);
+                for requirement in &mut judged.requirements {
+                    requirement.warnings = requirement.warnings.iter().filter_map(|&it| places[it]).collect();
+                }
+            }
+        }
+        self.networks.append(&mut networks);
+    }
+
+    fn note(&mut self, note: &str, site: &str) {
+        self.notes.entry(note.to_owned()).or_default().insert(site.to_owned());
+    }
+
+    fn note_site(&mut self, site: &SiteRecord) {
+        if site.is_partial {
+            let note = "Paging, scheduling, pauses, unfinished warnings and handset results were not recorded by the cellwarn that received this.";
+            self.note(note, &site.name);
+        }
+        if site.lost_s > 0.0 {
+            let name = format!("{} ({})", site.name, span(site.lost_s));
+            self.note("A part of the record never arrived, and counts as not observed.", &name);
+        }
+        if site.record.end <= 0.0 && site.record.warnings.is_empty() {
+            self.note("Nothing was recorded in the period.", &site.name);
+        }
+        let has_area = self
+            .plan
+            .expected
+            .iter()
+            .any(|entry| entry.content.areas.as_ref().is_some_and(|it| !it.is_empty()));
+        if has_area && site.position.is_none() && !self.is_alone {
+            self.note("A probe without --position is taken to be inside the area.", &site.name);
+        }
+    }
+
+    /// Judges the cells of `plmn`, or without it all cells.
+    fn judge_network(&mut self, site: &SiteRecord, plmn: Option<&String>) -> JudgedNetwork {
+        let (plan, record) = (self.plan, &site.record);
+        let is_own = |&cell: &usize| plmn.is_none() || network(&record.cells[cell]) == plmn;
+        let cells: Vec<_> = (0..record.cells.len()).filter(is_own).collect();
+        let mut own = plan.clone();
+        let expected = own.expected.iter_mut().map(|entry| &mut entry.places);
+        let lists = expected.chain(own.forbidden.iter_mut().map(|entry| &mut entry.places));
+        let applies: Vec<_> =
+            lists.map(|places| self.is_alone || narrow(places, record, &cells, plmn)).collect();
+        let mut verdict = judge(&own, record, self.circumstances);
+        if site.is_partial {
+            admit_what_is_not_recorded(&mut verdict, plan, record);
+        }
+        for note in verdict.notes.iter().filter(|note| !plan.notes.contains(note)) {
+            self.note(note, &site.name);
+        }
+        let mut requirements = verdict.requirements;
+        for (requirement, _) in requirements.iter_mut().zip(&applies).filter(|(_, applies)| !**applies) {
+            (requirement.checks, requirement.warnings) = (Vec::new(), Vec::new());
+        }
+        let is_carried =
+            |&index: &usize| cells.iter().any(|cell| record.warnings[index].cells.contains_key(cell));
+        if plan.exclusive
+            && let Some(others) = requirements.get_mut(applies.len())
+            && others.status == Status::Fail
+            && !others.warnings.iter().any(is_carried)
+        {
+            // The unplanned warning is another network's.
+            others.checks.clear();
+        }
+        let mut judged =
+            JudgedNetwork { verdict: self.measure(site, &cells, &requirements), cells, requirements };
+        judged.verdict.plmn = plmn.or_else(|| record.cells.iter().find_map(network)).cloned();
+        self.apply_areas(site, &mut judged);
+        judged
+    }
+
+    fn measure(&self, site: &SiteRecord, cells: &[usize], requirements: &[Requirement]) -> SiteVerdict {
+        let (record, mut wholes, mut delays) = (&site.record, Vec::new(), Vec::new());
+        for (entry, requirement) in self.plan.expected.iter().zip(requirements) {
+            let warnings = requirement.warnings.iter().map(|&index| &record.warnings[index]);
+            for seen in warnings.filter(|seen| entry.content.fit(&seen.warning) != Status::Fail) {
+                for (&cell, carriage) in seen.cells.iter().filter(|(cell, _)| cells.contains(cell)) {
+                    wholes.push(carriage.complete);
+                    delays.extend(
+                        record.handsets(seen, cell).get(Handsets::PUBLISHED).and_then(|it| it.worst_s),
+                    );
+                }
+            }
+        }
+        let insides = self.plan.expected.iter().map(|entry| is_inside(&entry.content, site.position));
+        SiteVerdict {
+            site: site.name.clone(),
+            plmn: None,
+            position: site.position,
+            inside: insides.collect::<Option<Vec<_>>>().and_then(|all| all.into_iter().max()),
+            status: Status::Skipped,
+            first_seen: wholes.into_iter().reduce(f64::min),
+            worst_alert_s: delays.into_iter().reduce(f64::max),
+            reason: None,
+        }
+    }
+
+    /// A network chooses the cells for an area, and may leave out any that is outside it.
+    fn apply_areas(&mut self, site: &SiteRecord, judged: &mut JudgedNetwork) {
+        let plan = self.plan;
+        for (entry, requirement) in plan.expected.iter().zip(&mut judged.requirements) {
+            if is_inside(&entry.content, site.position) != Some(false) || requirement.checks.is_empty() {
+                continue;
+            }
+            requirement
+                .warnings
+                .retain(|&it| entry.content.fit(&site.record.warnings[it].warning) != Status::Fail);
+            let detail = if requirement.warnings.is_empty() {
+                "the site is outside the area, and need not carry it"
+            } else {
+                self.note("The warning was also carried outside its area.", &site.name);
+                "the site is outside the area, and carries it all the same"
+            };
+            requirement.checks = vec![Check::new("area", Status::Skipped, detail)];
+        }
+    }
+
+    pub fn finish(mut self) -> FleetVerdict {
+        // The titles, the clock and the allowances, and the checks of places that nobody heard.
+        let mut blank = Record::new(self.plan);
+        (blank.input_start, blank.network_start) = (self.record.input_start, self.record.network_start);
+        let mut verdict = judge(self.plan, &blank, self.circumstances);
+        self.excuse_foreign_networks();
+        self.networks.iter_mut().for_each(excuse_if_nothing_is_asked);
+        if !self.is_alone {
+            self.excuse_cells_that_others_saw();
+            self.add_conflicts();
+        }
+        for (index, requirement) in verdict.requirements.iter_mut().enumerate() {
+            let (mut checks, mut warnings) = (self.unheard(index), Vec::new());
+            for judged in &self.networks {
+                let own = &judged.requirements[index];
+                warnings.extend(&own.warnings);
+                checks.extend(own.checks.iter().filter_map(|check| self.placed(check, &judged.verdict)));
+            }
+            let Requirement { checks, warnings, status, .. } = Requirement::new("", checks, warnings);
+            (requirement.checks, requirement.warnings, requirement.status) = (checks, warnings, status);
+        }
+        verdict.notes.retain(|note| self.plan.notes.contains(note));
+        for (note, sites) in &self.notes {
+            let rest = sites.len().saturating_sub(NAMED_SITES) as u64;
+            let rest = if rest > 0 { format!(" and {}", count(rest, "other site")) } else { String::new() };
+            let at = format!(" At {}{rest}.", join(sites.iter().take(NAMED_SITES), ", "));
+            verdict.notes.push(format!("{note}{}", if self.is_alone { "" } else { &at }));
+        }
+        let sites = self.networks.into_iter().map(JudgedNetwork::conclude).collect();
+        FleetVerdict { record: self.record, verdict, sites }
+    }
+
+    /// The check with its site's name, unless it is another network's finding.
+    fn placed(&self, check: &Check, at: &SiteVerdict) -> Option<Check> {
+        if self.is_alone {
+            return Some(check.clone());
+        }
+        let within = check.place.clone().or_else(|| at.plmn.as_ref().map(|plmn| format!("PLMN {plmn}")));
+        let is_foreign =
+            check.status == Status::Skipped && check.detail.ends_with(super::judge::OUT_OF_SCOPE);
+        let place = join([at.site.clone()].into_iter().chain(within), ", ");
+        (!is_foreign).then(|| check.clone().at(Some(place)))
+    }
+
+    /// The places of the plan's entry number `index`.
+    fn places(&self, index: usize) -> &'a [Place] {
+        let expected = self.plan.expected.iter().map(|entry| &entry.places);
+        let mut lists = expected.chain(self.plan.forbidden.iter().map(|entry| &entry.places));
+        lists.nth(index).map_or(&[], Vec::as_slice)
+    }
+
+    fn unheard(&self, index: usize) -> Vec<Check> {
+        let is_unheard = |place: &&Place| {
+            !self.is_alone && self.record.cells.iter().all(|log| log.is_in(place) != Some(true))
+        };
+        let name = if index < self.plan.expected.len() { "on air" } else { "absent" };
+        let check = |place: &Place| {
+            Check::new(name, Status::Inconclusive, format!("{place} was never heard"))
+                .at(Some(place.to_string()))
+        };
+        self.places(index).iter().filter(is_unheard).map(check).collect()
+    }
+
+    /// Near a border, probes hear the networks of another country, which its alerts are not for.
+    fn excuse_foreign_networks(&mut self) {
+        let country = |judged: &JudgedNetwork| judged.verdict.plmn.as_ref()?.get(..3).map(str::to_owned);
+        let carriers = self.networks.iter().filter(|judged| judged.verdict.first_seen.is_some());
+        let countries: BTreeSet<_> = carriers.filter_map(country).collect();
+        for judged in self.networks.iter_mut().filter(|_| !self.is_alone && !countries.is_empty()) {
+            if country(judged).is_none_or(|own| countries.contains(&own)) {
+                continue;
+            }
+            for (entry, requirement) in self.plan.expected.iter().zip(&mut judged.requirements) {
+                if entry.places.is_empty() && requirement.warnings.is_empty() {
+                    let detail = "no network of its country carried it; name it in the plan if it must";
+                    requirement.checks = vec![Check::new("on air", Status::Skipped, detail)];
+                }
+            }
+        }
+    }
+
+    /// A cell that the plan names needs one probe that saw it well, however many heard it.
+    fn excuse_cells_that_others_saw(&mut self) {
+        let identity = |log: &CellLog| Some((log.id.pci, log.id.freq_hz, log.cell.sib1.as_ref()?.cell_id));
+        for index in 0..self.plan.expected.len() + self.plan.forbidden.len() {
+            for place in self.places(index).iter().filter(|place| !matches!(place, Place::Plmn(_))) {
+                let cells = |judged: &JudgedNetwork| -> BTreeSet<_> {
+                    let logs = judged.cells.iter().map(|&cell| &self.record.cells[cell]);
+                    let named = logs.filter(|log| log.is_in(place) == Some(true));
+                    named.map(|log| (judged.verdict.plmn.clone(), identity(log))).collect()
+                };
+                let passed = self.networks.iter().filter(|it| it.requirements[index].status == Status::Pass);
+                let seen: BTreeSet<_> = passed.flat_map(cells).collect();
+                let is_seen: Vec<_> =
+                    self.networks.iter().map(|judged| cells(judged).is_subset(&seen)).collect();
+                let name = Some(place.to_string());
+                for (judged, _) in self.networks.iter_mut().zip(is_seen).filter(|(_, is_seen)| *is_seen) {
+                    for check in &mut judged.requirements[index].checks {
+                        if check.status == Status::Inconclusive && check.place == name {
+                            check.status = Status::Skipped;
+                            check.detail += " (Another probe saw this cell well.)";
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// Who is at fault for two versions under one serial number is judged again from all sites at once.
+    fn add_conflicts(&mut self) {
+        let mut conflicts = conflicts_between(self.plan, &self.record, self.circumstances);
+        for judged in &mut self.networks {
+            let own: Vec<_> = conflicts.extract_if(.., |(cell, _)| judged.cells.contains(cell)).collect();
+            let Some(soundness) = judged.requirements.last_mut().filter(|_| !own.is_empty()) else {
+                continue;
+            };
+            soundness
+                .checks
+                .retain(|check| check.name != CONTENT_CONFLICT.code && check.status != Status::Pass);
+            soundness.checks.extend(own.into_iter().map(|(cell, check)| {
+                check.at(Some(crate::event::plain::cell_name(&self.record.cells[cell].id)))
+            }));
+        }
+    }
+}
+
+impl JudgedNetwork {
+    fn conclude(self) -> SiteVerdict {
+        let checks = || self.requirements.iter().flat_map(|requirement| &requirement.checks);
+        let status = checks().map(|check| check.status).max().unwrap_or(Status::Skipped);
+        let reason = checks().find(|check| check.status == status && status != Status::Pass);
+        SiteVerdict { status, reason: reason.map(|it| format!("{}: {}", it.name, it.detail)), ..self.verdict }
+    }
+}
+
+/// A network of which the plan asks nothing neither passes nor fails by its reception and findings.
+fn excuse_if_nothing_is_asked(judged: &mut JudgedNetwork) {
+    let Some((soundness, entries)) = judged.requirements.split_last_mut() else { return };
+    if entries.iter().flat_map(|entry| &entry.checks).all(|check| check.status == Status::Skipped) {
+        soundness.checks.retain(|check| check.status == Status::Fail);
+        soundness.checks.iter_mut().for_each(|check| check.status = Status::Skipped);
+    }
+}
+
+fn network(log: &CellLog) -> Option<&String> {
+    log.cell.sib1.as_ref()?.plmns.first()
+}
+
+/// Leaves of an entry's places those that mean `cells`, which are of `plmn`. False if there are none.
+fn narrow(places: &mut Vec<Place>, record: &Record, cells: &[usize], plmn: Option<&String>) -> bool {
+    if places.is_empty() {
+        places.extend(plmn.cloned().map(Place::Plmn));
+        return true;
+    }
+    // A probe that read no SIB1 may have been meant to hear any network.
+    places.retain(|place| {
+        cells.iter().any(|&cell| record.cells[cell].is_in(place) == Some(true))
+            || plmn.is_none() && matches!(place, Place::Plmn(_))
+    });
+    let applies = !places.is_empty();
+    if !applies {
+        // No place at all would mean everywhere. The entry stays, so that its warning counts as planned.
+        places.push(Place::Plmn(String::new()));
+    }
+    applies
+}
+
+fn is_inside(content: &Content, position: Option<[f64; 2]>) -> Option<bool> {
+    let (areas, position) = content.areas.as_ref().filter(|areas| !areas.is_empty()).zip(position)?;
+    Some(areas.iter().any(|area| contains(area, position)))
+}
