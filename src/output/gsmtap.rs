@@ -6,10 +6,11 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket}
 use anyhow::{Context, Result};
 
 use super::Sink;
-use crate::event::{Body, CellRef, Content, Event, Finding};
+use crate::event::{Body, CellRef, Content, Event, Finding, Rat};
 use crate::input::packets::{Channel, Message, gsmtap};
 use crate::lte::band::Band;
 use crate::lte::rrc::Mib;
+use crate::nr;
 
 /// Picks the broadcast messages out of the events. Paging comes with its identities zeroed.
 #[derive(Default)]
@@ -22,9 +23,6 @@ pub struct Tap {
 impl Tap {
     pub fn message(&mut self, event: &Event) -> Option<Message> {
         let cell = event.cell.unwrap_or_default();
-        if !cell.rat.is_lte() {
-            return None;
-        }
         let message = match &event.body {
             Body::Pdu(pdu) => {
                 let message = match &pdu.content {
@@ -34,11 +32,13 @@ impl Tap {
                     }
                     Content::Paging(paging) => Message::new(Channel::Paging, &paging.anonymous),
                 };
-                Message { sfn: pdu.sfn, subframe: pdu.subframe, ..message }
+                Message { sfn: pdu.sfn, subframe: pdu.subframe, slot: pdu.slot, ..message }
             }
             Body::Cell(known) => {
                 let mib = known.mib.filter(|&mib| self.mibs.insert(cell, mib) != Some(mib))?;
-                Message { sfn: Mib::decode(&mib).ok()?.sfn, ..Message::new(Channel::Mib, &mib) }
+                // NR's MIB has only a part of the frame number.
+                let sfn = if cell.rat.is_lte() { Mib::decode(&mib).ok()?.sfn } else { 0 };
+                Message { sfn, ..Message::new(Channel::Mib, &mib) }
             }
             Body::CellLost => {
                 self.mibs.remove(&cell);
@@ -48,8 +48,12 @@ impl Tap {
             _ => return None,
         };
         let pci = event.cell.and_then(CellRef::known_pci);
-        let earfcn = cell.freq_hz.and_then(|hz| earfcn(hz, self.bands.get(&cell).copied()));
-        (!message.bytes.is_empty()).then_some(Message { pci, earfcn, freq_hz: cell.freq_hz, ..message })
+        let earfcn = cell.freq_hz.and_then(|hz| match cell.rat {
+            Rat::Lte => earfcn(hz, self.bands.get(&cell).copied()),
+            Rat::Nr => Some(nr::band::arfcn_at(hz as f64)),
+        });
+        let message = Message { pci, earfcn, freq_hz: cell.freq_hz, ..message.of(cell.rat) };
+        (!message.bytes.is_empty()).then_some(message)
     }
 }
 

@@ -1,4 +1,5 @@
-//! `--pcap`: the decoded blocks as GSMTAP in pcapng, which Wireshark dissects with no settings.
+//! `--pcap`: the decoded blocks in pcapng, which Wireshark dissects with no settings. LTE is GSMTAP, and NR is
+//! exported PDUs on an interface of its own.
 
 use std::fs::File;
 use std::io::{BufWriter, Write};
@@ -15,8 +16,8 @@ use pcap_file::pcapng::blocks::opt_common::CommonOption;
 
 use super::Sink;
 use super::gsmtap::Tap;
-use crate::event::{Event, Finding};
-use crate::input::packets::gsmtap;
+use crate::event::{Event, Finding, Rat};
+use crate::input::packets::{Comment, exported, gsmtap};
 
 type CaptureWriter = PcapNgWriter<BufWriter<File>>;
 
@@ -27,6 +28,7 @@ pub struct Pcap {
     writer: CaptureWriter,
     failure: Option<Error>,
     failure_told: bool,
+    has_nr_interface: bool,
 }
 
 impl Pcap {
@@ -38,7 +40,14 @@ impl Pcap {
             Ok(writer)
         };
         let writer = start().with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(Self { path: path.to_owned(), tap: Tap::default(), writer, failure: None, failure_told: false })
+        Ok(Self {
+            path: path.to_owned(),
+            tap: Tap::default(),
+            writer,
+            failure: None,
+            failure_told: false,
+            has_nr_interface: false,
+        })
     }
 
     fn attempt(&mut self, write: impl FnOnce(&mut CaptureWriter) -> Result<()>) {
@@ -46,6 +55,15 @@ impl Pcap {
             let outcome = write(&mut self.writer);
             self.failure = outcome.with_context(|| format!("cannot write {}", self.path.display())).err();
         }
+    }
+
+    /// It is added only when it is needed, as libpcap's programs refuse a file with two link types.
+    fn nr_interface(&mut self) -> u32 {
+        if !std::mem::replace(&mut self.has_nr_interface, true) {
+            let interface = InterfaceDescriptionBlock::new(DataLink::WIRESHARK_UPPER_PDU, 0);
+            self.attempt(|writer| Ok(writer.write_pcapng_block(interface).map(drop)?));
+        }
+        1
     }
 
     fn flush(&mut self) {
@@ -56,12 +74,16 @@ impl Pcap {
 impl Sink for Pcap {
     fn event(&mut self, event: &Event) -> Result<()> {
         let Some(message) = self.tap.message(event) else { return Ok(()) };
-        let Some(packet) = gsmtap::ip_packet(&message) else { return Ok(()) };
+        let (interface_id, packet) = match message.rat {
+            Rat::Lte => (0, gsmtap::ip_packet(&message)),
+            Rat::Nr => (self.nr_interface(), Some(exported::nr_packet(&message))),
+        };
+        let Some(packet) = packet else { return Ok(()) };
         let since_1970 =
             event.time.and_then(|time| time.duration_since(Timestamp::UNIX_EPOCH).try_into().ok());
-        let comment = gsmtap::comment(&message).map(|text| CommonOption::Comment(text.into()));
+        let comment = Comment::text(&message).map(|text| CommonOption::Comment(text.into()));
         let block = EnhancedPacketBlock {
-            interface_id: 0,
+            interface_id,
             timestamp: since_1970.or(Duration::try_from_secs_f64(event.t).ok()).unwrap_or_default(),
             original_len: packet.len() as u32,
             data: packet.into(),

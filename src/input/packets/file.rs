@@ -10,7 +10,7 @@ use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketOption;
 use pcap_file::pcapng::blocks::opt_common::CommonOption;
 use pcap_file::pcapng::{Block, PcapNgReadError, PcapNgReader};
 
-use super::gsmtap;
+use super::Comment;
 
 const MAGIC_BYTES: usize = 4;
 const PCAPNG_MAGIC: u32 = 0x0a0d_0d0a;
@@ -33,8 +33,7 @@ pub struct Packet {
     pub data: Vec<u8>,
     /// Whether the snapshot length cut it.
     pub clipped: bool,
-    /// The PCI and frequency, from the comment that cellwarn's own captures have.
-    pub cell: Option<(u16, Option<u64>)>,
+    pub comment: Option<Comment>,
 }
 
 /// Why a file could not be read to its end. Completes "The capture ...".
@@ -104,7 +103,7 @@ fn next_in_pcap(reader: &mut PcapReader<CaptureBytes>) -> Option<Result<Packet, 
                 stamp: Duration::from_secs(packet.ts_sec.into()) + fraction,
                 clipped: packet.incl_len < packet.orig_len,
                 data: packet.data.into_owned(),
-                cell: None,
+                comment: None,
             })
         }
         Err(PcapReadError::Io(error)) => Err(error.into()),
@@ -118,10 +117,10 @@ fn next_in_pcapng(reader: &mut PcapNgReader<CaptureBytes>) -> Result<Option<Pack
             PcapNgReadError::Io(error) => error.into(),
             _ => Damage::Malformed,
         })?;
-        let (interface, stamp, length, data, cell) = match block {
+        let (interface, stamp, length, data, comment) = match block {
             Block::EnhancedPacket(packet) => {
-                let cell = packet.options.iter().find_map(commented_cell);
-                (packet.interface_id, packet.timestamp, packet.original_len, packet.data, cell)
+                let comment = packet.options.iter().find_map(own_comment);
+                (packet.interface_id, packet.timestamp, packet.original_len, packet.data, comment)
             }
             Block::Packet(old) => (old.interface_id.into(), old.timestamp, old.original_len, old.data, None),
             Block::SimplePacket(simple) => (0, Duration::ZERO, simple.original_len, simple.data, None),
@@ -130,14 +129,14 @@ fn next_in_pcapng(reader: &mut PcapNgReader<CaptureBytes>) -> Result<Option<Pack
         };
         let link_type = state.interfaces().get(interface as usize).ok_or(Damage::Malformed)?.linktype.into();
         let clipped = data.len() < length as usize;
-        return Ok(Some(Packet { link_type, stamp, clipped, data: data.into_owned(), cell }));
+        return Ok(Some(Packet { link_type, stamp, clipped, data: data.into_owned(), comment }));
     }
     Ok(None)
 }
 
-fn commented_cell(option: &EnhancedPacketOption) -> Option<(u16, Option<u64>)> {
+fn own_comment(option: &EnhancedPacketOption) -> Option<Comment> {
     match option {
-        EnhancedPacketOption::Common(CommonOption::Comment(text)) => gsmtap::parse_comment(text),
+        EnhancedPacketOption::Common(CommonOption::Comment(text)) => Comment::parse(text),
         _ => None,
     }
 }

@@ -7,6 +7,7 @@
 //! ```
 
 use super::{Channel, Message, UDP_HEADER_BYTES, UDP_PROTOCOL, mac_lte};
+use crate::event::Rat;
 
 pub const PORT: u16 = 4729;
 
@@ -23,6 +24,8 @@ const V3_LTE_RRC: u16 = 0x0403;
 const V3_LTE_M: u16 = 4;
 const V3_SUBTYPES: [(u16, Channel); 4] =
     [(1, Channel::Mib), (3, Channel::Si), (7, Channel::Paging), (V3_LTE_M, Channel::Si)];
+const V3_NR_RRC: u16 = 0x0503;
+const V3_NR_SUBTYPES: [(u16, Channel); 3] = [(1, Channel::Mib), (2, Channel::Si), (6, Channel::Paging)];
 const V3_FIELDS_AT: usize = 8;
 const V3_END: u16 = 0xfffe;
 const V3_CHANNEL_NUMBER: u16 = 2;
@@ -62,10 +65,14 @@ fn parse_version_2(datagram: &[u8]) -> Option<Message> {
 
 fn parse_version_3(datagram: &[u8]) -> Option<Message> {
     let (header_bytes, subtype) = (4 * usize::from(word(datagram, 2)?), word(datagram, 6)?);
-    if word(datagram, 4)? != V3_LTE_RRC {
-        return None;
-    }
-    let mut message = Message::new(channel(&V3_SUBTYPES, subtype)?, &[]);
+    let mut message = match word(datagram, 4)? {
+        V3_LTE_RRC => Message {
+            is_lte_m: Some(subtype == V3_LTE_M),
+            ..Message::new(channel(&V3_SUBTYPES, subtype)?, &[])
+        },
+        V3_NR_RRC => Message::new(channel(&V3_NR_SUBTYPES, subtype)?, &[]).of(Rat::Nr),
+        _ => return None,
+    };
     let mut fields = datagram.get(V3_FIELDS_AT..header_bytes.min(datagram.len()))?;
     let (mut at, mut payload_at, mut sfn, mut subframe) = (V3_FIELDS_AT, header_bytes, 0, 0);
     while let Some(tag) = word(fields, 0) {
@@ -87,7 +94,6 @@ fn parse_version_3(datagram: &[u8]) -> Option<Message> {
     }
     message.bytes = datagram.get(payload_at..)?.to_vec();
     message.header_overlap = header_bytes - payload_at;
-    message.is_lte_m = Some(subtype == V3_LTE_M);
     Some(message.at(sfn, subframe))
 }
 
@@ -103,14 +109,36 @@ fn number(bytes: &[u8]) -> u32 {
     bytes.iter().fold(0, |number, &byte| (number << 8) | u32::from(byte))
 }
 
-/// `message` behind a version 2 header, which every Wireshark reads.
+fn subtype(subtypes: &[(u16, Channel)], channel: Channel) -> u16 {
+    subtypes.iter().find(|entry| entry.1 == channel).map_or(0, |entry| entry.0)
+}
+
+/// `message` behind a header of version 2, which every Wireshark reads, or of version 3 if it is NR's.
 pub fn datagram(message: &Message) -> Vec<u8> {
+    match message.rat {
+        Rat::Lte => version_2(message),
+        Rat::Nr => version_3(message),
+    }
+}
+
+/// The fields and the end tag fill whole words, so the payload's place is the same to every reader.
+fn version_3(message: &Message) -> Vec<u8> {
+    let arfcn = message.earfcn.unwrap_or(0);
+    let mut words = vec![0x0300, 0, V3_NR_RRC, subtype(&V3_NR_SUBTYPES, message.channel)];
+    words.extend([V3_CHANNEL_NUMBER, 4, (arfcn >> 16) as u16, arfcn as u16]);
+    words.extend([V3_PCI, 2, message.pci.unwrap_or(u16::MAX)]);
+    words.extend([V3_SFN, 2, message.sfn, V3_SUBFRAME, 2, message.subframe.into(), V3_END]);
+    words[1] = words.len() as u16 / 2;
+    words.into_iter().flat_map(u16::to_be_bytes).chain(message.bytes.iter().copied()).collect()
+}
+
+fn version_2(message: &Message) -> Vec<u8> {
     let arfcn = message.earfcn.filter(|&earfcn| earfcn <= ARFCN_MASK.into()).unwrap_or(0) as u16;
     let mut header = [0; HEADER_BYTES];
     header[..3].copy_from_slice(&[2, HEADER_BYTES as u8 / 4, LTE_RRC]);
     header[4..6].copy_from_slice(&arfcn.to_be_bytes());
     header[8..12].copy_from_slice(&u32::from(message.sfn).to_be_bytes());
-    header[12] = SUBTYPES.iter().find(|entry| entry.1 == message.channel).map_or(0, |entry| entry.0 as u8);
+    header[12] = subtype(&SUBTYPES, message.channel) as u8;
     header[14] = message.subframe;
     [&header[..], &message.bytes].concat()
 }
@@ -129,19 +157,4 @@ pub fn ip_packet(message: &Message) -> Option<Vec<u8>> {
     Some(
         ip.into_iter().chain([PORT, PORT, udp_length, 0]).flat_map(u16::to_be_bytes).chain(payload).collect(),
     )
-}
-
-/// Version 2 has no field for the PCI or a high EARFCN, so a pcapng packet's comment names the cell.
-pub fn comment(message: &Message) -> Option<String> {
-    let carrier = message.freq_hz.map(|hz| format!(" at {hz} Hz")).unwrap_or_default();
-    Some(format!("PCI {}{carrier}", message.pci?))
-}
-
-/// The PCI and frequency in a [`comment`].
-pub fn parse_comment(comment: &str) -> Option<(u16, Option<u64>)> {
-    match comment.split(' ').collect::<Vec<_>>()[..] {
-        ["PCI", pci] => Some((pci.parse().ok()?, None)),
-        ["PCI", pci, "at", hz, "Hz"] => Some((pci.parse().ok()?, Some(hz.parse().ok()?))),
-        _ => None,
-    }
 }

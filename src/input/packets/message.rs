@@ -18,8 +18,8 @@ pub struct Message {
     pub bytes: Vec<u8>,
     pub sfn: u16,
     pub subframe: u8,
-    /// NR: the slot within the frame.
-    pub slot: u8,
+    /// NR: the slot within the frame, if the capture has more than the subframe.
+    pub slot: Option<u8>,
     /// The EARFCN, or for NR the NR-ARFCN.
     pub earfcn: Option<u32>,
     pub freq_hz: Option<u64>,
@@ -44,7 +44,7 @@ impl Message {
             bytes: bytes.to_vec(),
             sfn: 0,
             subframe: 0,
-            slot: 0,
+            slot: None,
             earfcn: None,
             freq_hz: None,
             pci: None,
@@ -64,6 +64,14 @@ impl Message {
     pub fn at(self, sfn: u32, subframe: u32) -> Self {
         match (sfn, subframe) {
             (..1024, ..10) => Self { sfn: sfn as u16, subframe: subframe as u8, ..self },
+            _ => self,
+        }
+    }
+
+    /// The same for an NR frame, which has up to 40 slots below 7 GHz.
+    pub fn in_slot(self, sfn: u32, slot: u32) -> Self {
+        match (sfn, slot) {
+            (..1024, ..40) => Self { sfn: sfn as u16, slot: Some(slot as u8), ..self },
             _ => self,
         }
     }

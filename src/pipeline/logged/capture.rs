@@ -5,12 +5,13 @@ use std::io::Read;
 use std::time::Duration;
 
 use anyhow::Result;
+use cellwarn_dsp::nr::Spacing;
 
 use super::entry::{LogEntry, Logged, Parsed};
 use crate::event::Finding;
 use crate::input::packets::file::{self, Packets};
 use crate::input::packets::{Channel, Message, link};
-use crate::rrc;
+use crate::{nr, rrc};
 
 pub struct LogReader {
     /// None after the end.
@@ -27,6 +28,8 @@ pub struct LogReader {
     failed: Option<(u64, u64)>,
     /// Whether the writer has been seen to leave its headers unpadded.
     is_unpadded: bool,
+    /// That of the latest NR SIB1, for writers that log subframes and no slots.
+    nr_spacing: Spacing,
 }
 
 impl LogReader {
@@ -42,6 +45,7 @@ impl LogReader {
             messages: 0,
             failed: None,
             is_unpadded: false,
+            nr_spacing: Spacing::default(),
         };
         capture.fill();
         Ok(capture)
@@ -64,9 +68,8 @@ impl LogReader {
             self.clipped += 1;
             return;
         }
-        if let Some((pci, freq_hz)) = packet.cell {
-            // cellwarn writes only blocks that it has believed.
-            (message.pci, message.freq_hz, message.has_passed_crc) = (Some(pci), freq_hz, true);
+        if let Some(comment) = packet.comment {
+            message = comment.complete(message);
         }
         self.drop_padding(&mut message);
         let since = packet.stamp.saturating_sub(*self.origin.get_or_insert(packet.stamp));
@@ -81,6 +84,11 @@ impl LogReader {
         if logged.parsed.is_of_unknown_class() {
             logged.parsed = Parsed::Failed(rrc::Error::Invalid);
         }
+        if let Parsed::Nr(nr::rrc::Bcch::Sib1(sib1)) = &logged.parsed {
+            self.nr_spacing = sib1.spacing();
+        }
+        let first_slot = logged.message.subframe * self.nr_spacing.slots_per_subframe() as u8;
+        logged.message.slot.get_or_insert(first_slot);
         self.messages += 1;
         if matches!(logged.parsed, Parsed::Failed(_)) {
             self.failed.get_or_insert((0, self.count)).0 += 1;
@@ -123,8 +131,8 @@ impl LogReader {
         }
         if self.origin.is_none() {
             let text = format!(
-                "None of the capture's {count} packets is a whole LTE broadcast message in GSMTAP or MAC-LTE. \
-                 Log the RRC or MAC layer while the device is on LTE."
+                "None of the capture's {count} packets is a whole broadcast message in GSMTAP, MAC-LTE or MAC-NR. \
+                 Log the RRC or MAC layer while the device is on LTE or standalone NR."
             );
             notice("capture-without-lte", text);
         }

@@ -147,7 +147,7 @@ fn subframe(message: &Message, block: Option<Vec<u8>>) -> Observation {
 
 fn occasion(message: &Message, block: Option<Vec<u8>>) -> nr::Observation {
     let mut occasion = nr::Occasion::default();
-    (occasion.sfn, occasion.slot) = (message.sfn, message.slot);
+    (occasion.sfn, occasion.slot) = (message.sfn, message.slot.unwrap_or(0));
     occasion.outcome = block.map_or(nr::Outcome::Failed, nr::Outcome::Decoded);
     if message.channel == Channel::Paging {
         occasion.purpose = nr::Purpose::Paging { frame: message.sfn, index: 0 };
