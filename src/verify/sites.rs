@@ -82,7 +82,8 @@ impl<'a> FleetJudge<'a> {
     }
 
     pub fn add(&mut self, site: SiteRecord) {
-        let mut plmns: BTreeSet<_> = site.record.cells.iter().filter_map(network).map(Some).collect();
+        let mut plmns: BTreeSet<_> =
+            site.record.cells.iter().filter_map(CellLog::network).map(Some).collect();
         if plmns.is_empty() || self.is_alone {
             plmns = BTreeSet::from([None]);
         }
@@ -133,7 +134,7 @@ impl<'a> FleetJudge<'a> {
     /// Judges the cells of `plmn`, or without it all cells.
     fn judge_network(&mut self, site: &SiteRecord, plmn: Option<&String>) -> JudgedNetwork {
         let (plan, record) = (self.plan, &site.record);
-        let is_own = |&cell: &usize| plmn.is_none() || network(&record.cells[cell]) == plmn;
+        let is_own = |&cell: &usize| plmn.is_none() || record.cells[cell].network() == plmn;
         let cells: Vec<_> = (0..record.cells.len()).filter(is_own).collect();
         let mut own = plan.clone();
         let expected = own.expected.iter_mut().map(|entry| &mut entry.places);
@@ -163,7 +164,7 @@ impl<'a> FleetJudge<'a> {
         }
         let mut judged =
             JudgedNetwork { verdict: self.measure(site, &cells, &requirements), cells, requirements };
-        judged.verdict.plmn = plmn.or_else(|| record.cells.iter().find_map(network)).cloned();
+        judged.verdict.plmn = plmn.or_else(|| record.cells.iter().find_map(CellLog::network)).cloned();
         self.apply_areas(site, &mut judged);
         judged
     }
@@ -274,7 +275,10 @@ impl<'a> FleetJudge<'a> {
             Check::new(name, Status::Inconclusive, format!("{place} was never heard"))
                 .at(Some(place.to_string()))
         };
-        self.places(index).iter().filter(is_unheard).map(check).collect()
+        let carriers =
+            self.plan.expected.get(index).into_iter().flat_map(|it| self.record.carriers(&it.content));
+        let places = Place::on_each(self.places(index), &carriers.filter_map(CellLog::network).collect());
+        places.iter().filter(is_unheard).map(check).collect()
     }
 
     /// Near a border, probes hear the networks of another country, which its alerts are not for.
@@ -287,7 +291,7 @@ impl<'a> FleetJudge<'a> {
                 continue;
             }
             for (entry, requirement) in self.plan.expected.iter().zip(&mut judged.requirements) {
-                if entry.places.is_empty() && requirement.warnings.is_empty() {
+                if entry.places.iter().all(Place::is_of_any_network) && requirement.warnings.is_empty() {
                     let detail = "no network of its country carried it; name it in the plan if it must";
                     requirement.checks = vec![Check::new("on air", Status::Skipped, detail)];
                 }
@@ -297,9 +301,10 @@ impl<'a> FleetJudge<'a> {
 
     /// A cell that the plan names needs one probe that saw it well, however many heard it.
     fn excuse_cells_that_others_saw(&mut self) {
-        let identity = |log: &CellLog| Some((log.id.pci, log.id.freq_hz, log.cell.sib1.as_ref()?.cell_id));
+        let identity =
+            |log: &CellLog| Some((log.id.pci, log.id.freq_hz, log.cell.sib1.as_ref()?.cell_identity()));
         for index in 0..self.plan.expected.len() + self.plan.forbidden.len() {
-            for place in self.places(index).iter().filter(|place| !matches!(place, Place::Plmn(_))) {
+            for place in self.places(index).iter().filter(|place| place.is_cell()) {
                 let cells = |judged: &JudgedNetwork| -> BTreeSet<_> {
                     let logs = judged.cells.iter().map(|&cell| &self.record.cells[cell]);
                     let named = logs.filter(|log| log.is_in(place) == Some(true));
@@ -358,10 +363,6 @@ fn excuse_if_nothing_is_asked(judged: &mut JudgedNetwork) {
     }
 }
 
-fn network(log: &CellLog) -> Option<&String> {
-    log.cell.sib1.as_ref()?.plmns.first()
-}
-
 /// Leaves of an entry's places those that mean `cells`, which are of `plmn`. False if there are none.
 fn narrow(places: &mut Vec<Place>, record: &Record, cells: &[usize], plmn: Option<&String>) -> bool {
     if places.is_empty() {
@@ -371,8 +372,9 @@ fn narrow(places: &mut Vec<Place>, record: &Record, cells: &[usize], plmn: Optio
     // A probe that read no SIB1 may have been meant to hear any network.
     places.retain(|place| {
         cells.iter().any(|&cell| record.cells[cell].is_in(place) == Some(true))
-            || plmn.is_none() && matches!(place, Place::Plmn(_))
+            || plmn.is_none() && !place.is_cell()
     });
+    *places = Place::on_each(places, &plmn.into_iter().collect());
     let applies = !places.is_empty();
     if !applies {
         // No place at all would mean everywhere. The entry stays, so that its warning counts as planned.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use crate::cli::input::parse_seconds;
+use crate::event::Rat;
 use crate::units::parse_plmn;
 use crate::verify::Plan;
 use crate::verify::plan::{Allowances, CapOptions, CapPart, Country, Place};
@@ -45,6 +46,9 @@ struct CapArgs {
     /// The networks that must each carry the alert
     #[arg(long, value_name = "MCCMNC", value_delimiter = ',', value_parser = parse_plmn)]
     require_plmn: Vec<String>,
+    /// The technologies on which each network must carry the alert: lte, nr
+    #[arg(long, value_name = "RAT", value_delimiter = ',', value_parser = Rat::parse)]
+    require_rat: Vec<Rat>,
     /// Accept a broadcast with more text before or after the alert's
     #[arg(long)]
     allow_added_text: bool,
@@ -82,7 +86,7 @@ impl PlanArgs {
                 .transpose()?,
             own_countries,
             message_ids: self.cap.message_id.clone(),
-            places: pcis.chain(self.cap.require_plmn.iter().cloned().map(Place::Plmn)).collect(),
+            places: pcis.chain(Place::networks(&self.cap.require_plmn, &self.cap.require_rat)).collect(),
             allow_added_text: self.cap.allow_added_text,
             skipped: self.cap.skip.clone(),
         };

@@ -1,13 +1,16 @@
 //! Judges a warning that must be on air.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use super::timing::Timing;
 use super::watch::{Doubt, Period};
 use super::{CellCopy, Instant, Judge};
+use crate::event::Rat;
 use crate::event::plain::key_name;
 use crate::text::{count, join};
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Place};
-use crate::verify::record::Span;
+use crate::verify::record::{CellLog, Span};
 use crate::verify::verdict::{Check, Requirement, Status};
 
 const ON_AIR: &str = "on air";
@@ -15,12 +18,29 @@ const ON_AIR: &str = "on air";
 impl Judge<'_> {
     pub(super) fn expected(&self, entry: &Expected) -> Requirement {
         let mut checks = ExpectedChecks { judge: self, entry, checks: Vec::new(), warnings: Vec::new() };
-        Self::each_place(&entry.places).for_each(|place| checks.look_in(place));
+        let carriers = self.record.carriers(&entry.content);
+        let places = Place::on_each(&entry.places, &carriers.filter_map(CellLog::network).collect());
+        Self::each_place(&places).for_each(|place| checks.look_in(place));
         Requirement {
             planned_text: entry.content.texts.first().map(|wording| wording.text.clone()),
             planned_areas: entry.content.areas.clone().unwrap_or_default(),
             ..Requirement::new(&entry.title, checks.checks, checks.warnings)
         }
+    }
+
+    /// A note for each network that was heard on both technologies, and had the warning on only one.
+    pub(super) fn one_technology_only(&self, entry: &Expected) -> Vec<String> {
+        let mut carried = BTreeMap::<_, BTreeSet<_>>::new();
+        for log in self.record.carriers(&entry.content) {
+            carried.entry(log.network()).or_default().insert(log.id.rat);
+        }
+        let note = |(plmn, rats): (Option<&String>, BTreeSet<Rat>)| {
+            let (plmn, mut cells) = (plmn?, self.record.cells.iter());
+            let other = cells.find(|log| log.network() == Some(plmn) && !rats.contains(&log.id.rat))?.id.rat;
+            let (title, only, other) = (&entry.title, rats.first()?.name(), other.name());
+            Some(format!("PLMN {plmn} was seen to carry {title} only on {only}, and not on {other}."))
+        };
+        carried.into_iter().filter_map(note).collect()
     }
 
     /// When the warning was handed to the network, if that can be placed in the run.

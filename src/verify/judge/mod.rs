@@ -259,6 +259,7 @@ impl Judge<'_> {
                 notes.push(note.clone());
             }
         }
+        notes.extend(self.plan.expected.iter().flat_map(|entry| self.one_technology_only(entry)));
         let began_unwatched = |copy: &CellCopy| {
             record
                 .handsets(&record.warnings[copy.warning], copy.cell)

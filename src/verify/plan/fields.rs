@@ -5,6 +5,7 @@ use serde::Deserialize;
 use toml::Value;
 
 use super::Moment;
+use crate::event::Rat;
 use crate::units;
 
 /// A whole number up to `MAX`, which may stand in quotes.
@@ -82,5 +83,17 @@ impl TryFrom<Value> for TimeKey {
             },
             other => bail!("{other} is neither a date and time nor a number of seconds"),
         }))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(try_from = "String")]
+pub struct RatKey(pub Rat);
+
+impl TryFrom<String> for RatKey {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        Rat::parse(&text).map(Self)
     }
 }

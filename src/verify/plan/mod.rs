@@ -4,6 +4,7 @@ mod cap;
 mod country;
 mod fields;
 mod pattern;
+mod place;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -11,7 +12,6 @@ mod times;
 mod withdrawal;
 mod xml;
 
-use std::fmt;
 use std::io::Read;
 use std::sync::Arc;
 
@@ -22,6 +22,7 @@ use unicode_normalization::UnicodeNormalization;
 
 pub use cap::{CapOptions, CapPart};
 pub use country::Country;
+pub use place::Place;
 
 use crate::event::{Area, Kind};
 use crate::input::user_file;
@@ -191,23 +192,6 @@ impl TextRule {
         match self {
             Self::Exact => text.replace("\r\n", "\n").replace('\r', "\n").trim_end_matches('\n').to_owned(),
             Self::Reflowed | Self::Embedded => text.split_ascii_whitespace().collect::<Vec<_>>().join(" "),
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Place {
-    Pci(u16),
-    CellId(u64),
-    Plmn(String),
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Pci(pci) => write!(f, "PCI {pci}"),
-            Self::CellId(id) => write!(f, "cell {id}"),
-            Self::Plmn(plmn) => write!(f, "PLMN {plmn}"),
         }
     }
 }

@@ -4,7 +4,7 @@ use anyhow::{Result, bail, ensure};
 use serde::Deserialize;
 use toml::Spanned;
 
-use super::fields::{CellId, Number, PciKey, Plmn, Seconds, TimeKey};
+use super::fields::{CellId, Number, PciKey, Plmn, RatKey, Seconds, TimeKey};
 use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, wording};
 use crate::event::Kind;
 use crate::input::user_file::{located, read_toml};
@@ -49,6 +49,8 @@ struct WarningTable {
     cell_ids: Vec<CellId>,
     #[serde(default)]
     plmns: Vec<Plmn>,
+    #[serde(default)]
+    rats: Vec<RatKey>,
     submitted: Option<TimeKey>,
     deadline: Option<TimeKey>,
     min_repetitions: Option<Number<0xffff>>,
@@ -71,6 +73,8 @@ struct AbsentTable {
     cell_ids: Vec<CellId>,
     #[serde(default)]
     plmns: Vec<Plmn>,
+    #[serde(default)]
+    rats: Vec<RatKey>,
     from: Option<TimeKey>,
     until: Option<TimeKey>,
 }
@@ -160,7 +164,7 @@ impl PlanText<'_> {
                 Ok(Expected {
                     title: title(table.name.as_deref(), &content),
                     content,
-                    places: places(&table.cells, &table.cell_ids, &table.plmns),
+                    places: places(&table.cells, &table.cell_ids, &table.plmns, &table.rats),
                     submitted,
                     deadline: after_submission("deadline", table.deadline)?,
                     ends: after_submission("ends", table.ends)?,
@@ -188,7 +192,7 @@ impl PlanText<'_> {
                 !until.zip(from).is_some_and(|(until, from)| until.precedes(from)),
                 "`until` is before `from`"
             );
-            let places = places(&table.cells, &table.cell_ids, &table.plmns);
+            let places = places(&table.cells, &table.cell_ids, &table.plmns, &table.rats);
             let title = format!("Absent: {}", title(table.name.as_deref(), &content));
             Ok(Forbidden { title, content, places, from, until, withdrawn: None })
         })
@@ -228,10 +232,12 @@ fn notifications(content: Content) -> Result<Vec<Content>> {
     Ok(std::iter::once(primary).chain(secondary).collect())
 }
 
-fn places(pcis: &[PciKey], cell_ids: &[CellId], plmns: &[Plmn]) -> Vec<Place> {
+fn places(pcis: &[PciKey], cell_ids: &[CellId], plmns: &[Plmn], rats: &[RatKey]) -> Vec<Place> {
     let pcis = pcis.iter().map(|pci| Place::Pci(pci.0 as u16));
     let cell_ids = cell_ids.iter().map(|id| Place::CellId(id.0));
-    pcis.chain(cell_ids).chain(plmns.iter().map(|plmn| Place::Plmn(plmn.0.clone()))).collect()
+    let plmns: Vec<_> = plmns.iter().map(|plmn| plmn.0.clone()).collect();
+    let rats: Vec<_> = rats.iter().map(|rat| rat.0).collect();
+    pcis.chain(cell_ids).chain(Place::networks(&plmns, &rats)).collect()
 }
 
 fn title(name: Option<&str>, content: &Content) -> String {

@@ -112,7 +112,14 @@ impl CellLog {
             Place::Pci(pci) => self.id.known_pci().map(|own| own == *pci),
             Place::CellId(id) => self.cell.sib1.as_ref().map(|sib1| sib1.cell_identity() == *id),
             Place::Plmn(plmn) => self.cell.sib1.as_ref().map(|sib1| sib1.plmns.contains(plmn)),
+            Place::Rat(rat, Some(plmn)) if *rat == self.id.rat => self.is_in(&Place::Plmn(plmn.clone())),
+            Place::Rat(rat, _) => Some(*rat == self.id.rat),
         }
+    }
+
+    /// Its primary PLMN.
+    pub fn network(&self) -> Option<&String> {
+        self.cell.sib1.as_ref()?.plmns.first()
     }
 
     /// The cell as the scope of a serial number sees it. `index` is its place in the record.

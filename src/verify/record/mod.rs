@@ -112,6 +112,13 @@ impl Record {
         Span { from: 0.0, to: self.end }
     }
 
+    /// The cells that sent a warning which fits `content`, each once for every such warning.
+    pub fn carriers<'a>(&'a self, content: &'a Planned) -> impl Iterator<Item = &'a CellLog> {
+        let fits =
+            |seen: &&SeenWarning| !seen.warning.withdrawn && content.fit(&seen.warning) != Status::Fail;
+        self.warnings.iter().filter(fits).flat_map(|seen| seen.cells.keys()).map(|&cell| &self.cells[cell])
+    }
+
     /// The handset model's results for a warning on one of its cells, by profile.
     pub fn handsets(&self, seen: &SeenWarning, cell: usize) -> &BTreeMap<String, Handsets> {
         static NONE: BTreeMap<String, Handsets> = BTreeMap::new();

@@ -1,0 +1,57 @@
+//! Where a plan wants a warning, or forbids it.
+
+use std::collections::BTreeSet;
+use std::fmt;
+
+use crate::event::Rat;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place {
+    Pci(u16),
+    CellId(u64),
+    Plmn(String),
+    /// One technology of a network. With no network named, of each that carries the warning at all.
+    Rat(Rat, Option<String>),
+}
+
+impl Place {
+    /// Each of the networks, on each of the technologies.
+    pub fn networks(plmns: &[String], rats: &[Rat]) -> Vec<Self> {
+        if rats.is_empty() {
+            return plmns.iter().cloned().map(Self::Plmn).collect();
+        }
+        let rats: Vec<_> = BTreeSet::from_iter(rats).into_iter().map(|&rat| Self::Rat(rat, None)).collect();
+        Self::on_each(&rats, &plmns.iter().collect())
+    }
+
+    /// `places`, where a technology of no named network stands once for each of `plmns`, if there are any.
+    pub fn on_each(places: &[Self], plmns: &BTreeSet<&String>) -> Vec<Self> {
+        let each = |place: &Self| match place {
+            &Self::Rat(rat, None) if !plmns.is_empty() => {
+                plmns.iter().map(|&plmn| Self::Rat(rat, Some(plmn.clone()))).collect()
+            }
+            _ => vec![place.clone()],
+        };
+        places.iter().flat_map(each).collect()
+    }
+
+    pub fn is_cell(&self) -> bool {
+        matches!(self, Self::Pci(_) | Self::CellId(_))
+    }
+
+    pub fn is_of_any_network(&self) -> bool {
+        matches!(self, Self::Rat(_, None))
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Pci(pci) => write!(f, "PCI {pci}"),
+            Self::CellId(id) => write!(f, "cell {id}"),
+            Self::Plmn(plmn) => write!(f, "PLMN {plmn}"),
+            Self::Rat(rat, Some(plmn)) => write!(f, "{} of PLMN {plmn}", rat.name()),
+            Self::Rat(rat, None) => f.write_str(rat.name()),
+        }
+    }
+}
