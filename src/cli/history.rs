@@ -11,6 +11,7 @@ use jiff::tz::TimeZone;
 use jiff::{Span, Timestamp};
 use rusqlite::Connection;
 
+use crate::event::Rat;
 use crate::input::user_file::refuse_overwrite;
 use crate::output::history::export::{Layout, Listing, Row};
 use crate::output::history::query::{self, Filter};
@@ -47,6 +48,9 @@ struct FilterArgs {
     /// Up to this time, or to the end of this day
     #[arg(long, value_name = "TIME", value_parser = |text: &str| parse_time(text, Timestamp::now(), true))]
     until: Option<Timestamp>,
+    /// On cells of this technology: lte or nr
+    #[arg(long, value_parser = Rat::parse)]
+    rat: Option<Rat>,
     /// On cells with this physical identity
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..1008))]
     pci: Option<u16>,
@@ -91,10 +95,10 @@ enum ExportFormat {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let FilterArgs { since, until, pci, cell_id, tac, ref plmn, message_id, serial_number, last } =
+    let FilterArgs { since, until, rat, pci, cell_id, tac, ref plmn, message_id, serial_number, last } =
         args.filter;
     let filter =
-        Filter { since, until, pci, cell_id, tac, plmn: plmn.clone(), message_id, serial_number, last };
+        Filter { since, until, rat, pci, cell_id, tac, plmn: plmn.clone(), message_id, serial_number, last };
     let format = args.format();
     ensure!(since.zip(until).is_none_or(|(since, until)| since <= until), "--since is later than --until");
     ensure!(

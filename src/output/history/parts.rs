@@ -178,7 +178,7 @@ impl PartCutter {
     /// Notes that the cell is still there, and what is known of it.
     fn follow(&mut self, at: CellRef, event: &Event, now: i64) {
         let identity =
-            |cell: &Cell| cell.sib1.as_ref().map(|sib1| (sib1.cell_id, sib1.plmns.first().cloned()));
+            |cell: &Cell| cell.sib1.as_ref().map(|sib1| (sib1.cell_identity(), sib1.plmns.first().cloned()));
         let stay = self.stays.get(&at);
         let known = stay.and_then(|stay| match &stay.entry.event.body {
             Body::Cell(cell) => Some(cell),

@@ -7,15 +7,16 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{DUPLICATE_WINDOW, OutgoingMessage, Rank, Site, TimeBasis};
-use crate::event::{CellRef, Finding, Warning, WarningKey};
+use crate::event::{CellRef, Finding, Rat, Warning, WarningKey};
 use crate::warning::registry::Remembered;
 
 /// The most sightings that a run is told of at its start: far more than three days of any real network.
 const MAX_RECALLED: u32 = 10_000;
-pub(super) const PLACE: &str = "source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id";
+pub(super) const PLACE: &str = "source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id, rat";
 /// The conditions of a [`Filter`] on a place and on a message.
 const ON_CELL: &str = "(?3 IS NULL OR pci = ?3) AND (?4 IS NULL OR cell_id = ?4) AND (?5 IS NULL OR tac = ?5)
-    AND (?6 IS NULL OR instr(' ' || plmns || ' ', ' ' || ?6 || ' '))";
+    AND (?6 IS NULL OR instr(' ' || plmns || ' ', ' ' || ?6 || ' '))
+    AND (?10 IS NULL OR (pci IS NOT NULL AND coalesce(rat, 'lte') = ?10))";
 const ON_MESSAGE: &str = "(?7 IS NULL OR message_id = ?7) AND (?8 IS NULL OR serial_number = ?8)";
 
 /// What to list. A record must meet every condition that is set.
@@ -23,6 +24,7 @@ const ON_MESSAGE: &str = "(?7 IS NULL OR message_id = ?7) AND (?8 IS NULL OR ser
 pub struct Filter {
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
+    pub rat: Option<Rat>,
     pub pci: Option<u16>,
     pub cell_id: Option<u64>,
     pub tac: Option<u32>,
@@ -211,6 +213,7 @@ fn each(
         filter.message_id,
         filter.serial_number,
         filter.last.map_or(-1, i64::from),
+        filter.rat.map(Rat::key),
     ])?;
     let mut visited = 0;
     while let Some(row) = rows.next()? {
@@ -234,18 +237,15 @@ pub(super) fn place(row: &Row) -> Result<Site> {
     let origin: String = row.get("origin")?;
     let offset_hz = row.get::<_, Option<i64>>("offset_hz")?.unwrap_or_default();
     let freq_hz = row.get::<_, Option<i64>>("freq_hz")?.map(i64::unsigned_abs);
+    let rat = row.get::<_, Option<String>>("rat")?.map_or(Ok(Rat::Lte), |key| Rat::parse(&key));
+    let rat = rat.map_err(anyhow::Error::msg)?;
     Ok(Site {
         source: row.get("source")?,
         origin: [TimeBasis::Live, TimeBasis::Recording, TimeBasis::Fleet]
             .into_iter()
             .find(|o| o.name() == origin)
             .unwrap_or_default(),
-        cell: row.get::<_, Option<u16>>("pci")?.map(|pci| CellRef {
-            pci,
-            offset_hz,
-            freq_hz,
-            ..CellRef::default()
-        }),
+        cell: row.get::<_, Option<u16>>("pci")?.map(|pci| CellRef { rat, pci, offset_hz, freq_hz }),
         plmns: row.get::<_, String>("plmns")?.split_whitespace().map(str::to_owned).collect(),
         tac: row.get("tac")?,
         cell_id: row.get::<_, Option<i64>>("cell_id")?.map(i64::cast_unsigned),

@@ -8,6 +8,7 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::parts::RecordPart;
+use super::query::PLACE;
 use super::{DUPLICATE_WINDOW, entries};
 use crate::event::{CellRef, Finding, Warning, WarningKey};
 
@@ -277,16 +278,16 @@ impl RunWriter<'_> {
             place.cell.and_then(|cell| i64::try_from(cell.freq_hz?).ok()),
             place.plmns.join(" "),
             place.tac,
-            place.cell_id.map(u64::cast_signed)
+            place.cell_id.map(u64::cast_signed),
+            place.cell.filter(|cell| !cell.rat.is_lte()).map(|cell| cell.rat.key())
         ];
-        let known = self.id(
-            "SELECT id FROM places WHERE (source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id)
-             IS (?, ?, ?, ?, ?, ?, ?, ?)",
+        let known = self
+            .id(&format!("SELECT id FROM places WHERE ({PLACE}) IS (?, ?, ?, ?, ?, ?, ?, ?, ?)"), values)?;
+        self.found_or_insert(
+            known,
+            &format!("INSERT INTO places ({PLACE}) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"),
             values,
-        )?;
-        let insert = "INSERT INTO places (source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id)
-                      VALUES (?, ?, ?, ?, ?, ?, ?, ?)";
-        self.found_or_insert(known, insert, values)
+        )
     }
 
     fn found_or_insert(&self, found: Option<i64>, insert: &str, values: impl Params) -> Result<i64> {

@@ -60,8 +60,8 @@ pub fn events(db: &Connection, source: &str, origin: &str, clock: PeriodClock) -
     while let Some(row) = rows.next()? {
         let (site, since) = (place(row)?, clock.seconds(row.get("since")?));
         let until = clock.seconds(row.get("until")?).min(clock.end());
-        if let Some((at, (tac, cell_id))) = site.cell.zip(site.tac.zip(site.cell_id)) {
-            let sib1 = Sib1 { plmns: site.plmns, tac, cell_id, ..Sib1::default() };
+        if let Some((at, cell_id)) = site.cell.zip(site.cell_id) {
+            let sib1 = Sib1 { plmns: site.plmns, ..Sib1::default() }.with_identity(site.tac, cell_id);
             if identities.insert(at, sib1.clone()).as_ref() != Some(&sib1) {
                 events.push(clock.event(
                     since,
