@@ -11,12 +11,23 @@ use crate::units::{self, bandwidth, megahertz, span};
 
 /// One line, safe for a terminal: when, where, what.
 pub fn line(event: &Event) -> String {
+    line_of(event, &describe(&event.body))
+}
+
+/// The line of a `cell` event with only what is new since `before`, unless nothing is.
+pub fn news_line(event: &Event, before: &Cell, cell: &Cell) -> Option<String> {
+    let known = cell_facts(before);
+    let news: Vec<_> = cell_facts(cell).into_iter().filter(|fact| !known.contains(fact)).collect();
+    (!news.is_empty()).then(|| line_of(event, &escape(&news.join(", "))))
+}
+
+fn line_of(event: &Event, what: &str) -> String {
     let when = match event.time {
         Some(time) => format!("{time:.3}"),
         None => format!("{:9.3} s", event.t),
     };
     let place = event.cell.as_ref().map(cell_name).unwrap_or_default();
-    format!("{when}  {place:<7}  {:<8}  {}", label(&event.body), describe(&event.body))
+    format!("{when}  {place:<7}  {:<8}  {what}", label(&event.body))
 }
 
 /// A word for the kind of event; in capitals if it must not be missed.
@@ -51,7 +62,7 @@ pub fn label(body: &Body) -> &'static str {
 pub fn describe(body: &Body) -> String {
     escape(&match body {
         Body::Start(start) => source(start),
-        Body::Cell(cell) => cell_facts(cell),
+        Body::Cell(cell) => cell_facts(cell).join(", "),
         Body::CellLost => "the cell can no longer be followed".to_owned(),
         Body::Signal(signal) => format!(
             "level {:.1} dBFS, SNR {:.1} dB, frequency error {:+.0} Hz, {} decoded, {} failed",
@@ -226,7 +237,7 @@ pub fn physical_facts(cell: &Cell) -> Vec<String> {
     facts.into_iter().flatten().collect()
 }
 
-fn cell_facts(cell: &Cell) -> String {
+fn cell_facts(cell: &Cell) -> Vec<String> {
     let mut facts = physical_facts(cell);
     if let Some(sib1) = &cell.sib1 {
         facts.push(format!("PLMN {}, {}", sib1.plmns.join("+"), identity(sib1)));
@@ -237,7 +248,7 @@ fn cell_facts(cell: &Cell) -> String {
     if !cell.other_carriers.is_empty() {
         facts.push(format!("other EARFCNs {}", join(&cell.other_carriers, " ")));
     }
-    facts.join(", ")
+    facts
 }
 
 /// `TAC 7, cell 105217`.
@@ -248,7 +259,8 @@ pub fn identity(sib1: &Sib1) -> String {
 
 fn schedule(sib1: &Sib1) -> String {
     let sibs = sib1.schedule.iter().flat_map(|message| message.sibs.iter().copied());
-    sib_names(&sib1.rat().is_lte().then_some(2).into_iter().chain(sibs).collect::<Vec<_>>())
+    let sibs: Vec<_> = sib1.rat().is_lte().then_some(2).into_iter().chain(sibs).collect();
+    if sibs.is_empty() { "no other SIB".to_owned() } else { sib_names(&sibs) }
 }
 
 fn block(pdu: &Pdu) -> String {

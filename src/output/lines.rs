@@ -1,5 +1,7 @@
 //! Events on standard output, as plain lines or JSON Lines.
 
+use std::collections::HashMap;
+use std::env;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::os::fd::AsFd;
@@ -7,10 +9,11 @@ use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::Sender;
+use ratatui::crossterm::style::{Color, Stylize};
 
 use super::progress::ProgressMeter;
 use crate::event::plain;
-use crate::event::{Body, Event, Finding, Handsets};
+use crate::event::{Body, Cell, CellRef, Event, Finding, Handsets, Severity};
 use crate::input::Control;
 use crate::output::Sink;
 use crate::output::json;
@@ -20,6 +23,8 @@ use crate::output::json;
 const QUEUED_BATCHES: usize = 4096;
 /// A batch is handed over at this size at the latest, which bounds the queue near 16 MiB.
 const BATCH_BYTES: usize = 4096;
+/// Past this many cells, what was said of them is forgotten, and so said again.
+const MAX_CELLS: usize = 1024;
 
 /// Standard output, written by a thread of its own so that a slow reader holds nobody up.
 pub struct Stdout {
@@ -122,13 +127,44 @@ pub struct Lines {
     out: Stdout,
     progress: ProgressMeter,
     failure: Vec<String>,
+    /// What has been said of each cell.
+    cells: HashMap<CellRef, Cell>,
+    /// Whether warnings and errors are set in colour.
+    has_colour: bool,
 }
 
 impl Lines {
     pub fn open(format: Format, control: &Control) -> Result<Self> {
         let progress = ProgressMeter::default();
         let out = Stdout::open(control.clone(), progress.clone())?;
-        Ok(Self { format, out, progress, failure: Vec::new() })
+        let has_colour = io::stdout().is_terminal()
+            && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+            && env::var_os("TERM").is_some_and(|term| term != "dumb");
+        Ok(Self { format, out, progress, failure: Vec::new(), cells: HashMap::new(), has_colour })
+    }
+
+    fn plain(&mut self, event: &Event) -> Option<String> {
+        let line = plain::line(event);
+        let colour = match (&event.body, event.cell) {
+            (Body::Cell(cell), Some(at)) => {
+                if self.cells.len() >= MAX_CELLS {
+                    self.cells.clear();
+                }
+                let before = self.cells.insert(at, cell.clone());
+                return before.map_or(Some(line), |before| plain::news_line(event, &before, cell));
+            }
+            (Body::CellLost, Some(at)) => {
+                self.cells.remove(&at);
+                None
+            }
+            (Body::Warning(_) | Body::Conflict(_) | Body::Withdrawal(_), _) => Some(Color::Yellow),
+            (Body::Finding(finding), _) if finding.severity == Severity::Error => Some(Color::Red),
+            _ => None,
+        };
+        Some(match colour.filter(|_| self.has_colour) {
+            Some(colour) => line.with(colour).bold().to_string(),
+            None => line,
+        })
     }
 }
 
@@ -144,7 +180,9 @@ impl Sink for Lines {
         if self.format.json {
             return self.out.json(event);
         }
-        self.out.line(&plain::line(event));
+        if let Some(line) = self.plain(event) {
+            self.out.line(&line);
+        }
         if matches!(event.body, Body::Summary(_)) {
             self.failure.iter().for_each(|line| self.out.line(line));
         }

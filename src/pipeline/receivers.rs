@@ -131,6 +131,7 @@ impl Receivers {
                 nr::Output::Report(report) => received.push(Received::Report(report.into())),
                 nr::Output::Status(status) if self.lte.is_none() => received.push(Received::Status(status)),
                 nr::Output::Status(status) => self.nr_cells = status.cells,
+                nr::Output::Tone(tone) if self.lte.is_none() => received.push(Received::Tone(tone)),
                 _ => {}
             }
         }

@@ -1,9 +1,9 @@
 //! What one receiver knows of its cells.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use super::Stamp;
-use crate::event::{Body, Cell, CellRef, Content, Event, Pdu, Signal};
+use crate::event::{Beam, Body, Cell, CellRef, Content, Event, Pdu, Signal};
 
 /// Several times what one wide capture holds. Beyond it the longest silent cell is forgotten.
 pub const MAX_CELLS: usize = 128;
@@ -11,6 +11,8 @@ pub const MAX_CELLS: usize = 128;
 const HISTORY: usize = 300;
 /// The measurements behind the block error rate: 10 s, in which SIB1 alone gives 125 blocks.
 const RECENT: usize = 50;
+/// The most that a cell has in FR1 (TS 38.213 4.1).
+const MAX_BEAMS: usize = 8;
 
 /// By carrier and PCI. A retuned recording brings other cells.
 pub type CellList = BTreeMap<CellRef, CellState>;
@@ -30,6 +32,8 @@ pub struct CellState {
     /// How often each SIB was decoded.
     pub sibs: BTreeMap<u8, u64>,
     pub paging: PagingCounts,
+    /// NR: each beam's latest measurement, with all that it has carried.
+    pub beams: BTreeMap<u8, Beam>,
     /// How far the cell's clock (SIB16) is ahead of the recording's, if that has one, and what it said.
     pub network_time: Option<(Stamp, Option<f64>)>,
     /// Paging messages since the last measurement.
@@ -104,6 +108,14 @@ impl CellState {
         self.failed_blocks += u64::from(failed_blocks);
         if !signal.constellation.is_empty() {
             self.constellation.clone_from(&signal.constellation);
+        }
+        let mut before = std::mem::take(&mut self.beams);
+        for mut beam in signal.beams.iter().take(MAX_BEAMS).cloned() {
+            let earlier = before.remove(&beam.beam).unwrap_or_default();
+            beam.sibs =
+                beam.sibs.into_iter().chain(earlier.sibs).collect::<BTreeSet<_>>().into_iter().collect();
+            beam.indications = beam.indications.saturating_add(earlier.indications);
+            self.beams.insert(beam.beam, beam);
         }
         self.signal = Some(signal.clone());
     }

@@ -3,8 +3,8 @@
 use ratatui::prelude::*;
 
 use super::{id_of, signal, take_list};
-use crate::event::plain::{cell_name, physical_facts, sib_names};
-use crate::event::{CellRef, Sib1, Signal};
+use crate::event::plain::{self, cell_name, physical_facts, sib_names};
+use crate::event::{Cell, CellRef, Kind, Rat, Sib1, Signal};
 use crate::lte::band;
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
@@ -40,6 +40,7 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, model: &Receiver, view: &mut View)
     let mut sheet = Sheet::new(inner);
     identity(&mut sheet, at, state);
     reception(&mut sheet, state, model);
+    beams(&mut sheet, state);
     if let Some(sib1) = &state.cell.sib1 {
         schedule(&mut sheet, sib1, state);
     }
@@ -64,7 +65,7 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
     let inner = pane(buf, area, "Cells", &note);
     let has_carriers = cells.iter().any(|(at, _)| at.freq_hz.is_some() || at.offset_hz != 0);
     let columns = [
-        column("PCI", 3, 0),
+        column("PCI", if cells.iter().all(|(at, _)| at.rat.is_lte()) { 3 } else { 7 }, 0),
         column("Carrier", 10, if has_carriers { 70 } else { u16::MAX }),
         column("Network", 0, 0),
         column("Width", 7, 84),
@@ -84,10 +85,10 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
             at.freq_hz.map_or(format!("{:+} MHz", at.offset_hz as f64 / 1e6), |hz| megahertz(hz as f64));
         let rate = state.error_rate().filter(|_| is_current);
         [
-            at.known_pci().map_or(muted("?"), |pci| pci.to_string().into()),
+            pci(at),
             carrier.into(),
             state.plmn().map_or(muted("waiting for SIB1"), |plmn| operators::network(plmn).into()),
-            state.cell.prb.map(bandwidth).unwrap_or_default().into(),
+            width(&state.cell).unwrap_or_default().into(),
             signal.map(|signal| format!("{:.0} dBFS", signal.level_dbfs)).unwrap_or_default().into(),
             signal.map(|signal| format!("{:.0} dB", signal.snr_db)).unwrap_or_default().into(),
             Span::styled(spark(recent.map(|reading| reading.snr_db), SNR_RANGE), theme::ACCENT),
@@ -97,6 +98,15 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
         ]
         .map(Line::from)
     });
+}
+
+fn pci(at: &CellRef) -> Span<'static> {
+    let technology = if at.rat.is_lte() { String::new() } else { format!("{} ", at.rat.name()) };
+    at.known_pci().map_or(muted(format!("{technology}?")), |pci| format!("{technology}{pci}").into())
+}
+
+fn width(cell: &Cell) -> Option<String> {
+    cell.prb.map(bandwidth).or(cell.carrier_prb.map(|prb| format!("{prb} PRB")))
 }
 
 /// The kinds of warning that a cell has on its schedule.
@@ -124,15 +134,17 @@ fn identity(sheet: &mut Sheet, at: &CellRef, state: &CellState) {
     if let Some(sib1) = &cell.sib1 {
         sheet.field("Network", join(sib1.plmns.iter().map(|plmn| operators::network(plmn)), "\n"));
         // A macro eNodeB's identity is the upper 20 of the 28 bits (TS 36.413 9.2.1.37).
-        let (node, sector) = (sib1.cell_id >> 8, sib1.cell_id & 0xff);
-        sheet.field("Identity", format!("TAC {}, cell {} (eNB {node}/{sector})", sib1.tac, sib1.cell_id));
+        let node = at.rat.is_lte().then(|| format!(" (eNB {}/{})", sib1.cell_id >> 8, sib1.cell_id & 0xff));
+        sheet.field("Identity", plain::identity(sib1) + &node.unwrap_or_default());
         if sib1.barred {
             sheet.styled_field("", "barred: handsets do not camp here", theme::ink(Tone::Bad));
         }
     }
     let carrier = [
         at.freq_hz.map(|hz| megahertz(hz as f64)),
-        cell.sib1.as_ref().map(|sib1| format!("band {}", sib1.band)),
+        cell.sib1
+            .as_ref()
+            .map(|sib1| format!("band {}{}", if at.rat.is_lte() { "" } else { "n" }, sib1.band)),
     ];
     sheet.field("Carrier", join(carrier.into_iter().flatten().chain(physical_facts(cell)), ", "));
     if !cell.other_carriers.is_empty() {
@@ -172,17 +184,32 @@ fn reception(sheet: &mut Sheet, state: &CellState, model: &Receiver) {
     }
 }
 
+fn beams(sheet: &mut Sheet, state: &CellState) {
+    for beam in state.beams.values() {
+        let facts = [
+            Some(format!("{:.0} dBFS, SNR {:.0} dB", beam.level_dbfs, beam.snr_db)),
+            (!beam.received_well).then(|| "too weak to judge".to_owned()),
+            (!beam.sibs.is_empty()).then(|| sib_names(&beam.sibs)),
+            (beam.indications > 0).then(|| count(beam.indications.into(), "indication")),
+        ];
+        let style = theme::ink(sibs_tone(Rat::Nr, &beam.sibs));
+        sheet.styled_field(&format!("Beam {}", beam.beam), join(facts.into_iter().flatten(), ", "), style);
+    }
+}
+
+fn sibs_tone(rat: Rat, sibs: &[u8]) -> Tone {
+    if sibs.iter().any(|&sib| Kind::carried_by(rat, sib).is_some()) { Tone::Doubtful } else { Tone::Neutral }
+}
+
 fn schedule(sheet: &mut Sheet, sib1: &Sib1, state: &CellState) {
     sheet.field("SI schedule", format!("windows of {} ms", sib1.si_window_ms));
     for (index, message) in sib1.schedule.iter().enumerate() {
         // SIB2 is never listed, and rides in the first message (TS 36.331 5.2.1.2).
-        let sibs: Vec<u8> =
-            (index == 0).then_some(2).into_iter().chain(message.sibs.iter().copied()).collect();
+        let implied = (index == 0 && sib1.rat().is_lte()).then_some(2);
+        let sibs: Vec<u8> = implied.into_iter().chain(message.sibs.iter().copied()).collect();
         let decoded = sibs.iter().filter_map(|sib| state.sibs.get(sib)).max().unwrap_or(&0);
-        let tone =
-            if sibs.iter().any(|sib| (10..=12).contains(sib)) { Tone::Doubtful } else { Tone::Neutral };
         let text = format!("{:8} every {}, read {decoded}×", sib_names(&sibs), period(message.period_frames));
-        sheet.styled_field("", text, theme::ink(tone));
+        sheet.styled_field("", text, theme::ink(sibs_tone(sib1.rat(), &sibs)));
     }
 }
 
