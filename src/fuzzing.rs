@@ -6,7 +6,7 @@
 use std::io::Cursor;
 
 use crate::event::plain;
-use crate::event::{Event, Finding, WarningKey};
+use crate::event::{Event, Finding, Rat, WarningKey};
 use crate::input;
 use crate::input::Control;
 use crate::input::file::{self, Given};
@@ -42,13 +42,21 @@ fn monitor(decoded: Decoded) {
         pipeline::run(Input::Decoded(decoded), Options::default(), &Control::default(), &mut [&mut Discard]);
 }
 
+pub fn rrc(data: &[u8]) {
+    messages(Rat::Lte, data);
+}
+
+pub fn nr_rrc(data: &[u8]) {
+    messages(Rat::Nr, data);
+}
+
 /// One cell's messages through the whole monitor. Each follows a byte: its length, plus 128 for paging.
-pub fn rrc(mut data: &[u8]) {
+fn messages(rat: Rat, mut data: &[u8]) {
     let mut items = Vec::new();
     while let [head, rest @ ..] = data {
         let (message, later) = rest.split_at(rest.len().min(usize::from(head % 128)));
         let channel = if *head < 128 { Channel::Si } else { Channel::Paging };
-        items.push(Pasted { line: 0, message: Ok(Message::new(channel, message)) });
+        items.push(Pasted { line: 0, message: Ok(Message::new(channel, message).of(rat)) });
         data = later;
     }
     monitor(logged::read_pasted(items.into_iter(), Supply::Stored, |_, _| Finding::default()));
@@ -131,7 +139,7 @@ mod tests {
             ($($target:ident),*) => { [$((stringify!($target), $target as fn(&[u8]))),*] };
         }
         for (name, target) in
-            named!(rrc, hex, cb_data, areas, sigmf, wav, packets, plan, cap, fleet, scenario)
+            named!(rrc, nr_rrc, hex, cb_data, areas, sigmf, wav, packets, plan, cap, fleet, scenario)
         {
             let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fuzz").join(name);
             let inputs: Vec<_> = folder

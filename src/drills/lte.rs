@@ -1,6 +1,4 @@
-//! A drill's cells as LTE blocks, through the channel and the monitor.
-
-use std::collections::{BTreeMap, BTreeSet};
+//! A drill's cells as LTE's physical layer reports them.
 
 use cellwarn_dsp::{
     Bandwidth, Cell, CellId, CyclicPrefix, Duplex, Observation, Outcome, PagingCycle, PhichResource, Ports,
@@ -8,55 +6,13 @@ use cellwarn_dsp::{
 };
 
 use super::channel::{FadingChannel, SearchResult};
-use super::script::{Drill, ScriptCell};
-use super::sender::{FIRST_MESSAGE_FRAMES, SegmentIndex, Truth};
-use crate::event::{Area, Body, Event, Summary};
+use super::reception::{ReceivedCell, SIB1_GAIN_DB, Segments};
+use super::script::ScriptCell;
+use super::sender::{FIRST_MESSAGE_FRAMES, Truth};
 use crate::lte::rrc::{Paging, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
-use crate::pipeline::Monitor;
-use crate::warning::area;
+use crate::pipeline::CellReport;
 
-/// How much more easily the receiver finds SIB1, which it knows, than other blocks.
-const SIB1_GAIN_DB: f64 = 3.0;
-
-/// Adds the events of the drill, and the texts of which every segment got through twice.
-pub fn receive<'a>(
-    drill: &'a Drill,
-    truths: &'a [Truth],
-    (seed, is_reversed): (u64, bool),
-    delivered: &mut BTreeSet<String>,
-    events: &mut Vec<Event>,
-) {
-    let received = |(cell, truth): (&'a ScriptCell, &'a Truth)| {
-        ReceivedCell::new(cell, truth, FadingChannel::new(drill.quality, 8 * seed + u64::from(cell.pci)))
-    };
-    let mut cells: Vec<_> = drill.cells.iter().zip(truths).map(received).collect();
-    let mut monitor = Monitor::new(None, Vec::new());
-    // In reverse, each cell is heard to its end before the one that comes before it.
-    let steps: Box<dyn Iterator<Item = (usize, u32)>> = match (is_reversed, 0..cells.len()) {
-        (false, all) => {
-            Box::new((0..drill.length_ms).flat_map(move |ms| all.clone().map(move |index| (index, ms))))
-        }
-        (true, all) => Box::new(all.rev().flat_map(|index| (0..drill.length_ms).map(move |ms| (index, ms)))),
-    };
-    for (index, ms) in steps {
-        let (t, cell) = (f64::from(ms) / 1e3, CellId { offset_hz: 0, pci: cells[index].script.pci });
-        if let Some(observation) = cells[index].observe(ms) {
-            let told = events.len();
-            monitor.report(Report { t, cell, observation }, events);
-            events.extract_if(told.., |event| matches!(event.body, Body::Pdu(_))).for_each(drop);
-        }
-    }
-    let end = f64::from(drill.length_ms) / 1e3;
-    monitor.finish(end, events);
-    events.push(Event::new(end, Body::Summary(Summary::default())));
-    for cell in cells {
-        let warnings = cell.script.warnings.iter().zip(&cell.rounds);
-        delivered
-            .extend(warnings.filter(|(_, rounds)| rounds.0 >= 2).map(|(warning, _)| warning.text.clone()));
-    }
-}
-
-struct ReceivedCell<'a> {
+pub struct ReceivedLte<'a> {
     script: &'a ScriptCell,
     truth: &'a Truth,
     channel: FadingChannel,
@@ -64,15 +20,12 @@ struct ReceivedCell<'a> {
     /// Without the warnings' block and with it.
     sib1: [Vec<u8>; 2],
     sib2: Vec<u8>,
-    segments: BTreeMap<SegmentIndex, Vec<u8>>,
     /// Without the indication and with it.
     paging: [Vec<u8>; 2],
-    /// For each warning: how often all of its segments got through, and which have since.
-    rounds: Vec<(u32, BTreeSet<usize>)>,
 }
 
-impl<'a> ReceivedCell<'a> {
-    fn new(script: &'a ScriptCell, truth: &'a Truth, channel: FadingChannel) -> Self {
+impl<'a> ReceivedLte<'a> {
+    pub fn new(script: &'a ScriptCell, truth: &'a Truth, channel: FadingChannel) -> Self {
         let is_etws = script.warnings.iter().any(|warning| warning.is_etws);
         let message =
             |period_frames: u32, sib| SiMessage { period_frames: period_frames as u16, sibs: vec![sib] };
@@ -98,35 +51,11 @@ impl<'a> ReceivedCell<'a> {
             is_followed: false,
             sib1: [1, 2].map(|count| sib1(count).encode().unwrap()),
             sib2: SystemInformation::encode(&[sib2, Sib::Other(3)]).unwrap(),
-            segments: BTreeMap::new(),
             paging: [false, true].map(|has| page(has).encode().unwrap()),
-            rounds: vec![Default::default(); script.warnings.len()],
         }
     }
 
-    fn segment(&mut self, (index, number): SegmentIndex) -> Vec<u8> {
-        let (warning, parts) = (&self.script.warnings[index], &self.truth.segments[index]);
-        let encode = || {
-            let circle = [Area::Circle { center: [52.0, 4.4], radius_km: 5.0 }];
-            let segment = Segment {
-                message_id: warning.message_id,
-                serial_number: warning.serial_number,
-                number: number as u8,
-                last: number + 1 == parts.len(),
-                data: parts[number].clone(),
-                dcs: (number == 0).then_some(1),
-                area: (warning.has_area && number == 0).then(|| area::encode(&circle).unwrap()),
-            };
-            SystemInformation::encode(&[if warning.is_etws {
-                Sib::Sib11(segment)
-            } else {
-                Sib::Sib12(segment)
-            }])
-        };
-        self.segments.entry((index, number)).or_insert_with(|| encode().unwrap()).clone()
-    }
-
-    fn observe(&mut self, ms: u32) -> Option<Observation> {
+    fn subframe(&mut self, ms: u32, segments: &mut Segments) -> Option<Observation> {
         let clock = 10 * self.script.first_sfn + ms;
         let (sfn, now) = ((clock / 10 % 1024) as u16, self.truth.milliseconds[ms as usize]);
         let is_followed = self.channel.advance(ms);
@@ -148,7 +77,7 @@ impl<'a> ReceivedCell<'a> {
         } else if now.window.is_some() {
             let result = self.channel.search(now.has_paging_cycle || now.segment.is_some(), 0.0, snr_db);
             subframe.si = outcome(result, || match now.segment {
-                Some(segment) => self.deliver(segment),
+                Some(segment) => segments.deliver(segment, encode),
                 None => self.sib2.clone(),
             });
         }
@@ -158,15 +87,6 @@ impl<'a> ReceivedCell<'a> {
             subframe.paging = outcome(result, || self.paging[usize::from(is_indicated)].clone());
         }
         Some(Observation::Subframe(subframe))
-    }
-
-    fn deliver(&mut self, (index, number): SegmentIndex) -> Vec<u8> {
-        let (rounds, held) = &mut self.rounds[index];
-        held.insert(number);
-        if held.len() == self.truth.segments[index].len() {
-            (*rounds, *held) = (*rounds + 1, BTreeSet::new());
-        }
-        self.segment((index, number))
     }
 
     fn found(&self, sfn: u16) -> Observation {
@@ -181,6 +101,17 @@ impl<'a> ReceivedCell<'a> {
         };
         Observation::Found { cell, mib: [0; 3], sfn, mirrored: false }
     }
+}
+
+impl ReceivedCell for ReceivedLte<'_> {
+    fn observe(&mut self, ms: u32, segments: &mut Segments) -> Vec<CellReport> {
+        let (t, cell) = (f64::from(ms) / 1e3, CellId { offset_hz: 0, pci: self.script.pci });
+        Vec::from_iter(self.subframe(ms, segments).map(|observation| Report { t, cell, observation }.into()))
+    }
+}
+
+fn encode(segment: Segment, is_etws: bool) -> Vec<u8> {
+    SystemInformation::encode(&[if is_etws { Sib::Sib11(segment) } else { Sib::Sib12(segment) }]).unwrap()
 }
 
 fn outcome(result: SearchResult, block: impl FnOnce() -> Vec<u8>) -> Outcome {

@@ -3,7 +3,9 @@
 
 mod channel;
 mod lte;
+mod nr;
 mod oracle;
+mod reception;
 mod script;
 mod sender;
 
@@ -12,7 +14,7 @@ use std::collections::BTreeSet;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
-use crate::event::{Body, Event, Start};
+use crate::event::{Body, Event, Rat, Start};
 use crate::verify::plan::CapOptions;
 use crate::verify::{Circumstances, Plan, Record, Status, judge};
 use channel::Quality;
@@ -32,15 +34,17 @@ pub struct DrillRun {
 
 impl DrillRun {
     /// `is_reversed` has the cells heard in the other order.
-    pub fn new(seed: u64, is_reversed: bool) -> Self {
-        let drill = Drill::generate(&mut SmallRng::seed_from_u64(seed));
+    pub fn new(rat: Rat, seed: u64, is_reversed: bool) -> Self {
+        let rng = &mut SmallRng::seed_from_u64(seed);
+        let drill = Drill::generate(rng);
+        let drill = if rat.is_lte() { drill } else { drill.on_nr(rng) };
         let options = CapOptions::default();
         let plan = Plan::parse(drill.plan_text().as_bytes(), &options)
             .and_then(|it| Plan::combine(vec![it], &options));
         let truths: Vec<_> = drill.cells.iter().map(|cell| sender::send(cell, drill.length_ms)).collect();
         let start = Start { rate: Some(1.92e6), ..Start::default() };
         let (mut events, mut delivered) = (vec![Event::new(0.0, Body::Start(start))], BTreeSet::new());
-        lte::receive(&drill, &truths, (seed, is_reversed), &mut delivered, &mut events);
+        reception::receive(&drill, &truths, (seed, is_reversed), &mut delivered, &mut events);
         Self { drill, plan: plan.unwrap(), events, truths, delivered }
     }
 
@@ -75,10 +79,10 @@ struct Figures {
     mistakes: Vec<String>,
 }
 
-fn measure(seeds: std::ops::Range<u64>) {
+fn measure(rat: Rat, seeds: std::ops::Range<u64>) {
     let mut figures = Figures::default();
     for seed in seeds {
-        let run = DrillRun::new(seed, false);
+        let run = DrillRun::new(rat, seed, false);
         let (verdict, fault) = (run.verdict(), oracle::fault(&run.drill, &run.truths));
         let (status, quality) = (verdict.status(), run.drill.quality as usize);
         figures.faulty += u32::from(fault.is_some());
@@ -111,24 +115,39 @@ fn measure(seeds: std::ops::Range<u64>) {
 }
 
 #[test]
-fn a_short_run_of_drills_gets_right_verdicts() {
-    measure(0..200);
+fn a_short_run_of_lte_drills_gets_right_verdicts() {
+    measure(Rat::Lte, 0..200);
+}
+
+#[test]
+fn a_short_run_of_nr_drills_gets_right_verdicts() {
+    measure(Rat::Nr, 0..200);
 }
 
 /// `CELLWARN_DRILLS=FROM..TO` chooses other seeds.
-#[test]
-#[ignore = "takes minutes"]
-fn twenty_thousand_drills_get_right_verdicts() {
+fn many_seeds() -> std::ops::Range<u64> {
     let seeds = std::env::var("CELLWARN_DRILLS").unwrap_or_else(|_| "0..20000".to_owned());
     let (from, to) = seeds.split_once("..").unwrap();
-    measure(from.parse().unwrap()..to.parse().unwrap());
+    from.parse().unwrap()..to.parse().unwrap()
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn twenty_thousand_lte_drills_get_right_verdicts() {
+    measure(Rat::Lte, many_seeds());
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn twenty_thousand_nr_drills_get_right_verdicts() {
+    measure(Rat::Nr, many_seeds());
 }
 
 #[test]
 fn the_order_in_which_cells_are_heard_changes_no_verdict() {
-    for seed in 1000..1040 {
+    for (seed, rat) in (1000..1040).zip([Rat::Lte, Rat::Nr].into_iter().cycle()) {
         let [forwards, backwards] =
-            [false, true].map(|is_reversed| DrillRun::new(seed, is_reversed).verdict().status());
+            [false, true].map(|is_reversed| DrillRun::new(rat, seed, is_reversed).verdict().status());
         assert_eq!(forwards, backwards, "seed {seed}");
     }
 }

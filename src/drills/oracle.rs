@@ -28,6 +28,9 @@ fn fault_of_cell(order: &Order, cell: &ScriptCell, truth: &Truth) -> Option<&'st
             .map(|it| it.0)
     };
     let Some(whole) = whole_from(0) else { return Some("it is never whole") };
+    if cell.lacks_last_beam {
+        return Some("a beam lacks it");
+    }
     let name = |index: usize| (cell.warnings[index].message_id, cell.warnings[index].serial_number);
     if (0..cell.warnings.len()).any(|other| other != planned && name(other) == name(planned)) {
         return Some("its serial number is used again");

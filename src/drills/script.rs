@@ -8,6 +8,7 @@ use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 
 use super::channel::Quality;
+use crate::event::Rat;
 
 const TEXTS: [&str; 3] = [
     "Flooding in the north valley. Leave by the main road now.",
@@ -47,6 +48,7 @@ pub enum Mishap {
     SlowPaging,
     OneBroadcast,
     NotStopped,
+    BeamLeftOut,
 }
 
 #[derive(Clone)]
@@ -77,6 +79,8 @@ pub struct ScriptCell {
     /// Which paging groups it ever pages, by their number and the number of all.
     pub pages: fn(u32, u32) -> bool,
     pub warnings: Vec<ScriptWarning>,
+    pub beams: u8,
+    pub lacks_last_beam: bool,
 }
 
 /// What the plan asks of the warning on the cells that it names.
@@ -94,6 +98,7 @@ pub struct Order {
 }
 
 pub struct Drill {
+    pub rat: Rat,
     pub course: Course,
     pub mishap: Option<Mishap>,
     pub quality: Quality,
@@ -187,6 +192,8 @@ impl Drill {
                 load: pick(rng, &[0.0, 0.1, 0.5]),
                 pages: |_, _| true,
                 warnings: Vec::new(),
+                beams: 1,
+                lacks_last_beam: false,
             };
             let start = start + 80 * rng.random_range(0..4);
             let mishap = mishap.filter(|_| pci == faulty);
@@ -195,7 +202,22 @@ impl Drill {
         };
         let cells = (1..=count).map(cell).collect();
         let quality = pick(rng, &[Quality::Good, Quality::Good, Quality::Fair, Quality::Poor]);
-        Self { course, mishap, quality, cells, order, length_ms }
+        Self { rat: Rat::Lte, course, mishap, quality, cells, order, length_ms }
+    }
+
+    /// The same drill on NR cells with beams. One is left out only in good reception, since a beam that
+    /// is too weak to read is not judged.
+    pub fn on_nr(mut self, rng: &mut SmallRng) -> Self {
+        self.rat = Rat::Nr;
+        self.cells.iter_mut().for_each(|cell| cell.beams = pick(rng, &[1, 2, 4]));
+        if self.mishap.is_none()
+            && self.quality == Quality::Good
+            && self.cells[0].beams > 1
+            && rng.random_bool(0.25)
+        {
+            (self.mishap, self.cells[0].lacks_last_beam) = (Some(Mishap::BeamLeftOut), true);
+        }
+        self
     }
 
     pub fn summary(&self) -> String {

@@ -30,6 +30,8 @@ pub use monitor::Monitor;
 pub use open::{Choice, NumberedCarrier, Opened, open};
 pub use options::{Carriers, Options};
 pub use patrol::{Patrol, WatchedCarrier};
+#[cfg(test)]
+pub use report::CellReport;
 
 use crate::event::{Start, Summary};
 use crate::input::Control;

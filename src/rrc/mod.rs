@@ -4,6 +4,8 @@ pub mod asn;
 mod cache;
 mod error;
 mod plmn;
+#[cfg(test)]
+pub mod pycrate;
 mod time;
 mod warning;
 

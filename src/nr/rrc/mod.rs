@@ -12,6 +12,8 @@ mod paging;
 mod reselection;
 mod sib1;
 mod skipped;
+#[cfg(test)]
+mod tests;
 mod warning;
 
 pub use bcch::{Bcch, Sib, SystemInformation};

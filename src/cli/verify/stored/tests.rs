@@ -4,7 +4,7 @@ use rusqlite::Connection;
 
 use super::*;
 use crate::drills::DrillRun;
-use crate::event::{Aired, Airtime, Event, Gap, Observed, SentVersion, Start, Warning};
+use crate::event::{Aired, Airtime, Event, Gap, Observed, Rat, SentVersion, Start, Warning};
 use crate::output::history::examples::{Scratch, at, cell, event, warning};
 use crate::output::history::{HistoryEntry, PartCutter, RecordPart, Run, RunWriter, open_to_write};
 use crate::verify::plan::CapOptions;
@@ -59,7 +59,7 @@ fn answers(verdict: &Verdict) -> Vec<(Status, String, String)> {
 fn a_drill_gets_from_its_history_the_verdict_that_it_got_live() {
     let mut statuses = std::collections::BTreeSet::new();
     for seed in 0..60 {
-        let mut drill = DrillRun::new(seed, false);
+        let mut drill = DrillRun::new(if seed % 3 == 0 { Rat::Nr } else { Rat::Lte }, seed, false);
         let live = drill.verdict();
         if seed % 2 == 0 {
             drill.events.iter_mut().for_each(|event| event.time = Some(at(event.t)));

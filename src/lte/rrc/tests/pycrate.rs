@@ -1,11 +1,11 @@
 //! Compares decoding with `pycrate`, an independent implementation of the Release 18 ASN.1.
 
 use std::collections::BTreeSet;
-use std::process::Command;
 
 use serde_json::{Value, json};
 
 use crate::lte::rrc::{Bcch, Paging, SiMessage, Sib, Sib1};
+use crate::rrc::pycrate;
 
 fn describe_sib1(sib1: &Sib1) -> Value {
     let list = |messages: &[SiMessage]| -> Value {
@@ -37,12 +37,9 @@ fn describe_sib(sib: &Sib) -> Value {
             json!([paging.frames, paging.occasions, sib2.modification_frames, mbsfn.collect::<Value>()])
         }
         Sib::Sib5(earfcns) => json!(earfcns),
-        Sib::Sib10(it) => json!([it.message_id, it.serial_number, hex::encode(it.warning_type)]),
-        Sib::Sib11(it) | Sib::Sib12(it) => {
-            let (dcs, area) = (it.dcs.map(|dcs| hex::encode([dcs])), it.area.as_ref().map(hex::encode));
-            json!([it.message_id, it.serial_number, it.number, it.last, hex::encode(&it.data), dcs, area])
-        }
-        Sib::Sib16(time) => time.map_or(json!(false), |time| json!(time.as_millisecond())),
+        Sib::Sib10(primary) => pycrate::describe_primary(primary),
+        Sib::Sib11(segment) | Sib::Sib12(segment) => pycrate::describe_segment(segment),
+        Sib::Sib16(time) => pycrate::describe_time(*time),
         Sib::Other(_) => Value::Null,
     };
     json!([sib.number(), content])
@@ -50,16 +47,8 @@ fn describe_sib(sib: &Sib) -> Value {
 
 #[test]
 fn random_messages_read_as_pycrate_wrote_them() {
-    const COUNT: usize = 1200;
-    let script = include_str!("pycrate_messages.py");
-    let output = Command::new("python3").args(["-c", script, "1", &COUNT.to_string()]).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let cases: Vec<Value> =
-        serde_json::Deserializer::from_slice(&output.stdout).into_iter().map(Result::unwrap).collect();
-    assert_eq!(cases.len(), COUNT);
-
     let (mut seen, mut late_schedules) = (BTreeSet::new(), 0);
-    for case in cases {
+    for case in pycrate::cases("lte.py", 1200) {
         let block = hex::decode(case["hex"].as_str().unwrap()).unwrap();
         let decoded = if case["paging"] == true {
             let (paging, anonymous) = Paging::decode_anonymous(&block).unwrap();
