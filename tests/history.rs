@@ -173,7 +173,7 @@ fn a_broadcast_never_fails_verify_against_its_own_cap_export() {
 #[test]
 fn a_newer_or_foreign_file_is_refused_and_left_as_it_is() {
     let (folder, newer) = version_1();
-    Connection::open(&newer).unwrap().execute_batch("PRAGMA user_version = 2").unwrap();
+    Connection::open(&newer).unwrap().execute_batch("PRAGMA user_version = 1000").unwrap();
     let [foreign, text] = ["foreign.db", "notes.txt"].map(|name| folder.path().join(name));
     Connection::open(&foreign).unwrap().execute_batch("CREATE TABLE warnings (a)").unwrap();
     fs::write(&text, "notes").unwrap();
@@ -186,6 +186,18 @@ fn a_newer_or_foreign_file_is_refused_and_left_as_it_is() {
         assert!(fs::read(&path).unwrap() == before);
     }
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 3);
+}
+
+#[test]
+fn version_2_is_read_and_tells_nr_from_lte() {
+    let (_folder, store) = scratch();
+    fs::write(&store, include_bytes!("history/v2.db")).unwrap();
+    let cells = |words| -> Vec<_> {
+        let cell = |it: &Value| json!([it["message_id"], it["rat"], it["pci"]]);
+        list(&store, words).iter().map(cell).collect()
+    };
+    assert_eq!(cells("sightings --rat nr"), [json!([4380, "nr", 58])]);
+    assert_eq!(cells("sightings --rat lte"), [json!([4370, null, 42])]);
 }
 
 #[test]

@@ -96,6 +96,9 @@ fn every_kind_of_event_has_the_form_that_the_schema_gives_it() {
     let conflicting = folder.path().join("conflict");
     assert!(cellwarn().arg("synth").args([&scenario, &conflicting]).output().unwrap().status.success());
     events.extend(events_of(cellwarn().arg("replay").arg(conflicting)));
+    events.extend(events_of(
+        cellwarn().args(["replay", "--pdus", "--verbose"]).arg(capture("gnb-tdd.sigmf.xz")),
+    ));
     let mut verify = cellwarn();
     verify
         .args(["verify", "--json"])

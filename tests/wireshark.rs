@@ -77,6 +77,45 @@ fn tshark_dissects_a_recordings_capture_which_replays_to_the_same_blocks() {
 }
 
 #[test]
+fn tshark_shows_an_nr_warning_with_no_settings_and_the_capture_replays() {
+    let folder = TempDir::new().unwrap();
+    let pcap = folder.path().join("air.pcapng");
+    let events = events_of(
+        cellwarn().args(["replay", "--pdus", "--pcap"]).arg(&pcap).arg(capture("gnb-tdd.sigmf.xz")),
+    );
+    let dissected = wireshark("tshark", &folder, &["-2", "-V", "-r", "air.pcapng"]);
+    assert!(dissected.contains("This is a monthly test of the public warning system on 5G"));
+    assert!(!dissected.contains("Malformed"));
+    let blocks = |events: &[Value]| -> Vec<_> {
+        let names = ["rat", "pci", "freq_hz", "sfn", "slot", "hex"];
+        let si = named(events, "pdu").into_iter().filter(|pdu| pdu["channel"] == "bcch-dl-sch");
+        si.map(|pdu| names.map(|name| pdu[name].clone())).collect()
+    };
+    let again = replay(&pcap);
+    assert_eq!(blocks(&again), blocks(&events));
+    assert_eq!(texts(&again), texts(&events));
+}
+
+#[test]
+fn nr_is_read_from_the_logs_of_scat_and_srsran() {
+    let folder = TempDir::new().unwrap();
+    let events = replay(&capture("gnb-tdd.sigmf.xz"));
+    let blocks: Vec<_> = named(&events, "pdu").iter().filter_map(|pdu| pdu["hex"].as_str()).collect();
+    let version_3 = blocks.iter().map(|hex| scat(2, "", hex).replacen("0403", "0503", 1));
+    let mac = blocks.iter().map(|hex| {
+        let frame = format!("{}02010402ffff030000060004205501{hex}", hex::encode("mac-nr"));
+        format!("deadbeef{:04x}0000{frame}", 8 + frame.len() / 2)
+    });
+    for (options, packets) in
+        [("-u 13337,4729", Vec::from_iter(version_3)), ("-F pcap -l 149", mac.collect())]
+    {
+        let again = replay(&captured(&folder, options, &packets));
+        assert_eq!(texts(&again), texts(&events), "{options}");
+        assert_eq!(fields(&again, "warning", "rat"), ["nr"]);
+    }
+}
+
+#[test]
 fn paging_identities_are_zero_in_a_capture() {
     let folder = TempDir::new().unwrap();
     events_of(cellwarn().current_dir(&folder).args([

@@ -22,13 +22,13 @@ pub struct Args {
     #[arg(long, value_name = "TIME", value_parser = parse_seconds)]
     duration: Option<f64>,
     /// Save the samples around each new warning in this directory, as SigMF
-    #[arg(long, value_name = "DIR")]
+    #[arg(long, value_name = "DIR", help_heading = "Evidence")]
     evidence: Option<PathBuf>,
     /// How much signal from before a warning is complete to keep in memory and save
-    #[arg(long, value_name = "TIME", value_parser = parse_seconds, default_value = "5s")]
+    #[arg(long, value_name = "TIME", value_parser = parse_seconds, default_value = "5s", help_heading = "Evidence")]
     evidence_before: f64,
     /// Save no more once the directory holds this many gigabytes
-    #[arg(long, value_name = "GB", value_parser = parse_gigabytes, default_value = "20")]
+    #[arg(long, value_name = "GB", value_parser = parse_gigabytes, default_value = "20", help_heading = "Evidence")]
     evidence_limit: u64,
     #[command(flatten)]
     signal: SignalArgs,

@@ -7,6 +7,7 @@ mod doctor;
 mod exports;
 mod fleet;
 mod generate;
+mod help;
 mod history;
 pub mod input;
 mod listen;
@@ -82,7 +83,7 @@ pub fn main() -> ExitCode {
 }
 
 fn command() -> clap::Command {
-    Cli::command()
+    help::arrange(Cli::command())
 }
 
 fn run() -> Result<ExitCode> {

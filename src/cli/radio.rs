@@ -83,7 +83,7 @@ impl RadioArgs {
         let center_hz = signal
             .freq
             .or(choice.carrier_hz())
-            .context("name the channel with --earfcn, --nr-arfcn, --gscn or --freq")?;
+            .context("name the channel with --earfcn or --freq, or for NR with --nr-arfcn or --gscn")?;
         let carrier_hz = choice.carrier_hz().unwrap_or(center_hz);
         let mut radio = Radio::open(settings)?;
         let tune = |radio: &mut Radio, rate| -> Result<Options> {

@@ -158,7 +158,7 @@ mod tests {
         let read = decode_hex(&format!("{CIRCLE_HEX} 700cff 100c1e 0000"));
         let areas = vec![Area::Circle { center: [0.0, 90.0], radius_km: 2.5 }];
         assert_eq!(hex::encode(encode(&areas).unwrap()), CIRCLE_HEX.replace(' ', ""));
-        assert_eq!(read, Coordinates { areas, wait_s: Some(30), fault: None, unread: None });
+        assert_eq!(read, Coordinates { areas, wait_s: Some(30), fault: None, unread: Some(Unread::Tag(7)) });
     }
 
     #[test]

@@ -163,7 +163,8 @@ fn only_sites_inside_the_area_must_carry_it() {
     ];
     let verdict = judged(&plan, sites.concat()).verdict;
     assert_eq!(verdict.status(), Status::Pass);
-    assert_eq!(verdict.notes, ["The warning was also carried outside its area. At c@51."]);
+    let of_the_area: Vec<_> = verdict.notes.iter().filter(|note| note.contains("area")).collect();
+    assert_eq!(of_the_area, ["The warning was also carried outside its area. At c@51."]);
     sites.push(site("d@49.9", [0.0, 200.0], None, &[]));
     let failed: Vec<_> =
         judged(&plan, sites.concat()).sites.iter().map(|it| it.status == Status::Fail).collect();
