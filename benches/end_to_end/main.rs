@@ -23,10 +23,19 @@ fn steady(prb: u32, cell_keys: &str) -> String {
     )
 }
 
+/// The same for a loaded NR cell with four beams, 3 dB apart.
+fn steady_nr(scs_khz: u32, cell_keys: &str) -> String {
+    format!(
+        "[[cell]]\nrat = 'nr'\nscs_khz = {scs_khz}\nbeams = [0, 1, 2, 3]\nbeam_levels_db = [0, -3, -6, -9]\nload = 0.6\n{cell_keys}\n\
+         [[warning]]\nmessage_id = 4370\nlanguage = 'en'\ntext = '{TEXT}'\nstart_s = 0\nsegment_bytes = 84\n"
+    )
+}
+
 /// Makes a recording with a crystal 0.5 ppm off, and gives the path of its samples.
 fn synthesise(folder: &Path, keys: &str, tables: &str) -> Result<PathBuf> {
     let (scenario, recording) = (folder.join("scenario.toml"), folder.join("air.sigmf-data"));
-    let radio = "freq = '1842.5M'\nfrequency_error_hz = 921\nclock_error_ppm = 0.5";
+    let hz = if tables.contains("scs_khz = 30") { 3509.76e6 } else { 1842.5e6 };
+    let radio = format!("freq = {hz}\nfrequency_error_hz = {}\nclock_error_ppm = 0.5", 0.5e-6 * hz);
     std::fs::write(&scenario, format!("{radio}\n{keys}\n{tables}"))?;
     let done = Command::new(CELLWARN)
         .args(["synth", "--force"])
@@ -37,15 +46,15 @@ fn synthesise(folder: &Path, keys: &str, tables: &str) -> Result<PathBuf> {
     Ok(recording)
 }
 
-fn replay(recording: &Path) -> Command {
+fn replay(recording: &Path, rat: Option<&str>) -> Command {
     let mut command = Command::new(CELLWARN);
-    command.args(["replay", "--json"]).arg(recording);
+    command.args(["replay", "--json"]).arg(recording).args(rat.iter().flat_map(|rat| ["--rat", rat]));
     command
 }
 
 /// Whether the recording gives the warning. Any other warning is an error.
-fn delivers(recording: &Path) -> Result<bool> {
-    let output = replay(recording).output()?;
+fn delivers(recording: &Path, rat: Option<&str>) -> Result<bool> {
+    let output = replay(recording, rat).output()?;
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let events = serde_json::Deserializer::from_slice(&output.stdout)
         .into_iter()

@@ -5,7 +5,8 @@ use maud::html;
 use crate::sensitivity::{Curve, SNRS_DB};
 
 /// Each curve's colour and dashes.
-const STYLES: [(&str, &str); 2] = [("#0b62a4", "none"), ("#c1490b", "7 4")];
+const STYLES: [(&str, &str); 4] =
+    [("#0b62a4", "none"), ("#0b62a4", "7 4"), ("#c1490b", "none"), ("#c1490b", "7 4")];
 
 pub fn svg(curves: &[Curve]) -> String {
     let x = |step: usize| 70 + step * 540 / (SNRS_DB.count() - 1);
@@ -21,11 +22,11 @@ pub fn svg(curves: &[Curve]) -> String {
             @for (step, db) in SNRS_DB.enumerate() {
                 text x=(x(step)) y="272" text-anchor="middle" { (db) }
             }
-            text x="340" y="295" text-anchor="middle" { "SNR of a port's reference signal, dB" }
+            text x="340" y="295" text-anchor="middle" { "SNR on a subcarrier, dB" }
             text x="70" y="18" { "Recordings of 5 s that deliver their warning" }
             @for (place, (curve, (colour, dashes))) in curves.iter().zip(STYLES).enumerate() {
                 @let points: String = curve.shares.iter().enumerate().map(|(step, &share)| format!("{},{} ", x(step), y(share))).collect();
-                @let legend = 212 + 20 * place;
+                @let legend = 176 + 20 * place;
                 g fill="none" stroke=(colour) stroke-width="2.5" stroke-dasharray=(dashes) {
                     polyline points=(points) {}
                     line x1="470" x2="505" y1=(legend) y2=(legend) {}

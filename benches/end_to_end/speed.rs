@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use num_complex::Complex32;
 use wait4::Wait4;
 
-use crate::{TEXT, delivers, replay, steady, synthesise};
+use crate::{TEXT, delivers, replay, steady, steady_nr, synthesise};
 
 const RUNS: usize = 5;
 
@@ -34,36 +34,40 @@ fn city() -> String {
 }
 
 pub fn run(folder: &Path) -> Result<()> {
-    println!(
-        "| Signal | CPU s per signal s | Against the first | Floor | Peak memory |\n|---|---|---|---|---|"
-    );
+    println!("| Signal | MS/s | CPU | Multiple | Floor | Memory |\n|---|---|---|---|---|---|");
     let mut first = None;
     let fading = "fading = 'epa'";
-    for (name, rate, seconds, snr_db, tables) in [
-        ("20 MHz at 30.72 MS/s", 30.72e6, 5.0, 20, steady(100, fading)),
-        ("The same for 50 s", 30.72e6, 50.0, 20, steady(100, fading)),
-        ("20 MHz at 23.04 MS/s", 23.04e6, 5.0, 20, steady(100, fading)),
-        ("20 MHz at 20 MS/s", 20e6, 5.0, 20, steady(100, fading)),
-        ("5 MHz at 7.68 MS/s", 7.68e6, 5.0, 20, steady(25, fading)),
-        ("5 MHz at -10 dB", 7.68e6, 5.0, -10, steady(25, "")),
-        ("20 MHz at -8 dB and 23.04 MS/s", 23.04e6, 8.0, -8, steady(100, "")),
-        ("A city at 23.04 MS/s", 23.04e6, 4.0, 25, city()),
-        ("An empty channel at 30.72 MS/s", 30.72e6, 8.0, 20, "cell = []".to_owned()),
+    let (empty, lte, nr) = (|| "cell = []".to_owned(), Some("lte"), Some("nr"));
+    for (name, rate, seconds, snr_db, tables, rat) in [
+        ("LTE, 20 MHz", 30.72e6, 5.0, 20, steady(100, fading), None),
+        ("The same for 50 s", 30.72e6, 50.0, 20, steady(100, fading), None),
+        ("LTE, 20 MHz", 20e6, 5.0, 20, steady(100, fading), None),
+        ("LTE, 5 MHz", 7.68e6, 5.0, 20, steady(25, fading), None),
+        ("LTE, 20 MHz at -8 dB", 23.04e6, 8.0, -8, steady(100, ""), None),
+        ("A city", 23.04e6, 4.0, 25, city(), None),
+        ("NR, 30 kHz", 23.04e6, 5.0, 20, steady_nr(30, fading), nr),
+        ("The same for 50 s", 23.04e6, 50.0, 20, steady_nr(30, fading), nr),
+        ("Empty, with `--rat lte`", 30.72e6, 8.0, 20, empty(), lte),
+        ("Empty, with both searches", 23.04e6, 8.0, 20, empty(), None),
     ] {
         let keys = format!("rate = {rate}\nduration_s = {seconds}\nsnr_db = {snr_db}");
         let recording = synthesise(folder, &keys, &tables)?;
-        ensure!(delivers(&recording)? == tables.contains("warning"), "{name}: the warning did not arrive");
+        ensure!(
+            delivers(&recording, rat)? == tables.contains("warning"),
+            "{name}: the warning did not arrive"
+        );
         let mut runs = Vec::new();
         for _ in 0..RUNS {
             let used =
-                replay(&recording).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?.wait4()?.rusage;
+                replay(&recording, rat).stdout(Stdio::null()).stderr(Stdio::null()).spawn()?.wait4()?.rusage;
             runs.push((used.utime + used.stime, used.maxrss, floor_s(&recording, rate, seconds)?));
         }
         runs.sort_by_key(|run| run.0);
         let (cpu, memory, floor) = runs[RUNS / 2];
         let load = cpu.as_secs_f64() / seconds;
         println!(
-            "| {name} | {load:.3} | {:.1} | {:.3} | {} MB |",
+            "| {name} | {} | {load:.3} | {:.1} | {:.3} | {} MB |",
+            rate / 1e6,
             load / *first.get_or_insert(load),
             floor / seconds,
             memory / 1_000_000
