@@ -10,6 +10,8 @@ pub mod polar;
 pub mod turbo;
 pub mod viterbi;
 
+use crate::signal::vector::{sum_of, with_vectors};
+
 /// How well soft bits agree with a codeword.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Agreement {
@@ -51,6 +53,20 @@ impl std::ops::Add for Agreement {
     }
 }
 
+/// The expected sign of a bit with this log-likelihood ratio: nearly tanh of its half.
+#[inline(always)]
+pub fn certainty(soft: f32) -> f32 {
+    soft / (4.0 + soft * soft).sqrt()
+}
+
+/// The sum of the certainties squared. The soft bits carry from 0.72 to 1.15 times as many bits.
+pub fn information(soft: &[f32]) -> f32 {
+    with_vectors(
+        #[inline(always)]
+        || sum_of(soft, |soft| soft * soft / (4.0 + soft * soft)),
+    )
+}
+
 /// How well soft bits agree with hard ones.
 pub fn agreement(soft: &[f32], bits: impl IntoIterator<Item = u8>) -> Agreement {
     let mut agreement = Agreement::default();
@@ -67,7 +83,7 @@ pub fn correlation(soft: &[f32], bits: &[u8]) -> f32 {
 #[inline(always)]
 fn sum_with_signs(soft: &[f32], bits: &[u8], term: impl Fn(f32) -> f32) -> f32 {
     let ((whole, rest), mut lanes) = (soft.as_chunks::<16>(), [0.0; 16]);
-    crate::signal::vector::with_vectors(
+    with_vectors(
         #[inline(always)]
         || {
             for (soft, bits) in whole.iter().zip(bits.as_chunks::<16>().0) {
@@ -87,7 +103,7 @@ pub fn with_sign(soft: f32, bit: u8) -> f32 {
 
 /// Removes a scrambling sequence from soft bits.
 pub fn descramble(soft: &mut [f32], sequence: &[u8]) {
-    crate::signal::vector::with_vectors(
+    with_vectors(
         #[inline(always)]
         || {
             for (value, &bit) in soft.iter_mut().zip(sequence) {

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::known::{CERTAIN, CONSISTENT, Known, LIKELY};
+use super::known::{CERTAIN, CONSISTENT, Known};
 use super::layout::Window;
 use crate::coding::turbo::{self, Code, Decoder};
 use crate::coding::{Agreement, correlation};
@@ -135,7 +135,7 @@ impl Blocks {
                         .is_some_and(|window| window.doubt < CERTAIN && window.is_of_same_block(*present))
             }));
             let [is_likely, is_window_likely] = [likeness, of_window]
-                .map(|likeness| likeness.is_some_and(|likeness| likeness.doubt < LIKELY));
+                .map(|likeness| likeness.is_some_and(|likeness| likeness.is_likely));
             let block = recognised.map(|likeness| self.known.block(likeness));
             let block =
                 block.or_else(|| (!is_likely).then(|| self.attempt.decode(code, &self.present, None))?);

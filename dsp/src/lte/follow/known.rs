@@ -3,7 +3,8 @@
 use std::collections::VecDeque;
 
 use crate::coding::turbo::{self, Code, likeness};
-use crate::coding::{Agreement, correlation};
+use crate::coding::{Agreement, certainty, correlation, information};
+use crate::signal::vector::sum_of;
 
 /// Enough for each of 64 segments and the other SI messages.
 const MOST_KNOWN: usize = 96;
@@ -14,7 +15,12 @@ pub const CERTAIN: f32 = -12.0;
 /// window only one block.
 pub const CONSISTENT: f32 = -5.0;
 /// This is no ground for a report, but a reason to spend no time on decoding.
-pub const LIKELY: f32 = -2.0;
+const LIKELY: f32 = -2.0;
+/// A new block that resembles a known one looks like a weak copy of it, and does so each time it is sent.
+/// So nothing is left undecoded that has this much information for each bit, which is enough to decode it,
+/// or that fits the known block by less than this share of what its soft bits promise.
+const DECODABLE: f32 = 1.4;
+const LEAST_FIT: f32 = 0.65;
 
 struct Entry {
     block: Vec<u8>,
@@ -29,6 +35,8 @@ pub struct Likeness {
     pub z: f32,
     /// The logarithm of the odds that they are of another block.
     pub doubt: f32,
+    /// Whether decoding them can be spared.
+    pub is_likely: bool,
 }
 
 impl Likeness {
@@ -91,7 +99,11 @@ impl Known {
         if doubt < LIKELY {
             doubt = doubt.max(code.change_odds(soft, codeword, scale, &mut self.odds));
         }
-        (all.z().is_finite() && doubt.is_finite()).then_some(Likeness { place, z: all.z(), doubt })
+        let is_likely = doubt < CERTAIN
+            || doubt < LIKELY
+                && information(soft) < DECODABLE * code.k() as f32
+                && sum > LEAST_FIT * sum_of(soft, |soft| soft * certainty(soft));
+        (all.z().is_finite() && doubt.is_finite()).then_some(Likeness { place, z: all.z(), doubt, is_likely })
     }
 }
 
@@ -127,6 +139,25 @@ mod tests {
             let recognised = doubts(bytes, 0, snr_db).filter(|&doubt| doubt < CERTAIN).count();
             assert!(recognised > 1700, "{bytes}: {recognised}");
         }
+    }
+
+    #[test]
+    fn a_new_block_that_begins_alike_is_decoded_whenever_it_can_be() {
+        let (mut rng, code) = (StdRng::seed_from_u64(2), Code::new(41).unwrap());
+        let mut resembling = 0;
+        for _ in 0..2000 {
+            let mut block: Vec<u8> = (0..41).map(|_| rng.random()).collect();
+            let (mut known, mut codeword, mut soft) = (Known::default(), Vec::new(), Vec::new());
+            known.remember(&code, &block);
+            block[12..].iter_mut().for_each(|byte| *byte = rng.random());
+            code.encode(&block, &mut codeword);
+            let sent = code.positions(0).take(528).map(|at| codeword[at]);
+            code.collect(&noisy(sent, 20.0, &mut rng), 0, &mut soft);
+            let likeness = known.compare(&code, &soft).unwrap();
+            resembling += u32::from(likeness.doubt < LIKELY);
+            assert!(!likeness.is_likely);
+        }
+        assert!(resembling > 5, "{resembling}");
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! Decodes blocks, and combines those that fail with earlier transmissions of the same bits: from other
 //! beams, repetitions and windows. Nothing says which are the same, so the soft bits are asked.
 
-use crate::coding::{ldpc, with_sign};
+use crate::coding::{certainty, information, ldpc, with_sign};
 use crate::nr::report::Purpose;
 use crate::signal::vector::{add_scaled, sum_of, with_vectors};
 
@@ -27,12 +27,6 @@ pub struct Combiner {
     latest: Vec<f32>,
     /// The most recent last.
     kept: Vec<Kept>,
-}
-
-/// The expected sign of a bit with this log-likelihood ratio: nearly tanh of its half.
-#[inline(always)]
-fn certainty(soft: f32) -> f32 {
-    soft / (4.0 + soft * soft).sqrt()
 }
 
 impl Combiner {
@@ -90,13 +84,8 @@ impl Combiner {
 }
 
 fn attempt(decoder: &mut ldpc::Decoder, code: ldpc::Code, soft: &[f32]) -> Option<Vec<u8>> {
-    // A soft bit carries from 0.72 to 1.15 times its certainty squared, in bits, and a block needs a tenth
-    // more than its length.
-    let information = with_vectors(
-        #[inline(always)]
-        || sum_of(soft, |soft| soft * soft / (4.0 + soft * soft)),
-    );
-    (information >= 0.95 * code.bits as f32).then(|| decoder.decode(code, soft))?.map(<[u8]>::to_vec)
+    // A block needs a tenth more information than its length.
+    (information(soft) >= 0.95 * code.bits as f32).then(|| decoder.decode(code, soft))?.map(<[u8]>::to_vec)
 }
 
 /// The log-likelihood ratio that two sets of soft bits are of one codeword and not of unrelated ones,
