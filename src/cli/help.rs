@@ -2,20 +2,20 @@
 
 use clap::Command;
 
-struct Page {
+struct HelpPage {
     command: &'static str,
     /// In the order in which they are shown.
     common: &'static [&'static str],
     examples: &'static [&'static str],
 }
 
-const PAGES: [Page; 7] = [
-    Page {
+const PAGES: [HelpPage; 7] = [
+    HelpPage {
         command: "replay",
         common: &["plain", "json", "rate", "freq", "format", "all_carriers"],
         examples: &["site.sigmf-meta", "hackrf.cs8 --rate 20M --freq 806M --plain", "phone.pcap --json"],
     },
-    Page {
+    HelpPage {
         command: "listen",
         common: &["device", "earfcn", "gscn", "band", "freq", "duration", "plain", "json"],
         examples: &[
@@ -24,7 +24,7 @@ const PAGES: [Page; 7] = [
             "--device driver=lime --band 3,20,n78 --mqtt mqtt://localhost",
         ],
     },
-    Page {
+    HelpPage {
         command: "verify",
         common: &["expect", "html", "device", "earfcn", "gscn", "band", "duration", "history"],
         examples: &[
@@ -33,22 +33,22 @@ const PAGES: [Page; 7] = [
             "--history fleet.db --expect alert.xml",
         ],
     },
-    Page {
+    HelpPage {
         command: "scan",
         common: &["device", "band", "earfcn", "json"],
         examples: &["--device driver=uhd --band 3,20,n78", "--device driver=uhd --earfcn 6200-6400 --json"],
     },
-    Page {
+    HelpPage {
         command: "record",
         common: &["device", "earfcn", "gscn", "freq", "duration"],
         examples: &["site --device driver=uhd --earfcn 6300 --duration 10s"],
     },
-    Page {
+    HelpPage {
         command: "doctor",
         common: &["device", "band", "earfcn"],
         examples: &["--device driver=uhd", "--device driver=lime --earfcn 6300"],
     },
-    Page {
+    HelpPage {
         command: "history",
         common: &["store", "since", "until", "output"],
         examples: &["--since 7d", "findings --plmn 00101", "--store fleet.db --output warnings.csv"],
@@ -59,7 +59,7 @@ pub fn arrange(root: Command) -> Command {
     PAGES.iter().fold(root, |root, page| root.mut_subcommand(page.command, |command| page.apply(command)))
 }
 
-impl Page {
+impl HelpPage {
     fn apply(&self, command: Command) -> Command {
         let lines = self.examples.iter().map(|example| format!("\n  cellwarn {} {example}", self.command));
         let before = command.get_after_help().map(|text| format!("{text}\n\n")).unwrap_or_default();

@@ -39,7 +39,7 @@ pub struct Args {
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
-    expected: Box<ExpectDirArgs>,
+    expected: ExpectDirArgs,
 }
 
 fn parse_gigabytes(text: &str) -> Result<u64> {

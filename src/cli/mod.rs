@@ -51,11 +51,11 @@ enum Command {
     /// Decode a recording or a packet capture
     Replay(replay::Args),
     /// Decode a radio live
-    Listen(listen::Args),
+    Listen(Box<listen::Args>),
     /// Decode RRC messages given as hex
     Decode(decode::Args),
     /// Judge a broadcast against what should have gone out
-    Verify(verify::Args),
+    Verify(Box<verify::Args>),
     /// List the cells in a band
     Scan(scan::Args),
     /// List radios and what each can monitor
@@ -95,9 +95,9 @@ fn run() -> Result<ExitCode> {
     config::protect(&matches)?;
     match Cli::from_arg_matches(&matches)?.command {
         Command::Replay(args) => replay::run(args),
-        Command::Listen(args) => listen::run(args),
+        Command::Listen(args) => listen::run(*args),
         Command::Decode(args) => decode::run(args),
-        Command::Verify(args) => verify::run(args),
+        Command::Verify(args) => verify::run(*args),
         Command::Scan(args) => scan::run(args),
         Command::Devices(args) => devices::run(args),
         Command::Doctor(args) => doctor::run(args),

@@ -6,7 +6,7 @@ use cellwarn_dsp::Bandwidth;
 use super::complain;
 use super::input::SignalArgs;
 use super::radio::{PROBE_S, RadioArgs, find_width};
-use super::scan::{self, Channels, ScanRow, Sweep};
+use super::scan::{self, BandSweep, Channels, ScanRow};
 use super::tuning;
 use crate::event::Rat;
 use crate::input::Control;
@@ -55,7 +55,7 @@ impl WatchArgs {
         rate: Option<f64>,
         control: &Control,
     ) -> Result<(Radio, Vec<WatchedCarrier>)> {
-        let mut sweep = Sweep::new(&radio, rate, scan::DWELL_S, control)?;
+        let mut sweep = BandSweep::new(&radio, rate, scan::DWELL_S, control)?;
         let radio = sweep.run(radio, &self.band, |_| false)?;
         ensure!(!control.is_stopped(), "the scan was stopped");
         let best = best_of_each_network(&sweep.cells);

@@ -16,7 +16,7 @@ use rand::rngs::SmallRng;
 
 use crate::event::{Body, Event, Rat, Start};
 use crate::verify::plan::CapOptions;
-use crate::verify::{Circumstances, Plan, Record, Status, judge};
+use crate::verify::{CheckStatus, Circumstances, Plan, Record, judge};
 use channel::Quality;
 use script::Drill;
 use sender::Truth;
@@ -87,11 +87,11 @@ fn measure(rat: Rat, seeds: std::ops::Range<u64>) {
         let (status, quality) = (verdict.status(), run.drill.quality as usize);
         figures.faulty += u32::from(fault.is_some());
         figures.drills[quality] += 1;
-        figures.inconclusive[quality] += u32::from(status == Status::Inconclusive);
+        figures.inconclusive[quality] += u32::from(status == CheckStatus::Inconclusive);
         let [is_withheld, is_invented] = run.text_faults();
         let mistakes = [
-            (status == Status::Pass && fault.is_some(), "false pass"),
-            (status == Status::Fail && fault.is_none(), "false failure"),
+            (status == CheckStatus::Pass && fault.is_some(), "false pass"),
+            (status == CheckStatus::Fail && fault.is_none(), "false failure"),
             (is_withheld, "text withheld"),
             (is_invented, "text invented"),
         ];
@@ -103,7 +103,7 @@ fn measure(rat: Rat, seeds: std::ops::Range<u64>) {
         figures
             .mistakes
             .extend(mistakes.iter().filter(|it| it.0).map(|(_, what)| format!("{what}: {}", about())));
-        if status == Status::Inconclusive && run.drill.quality == Quality::Good {
+        if status == CheckStatus::Inconclusive && run.drill.quality == Quality::Good {
             println!("inconclusive: {}", about());
         }
     }

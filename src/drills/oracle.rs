@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::script::{Drill, Order, ScriptCell};
+use super::script::{Drill, PlanOrder, ScriptCell};
 use super::sender::Truth;
 
 /// What is wrong on the cells that the plan names, if anything is.
@@ -11,7 +11,7 @@ pub fn fault(drill: &Drill, truths: &[Truth]) -> Option<&'static str> {
     named.find_map(|(cell, truth)| fault_of_cell(&drill.order, cell, truth))
 }
 
-fn fault_of_cell(order: &Order, cell: &ScriptCell, truth: &Truth) -> Option<&'static str> {
+fn fault_of_cell(order: &PlanOrder, cell: &ScriptCell, truth: &Truth) -> Option<&'static str> {
     let times = |warning: usize| {
         let all = (0u32..).zip(&truth.milliseconds);
         all.filter_map(move |(ms, now)| {

@@ -84,7 +84,7 @@ pub struct ScriptCell {
 }
 
 /// What the plan asks of the warning on the cells that it names.
-pub struct Order {
+pub struct PlanOrder {
     pub message_id: u16,
     pub text: String,
     pub pcis: Vec<u16>,
@@ -103,7 +103,7 @@ pub struct Drill {
     pub mishap: Option<Mishap>,
     pub quality: Quality,
     pub cells: Vec<ScriptCell>,
-    pub order: Order,
+    pub order: PlanOrder,
     pub length_ms: u32,
 }
 
@@ -157,7 +157,7 @@ impl Drill {
         let deadline = 1200 + 3 * turn;
         let needs = |needed: Mishap, rng: &mut SmallRng| mishap == Some(needed) || rng.random_bool(0.4);
         let count = rng.random_range(1..=3u16).min(rng.random_range(1..=3));
-        let order = Order {
+        let order = PlanOrder {
             message_id: if course == Etws { 4352 } else { 4371 },
             pcis: (1..=count).filter(|&pci| pci == 1 || rng.random_bool(0.7)).collect(),
             submitted: start - 300,
@@ -225,7 +225,7 @@ impl Drill {
     }
 
     pub fn plan_text(&self) -> String {
-        let Order { message_id, text, pcis, submitted, deadline, alert_within, broadcasts, withdrawn } =
+        let PlanOrder { message_id, text, pcis, submitted, deadline, alert_within, broadcasts, withdrawn } =
             &self.order;
         let seconds = |ms: &u32| f64::from(*ms) / 1e3;
         let keys = [
@@ -266,7 +266,7 @@ impl ScriptCell {
     fn script(
         &mut self,
         (course, mishap): (Course, Option<Mishap>),
-        order: &Order,
+        order: &PlanOrder,
         timing: DrillTiming,
         [begins, start, end]: [u32; 3],
         rng: &mut SmallRng,

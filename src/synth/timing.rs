@@ -16,7 +16,7 @@ pub struct BurstKeys {
 }
 
 #[derive(Clone, Copy)]
-struct Repetition {
+struct Bursts {
     period_s: f64,
     burst_s: f64,
     listed_in_pauses: bool,
@@ -28,7 +28,7 @@ pub struct WarningTiming {
     pub span: Interval,
     /// From the start of each burst to the start of its paging.
     pub paging_delay_s: f64,
-    repetition: Option<Repetition>,
+    repetition: Option<Bursts>,
 }
 
 impl WarningTiming {
@@ -44,7 +44,7 @@ impl WarningTiming {
                     let last_end_s = span.start_s + f64::from(broadcasts - 1) * period_s + burst_s;
                     span.end_s = Some(span.end_s.map_or(last_end_s, |end_s| end_s.min(last_end_s)));
                 }
-                Some(Repetition { period_s, burst_s, listed_in_pauses: keys.listed_in_pauses })
+                Some(Bursts { period_s, burst_s, listed_in_pauses: keys.listed_in_pauses })
             }
             (None, None) if keys.broadcasts.is_none() && !keys.listed_in_pauses => None,
             _ => bail!("bursts need both `repetition_period_s` and `burst_s`"),
@@ -59,7 +59,7 @@ impl WarningTiming {
 
     /// The burst of this number, from 0. A warning that is not repeated is one burst.
     pub fn burst(self, number: u32) -> Option<Interval> {
-        let Some(Repetition { period_s, burst_s, .. }) = self.repetition else {
+        let Some(Bursts { period_s, burst_s, .. }) = self.repetition else {
             return (number == 0).then_some(self.span);
         };
         let start_s = self.span.start_s + f64::from(number) * period_s;

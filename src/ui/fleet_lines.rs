@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::model::alerts::Alert;
 use super::model::coverage::{SiteCounts, SiteResult, SiteSightings, SiteStatus};
-use super::model::fleet::{BrokerLink, Fleet, News};
+use super::model::fleet::{BrokerLink, Fleet, FleetNews};
 use super::model::probe::Hearing;
 use super::operators;
 use crate::event::plain::{cell_name, level_name, warning_content};
@@ -90,14 +90,15 @@ impl FleetLines {
         }
     }
 
-    pub fn news(&mut self, news: &News, now: Timestamp) -> Result<()> {
+    pub fn news(&mut self, news: &FleetNews, now: Timestamp) -> Result<()> {
         match news {
-            News::Event { .. } if self.json => self.out.json(news),
+            FleetNews::Event { .. } if self.json => self.out.json(news),
             _ if self.json => self.out.json(&Timed { what: news, time: now }),
             _ => {
-                let own = if let News::Event { numbered, .. } = news { numbered.event.time } else { None };
+                let own =
+                    if let FleetNews::Event { numbered, .. } = news { numbered.event.time } else { None };
                 let (probe, label, _, mut text) = news.describe();
-                if let News::Event { numbered, .. } = news
+                if let FleetNews::Event { numbered, .. } = news
                     && let Some(cell) = &numbered.event.cell
                 {
                     text = format!("{}: {text}", cell_name(cell));

@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use super::area;
 use super::diff::{Diff, similarity};
-use super::plan::{AreaRule, Content, TextRule, Wording};
-use super::verdict::{Check, Status};
+use super::plan::{AreaRule, PlannedContent, TextRule, Wording};
+use super::verdict::{Check, CheckStatus};
 use super::wording::Found;
 use crate::event::plain::area_name;
 use crate::event::{Area, Kind, Level, Warning};
@@ -20,7 +20,7 @@ const ALIKE: f64 = 0.5;
 /// sender's name and a stock phrase, and less than the 90 characters to which networks cut.
 const TELLING_CHARS: usize = 60;
 
-impl Content {
+impl PlannedContent {
     /// The kinds of warning that could carry this (TS 23.041 9.4.1.2.2).
     pub fn kinds(&self) -> Vec<Kind> {
         let is_cmas = |id: &u16| (4370..=4400).contains(id);
@@ -47,17 +47,17 @@ impl Content {
     }
 
     /// How well `warning` fits, at its worst point.
-    pub fn fit(&self, warning: &Warning) -> Status {
+    pub fn fit(&self, warning: &Warning) -> CheckStatus {
         let key = &warning.key;
         if !self.allows((key.kind, key.message_id, key.serial_number)) {
-            return Status::Fail;
+            return CheckStatus::Fail;
         }
         let text = self.text_status(warning);
         self.other_checks(warning)
             .iter()
             .map(|check| check.status)
             .chain(text)
-            .fold(Status::Pass, Status::max)
+            .fold(CheckStatus::Pass, CheckStatus::max)
     }
 
     /// From 0 to 1, how near the warning's text is to a planned one.
@@ -132,12 +132,14 @@ impl Content {
             [] if self.unusual_identifier(warning).is_some() => None,
             [] => Some(Check::new(
                 "identifier",
-                Status::Skipped,
+                CheckStatus::Skipped,
                 format!("on air {}; the plan names none", key.message_id),
             )),
-            ids if ids.contains(&key.message_id) => {
-                Some(Check::new("identifier", Status::Pass, format!("{}, {}", key.message_id, warning.name)))
-            }
+            ids if ids.contains(&key.message_id) => Some(Check::new(
+                "identifier",
+                CheckStatus::Pass,
+                format!("{}, {}", key.message_id, warning.name),
+            )),
             ids => Some(equal("identifier", join(ids, " or "), Some(key.message_id.to_string()))),
         };
         let kinds = self.kinds();
@@ -162,7 +164,7 @@ impl Content {
             self.area_check(warning),
             (self.is_real && warning.level == Level::Test).then(|| {
                 let detail = "an actual alert went out under a test identifier, which most handsets ignore";
-                Check::new("status", Status::Fail, detail)
+                Check::new("status", CheckStatus::Fail, detail)
             }),
         ];
         checks.into_iter().flatten().collect()
@@ -174,7 +176,7 @@ impl Content {
             let detail = format!(
                 "on air {id}, which the country is not known to use; if it is right, give --message-id {id}"
             );
-            Check::new("identifier", Status::Inconclusive, detail)
+            Check::new("identifier", CheckStatus::Inconclusive, detail)
         })
     }
 
@@ -184,7 +186,7 @@ impl Content {
         let [wanted, given] =
             [Some(planned), on_air.as_ref()].map(|code| code.map(|code| macrolanguage(code)));
         if wanted == given {
-            return Some(Check::new("language", Status::Pass, planned));
+            return Some(Check::new("language", CheckStatus::Pass, planned));
         }
         // A code of three letters may name the same language as one of two.
         let comparable = wanted.map(str::len) == given.map(str::len);
@@ -199,7 +201,7 @@ impl Content {
                     "planned {planned}; the coding scheme names {}",
                     on_air.as_deref().unwrap_or("none")
                 );
-                Check::new("language", Status::Skipped, detail)
+                Check::new("language", CheckStatus::Skipped, detail)
             }
         })
     }
@@ -211,14 +213,14 @@ impl Content {
         }
         let (status, detail) = match self.cap.as_ref().map_or(AreaRule::Required, |cap| cap.coordinates) {
             AreaRule::Optional if warning.areas.is_empty() => {
-                (Status::Skipped, "no coordinates were sent, and the country's rule asks for none")
+                (CheckStatus::Skipped, "no coordinates were sent, and the country's rule asks for none")
             }
             AreaRule::Unknown if warning.areas.is_empty() => (
-                Status::Inconclusive,
+                CheckStatus::Inconclusive,
                 "no coordinates were sent, so every handset on the cell alerts; if the network only chooses cells by the area, give --skip area",
             ),
             _ if self.cap.is_some() && !area::fits_a_broadcast(planned) => (
-                Status::Inconclusive,
+                CheckStatus::Inconclusive,
                 "the area has more points than a broadcast holds; give the shapes that were to be sent in a TOML plan, and --skip area",
             ),
             _ => return Some(compare_areas(planned, &warning.areas)),
@@ -241,17 +243,17 @@ impl Content {
         self.cap.as_ref()?.advice
     }
 
-    fn text_status(&self, warning: &Warning) -> Option<Status> {
+    fn text_status(&self, warning: &Warning) -> Option<CheckStatus> {
         self.texts.first()?;
         Some(match self.found(warning) {
-            None => Status::Fail,
-            Some(_) if self.is_another(warning) => Status::Fail,
-            Some((Found::Whole | Found::Framed, _)) => Status::Pass,
-            Some((Found::Within, _)) if self.text_rule == TextRule::Embedded => Status::Pass,
-            Some((Found::Within, _)) => Status::Inconclusive,
-            Some((Found::Cut(length), _)) if self.is_banned && length >= TELLING_CHARS => Status::Pass,
-            Some(_) if self.advice().is_some() => Status::Inconclusive,
-            Some(_) => Status::Fail,
+            None => CheckStatus::Fail,
+            Some(_) if self.is_another(warning) => CheckStatus::Fail,
+            Some((Found::Whole | Found::Framed, _)) => CheckStatus::Pass,
+            Some((Found::Within, _)) if self.text_rule == TextRule::Embedded => CheckStatus::Pass,
+            Some((Found::Within, _)) => CheckStatus::Inconclusive,
+            Some((Found::Cut(length), _)) if self.is_banned && length >= TELLING_CHARS => CheckStatus::Pass,
+            Some(_) if self.advice().is_some() => CheckStatus::Inconclusive,
+            Some(_) => CheckStatus::Fail,
         })
     }
 
@@ -287,7 +289,7 @@ impl Content {
             }
             None => format!("differs from {source}"),
         };
-        if status == Status::Inconclusive {
+        if status == CheckStatus::Inconclusive {
             let is_within = matches!(found, Some((Found::Within, _)));
             let advice = if is_within {
                 Some("read it, and accept it with --allow-added-text")
@@ -303,9 +305,9 @@ impl Content {
 
 fn equal<T: PartialEq + Display>(name: &str, planned: T, on_air: Option<T>) -> Check {
     match on_air {
-        Some(on_air) if on_air == planned => Check::new(name, Status::Pass, planned.to_string()),
-        Some(on_air) => Check::new(name, Status::Fail, format!("planned {planned}, on air {on_air}")),
-        None => Check::new(name, Status::Fail, format!("planned {planned}, on air none")),
+        Some(on_air) if on_air == planned => Check::new(name, CheckStatus::Pass, planned.to_string()),
+        Some(on_air) => Check::new(name, CheckStatus::Fail, format!("planned {planned}, on air {on_air}")),
+        None => Check::new(name, CheckStatus::Fail, format!("planned {planned}, on air none")),
     }
 }
 
@@ -313,19 +315,19 @@ fn compare_areas(planned: &[Area], on_air: &[Area]) -> Check {
     let [missing, extra] = area::unmatched(planned, on_air);
     let names = |areas: &[&Area]| join(areas.iter().copied().map(area_name), "; ");
     let (status, detail) = match (missing.as_slice(), extra.as_slice()) {
-        ([], []) if planned.is_empty() => (Status::Pass, "none, as planned".to_owned()),
-        ([], []) => (Status::Pass, join(on_air.iter().map(area_name), "; ")),
+        ([], []) if planned.is_empty() => (CheckStatus::Pass, "none, as planned".to_owned()),
+        ([], []) => (CheckStatus::Pass, join(on_air.iter().map(area_name), "; ")),
         _ if on_air.is_empty() => (
-            Status::Fail,
+            CheckStatus::Fail,
             format!("no area was sent, so every handset on the cell alerts; planned {}", names(&missing)),
         ),
-        (_, []) => (Status::Fail, format!("planned but not sent: {}", names(&missing))),
-        ([], _) => (Status::Fail, format!("sent but not planned: {}", names(&extra))),
+        (_, []) => (CheckStatus::Fail, format!("planned but not sent: {}", names(&missing))),
+        ([], _) => (CheckStatus::Fail, format!("sent but not planned: {}", names(&extra))),
         _ => {
             let corner = area::lost_corner(&missing, &extra)
                 .map(|[lat, lon]| format!("; nothing was sent at the corner {lat}, {lon}"));
             let (planned, on_air) = (names(&missing), names(&extra));
-            (Status::Fail, format!("planned {planned}, on air {on_air}{}", corner.unwrap_or_default()))
+            (CheckStatus::Fail, format!("planned {planned}, on air {on_air}{}", corner.unwrap_or_default()))
         }
     };
     Check::new("area", status, detail)

@@ -21,6 +21,6 @@ pub use judge::{Circumstances, judge, period};
 pub use plan::Plan;
 pub use record::Record;
 pub use sites::{FleetJudge, FleetVerdict, SiteRecord};
-pub use verdict::Status;
+pub use verdict::CheckStatus;
 #[cfg(test)]
 pub use verdict::Verdict;

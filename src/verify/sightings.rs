@@ -2,7 +2,7 @@
 
 use super::plan::Plan;
 use super::record::Record;
-use super::verdict::{Check, Requirement, Status, Verdict};
+use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 
 /// Turns the checks that rest on what was not recorded into doubts that say so.
 pub fn admit_what_is_not_recorded(verdict: &mut Verdict, plan: &Plan, record: &Record) {
@@ -13,12 +13,12 @@ pub fn admit_what_is_not_recorded(verdict: &mut Verdict, plan: &Plan, record: &R
         for check in &mut requirement.checks {
             let is_timed = matches!(check.name.as_str(), "submission" | "deadline" | "end" | "absent");
             match (check.name.as_str(), check.status) {
-                ("handsets", Status::Skipped | Status::Inconclusive) => {
+                ("handsets", CheckStatus::Skipped | CheckStatus::Inconclusive) => {
                     check.detail = "paging and handset results were not recorded".to_owned();
                 }
                 ("broadcasts", _) => doubt(check, "its pauses were"),
-                ("absent", Status::Fail) if may_fit_a_pause => doubt(check, "its pauses were"),
-                ("deadline" | "onset" | "repetitions", Status::Fail) if has_holes => {
+                ("absent", CheckStatus::Fail) if may_fit_a_pause => doubt(check, "its pauses were"),
+                ("deadline" | "onset" | "repetitions", CheckStatus::Fail) if has_holes => {
                     doubt(check, "what was scheduled while reception failed was");
                 }
                 _ if is_timed && plan.has_offsets() => doubt(check, "the time of the first sample was"),
@@ -30,8 +30,8 @@ pub fn admit_what_is_not_recorded(verdict: &mut Verdict, plan: &Plan, record: &R
 }
 
 fn doubt(check: &mut Check, what: &str) {
-    if matches!(check.status, Status::Pass | Status::Fail) {
-        check.status = Status::Inconclusive;
+    if matches!(check.status, CheckStatus::Pass | CheckStatus::Fail) {
+        check.status = CheckStatus::Inconclusive;
         check.detail = format!("{}, but {what} not recorded", check.detail);
     }
 }

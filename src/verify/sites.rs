@@ -6,10 +6,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::judge::{Circumstances, conflicts_between, judge};
-use super::plan::{Content, Place, Plan};
+use super::plan::{Place, Plan, PlannedContent};
 use super::record::{CellLog, Record};
 use super::sightings::admit_what_is_not_recorded;
-use super::verdict::{Check, Requirement, Status, Verdict};
+use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::Handsets;
 use crate::text::{count, join};
@@ -40,7 +40,7 @@ pub struct SiteVerdict {
     /// Whether the site is in the area of some expected warning, if both are known.
     pub inside: Option<bool>,
     /// `skipped` if the plan asks nothing of it.
-    pub status: Status,
+    pub status: CheckStatus,
     /// When it first had an expected warning whole.
     pub first_seen: Option<f64>,
     /// The longest time to alert, under the published rules.
@@ -156,7 +156,7 @@ impl<'a> FleetJudge<'a> {
             |&index: &usize| cells.iter().any(|cell| record.warnings[index].cells.contains_key(cell));
         if plan.exclusive
             && let Some(others) = requirements.get_mut(applies.len())
-            && others.status == Status::Fail
+            && others.status == CheckStatus::Fail
             && !others.warnings.iter().any(is_carried)
         {
             // The unplanned warning is another network's.
@@ -173,7 +173,7 @@ impl<'a> FleetJudge<'a> {
         let (record, mut wholes, mut delays) = (&site.record, Vec::new(), Vec::new());
         for (entry, requirement) in self.plan.expected.iter().zip(requirements) {
             let warnings = requirement.warnings.iter().map(|&index| &record.warnings[index]);
-            for seen in warnings.filter(|seen| entry.content.fit(&seen.warning) != Status::Fail) {
+            for seen in warnings.filter(|seen| entry.content.fit(&seen.warning) != CheckStatus::Fail) {
                 for (&cell, carriage) in seen.cells.iter().filter(|(cell, _)| cells.contains(cell)) {
                     wholes.push(carriage.complete);
                     delays.extend(
@@ -188,7 +188,7 @@ impl<'a> FleetJudge<'a> {
             plmn: None,
             position: site.position,
             inside: insides.collect::<Option<Vec<_>>>().and_then(|all| all.into_iter().max()),
-            status: Status::Skipped,
+            status: CheckStatus::Skipped,
             first_seen: wholes.into_iter().reduce(f64::min),
             worst_alert_s: delays.into_iter().reduce(f64::max),
             reason: None,
@@ -204,14 +204,14 @@ impl<'a> FleetJudge<'a> {
             }
             requirement
                 .warnings
-                .retain(|&it| entry.content.fit(&site.record.warnings[it].warning) != Status::Fail);
+                .retain(|&it| entry.content.fit(&site.record.warnings[it].warning) != CheckStatus::Fail);
             let detail = if requirement.warnings.is_empty() {
                 "the site is outside the area, and need not carry it"
             } else {
                 self.note("The warning was also carried outside its area.", &site.name);
                 "the site is outside the area, and carries it all the same"
             };
-            requirement.checks = vec![Check::new("area", Status::Skipped, detail)];
+            requirement.checks = vec![Check::new("area", CheckStatus::Skipped, detail)];
         }
     }
 
@@ -254,7 +254,7 @@ impl<'a> FleetJudge<'a> {
         }
         let within = check.place.clone().or_else(|| at.plmn.as_ref().map(|plmn| format!("PLMN {plmn}")));
         let is_foreign =
-            check.status == Status::Skipped && check.detail.ends_with(super::judge::OUT_OF_SCOPE);
+            check.status == CheckStatus::Skipped && check.detail.ends_with(super::judge::OUT_OF_SCOPE);
         let place = join([at.site.clone()].into_iter().chain(within), ", ");
         (!is_foreign).then(|| check.clone().at(Some(place)))
     }
@@ -272,7 +272,7 @@ impl<'a> FleetJudge<'a> {
         };
         let name = if index < self.plan.expected.len() { "on air" } else { "absent" };
         let check = |place: &Place| {
-            Check::new(name, Status::Inconclusive, format!("{place} was never heard"))
+            Check::new(name, CheckStatus::Inconclusive, format!("{place} was never heard"))
                 .at(Some(place.to_string()))
         };
         let carriers =
@@ -293,7 +293,7 @@ impl<'a> FleetJudge<'a> {
             for (entry, requirement) in self.plan.expected.iter().zip(&mut judged.requirements) {
                 if entry.places.iter().all(Place::is_of_any_network) && requirement.warnings.is_empty() {
                     let detail = "no network of its country carried it; name it in the plan if it must";
-                    requirement.checks = vec![Check::new("on air", Status::Skipped, detail)];
+                    requirement.checks = vec![Check::new("on air", CheckStatus::Skipped, detail)];
                 }
             }
         }
@@ -310,15 +310,16 @@ impl<'a> FleetJudge<'a> {
                     let named = logs.filter(|log| log.is_in(place) == Some(true));
                     named.map(|log| (judged.verdict.plmn.clone(), identity(log))).collect()
                 };
-                let passed = self.networks.iter().filter(|it| it.requirements[index].status == Status::Pass);
+                let passed =
+                    self.networks.iter().filter(|it| it.requirements[index].status == CheckStatus::Pass);
                 let seen: BTreeSet<_> = passed.flat_map(cells).collect();
                 let is_seen: Vec<_> =
                     self.networks.iter().map(|judged| cells(judged).is_subset(&seen)).collect();
                 let name = Some(place.to_string());
                 for (judged, _) in self.networks.iter_mut().zip(is_seen).filter(|(_, is_seen)| *is_seen) {
                     for check in &mut judged.requirements[index].checks {
-                        if check.status == Status::Inconclusive && check.place == name {
-                            check.status = Status::Skipped;
+                        if check.status == CheckStatus::Inconclusive && check.place == name {
+                            check.status = CheckStatus::Skipped;
                             check.detail += " (Another probe saw this cell well.)";
                         }
                     }
@@ -337,7 +338,7 @@ impl<'a> FleetJudge<'a> {
             };
             soundness
                 .checks
-                .retain(|check| check.name != CONTENT_CONFLICT.code && check.status != Status::Pass);
+                .retain(|check| check.name != CONTENT_CONFLICT.code && check.status != CheckStatus::Pass);
             soundness.checks.extend(own.into_iter().map(|(cell, check)| {
                 check.at(Some(crate::event::plain::cell_name(&self.record.cells[cell].id)))
             }));
@@ -348,8 +349,8 @@ impl<'a> FleetJudge<'a> {
 impl JudgedNetwork {
     fn conclude(self) -> SiteVerdict {
         let checks = || self.requirements.iter().flat_map(|requirement| &requirement.checks);
-        let status = checks().map(|check| check.status).max().unwrap_or(Status::Skipped);
-        let reason = checks().find(|check| check.status == status && status != Status::Pass);
+        let status = checks().map(|check| check.status).max().unwrap_or(CheckStatus::Skipped);
+        let reason = checks().find(|check| check.status == status && status != CheckStatus::Pass);
         SiteVerdict { status, reason: reason.map(|it| format!("{}: {}", it.name, it.detail)), ..self.verdict }
     }
 }
@@ -357,9 +358,9 @@ impl JudgedNetwork {
 /// A network of which the plan asks nothing neither passes nor fails by its reception and findings.
 fn excuse_if_nothing_is_asked(judged: &mut JudgedNetwork) {
     let Some((soundness, entries)) = judged.requirements.split_last_mut() else { return };
-    if entries.iter().flat_map(|entry| &entry.checks).all(|check| check.status == Status::Skipped) {
-        soundness.checks.retain(|check| check.status == Status::Fail);
-        soundness.checks.iter_mut().for_each(|check| check.status = Status::Skipped);
+    if entries.iter().flat_map(|entry| &entry.checks).all(|check| check.status == CheckStatus::Skipped) {
+        soundness.checks.retain(|check| check.status == CheckStatus::Fail);
+        soundness.checks.iter_mut().for_each(|check| check.status = CheckStatus::Skipped);
     }
 }
 
@@ -383,7 +384,7 @@ fn narrow(places: &mut Vec<Place>, record: &Record, cells: &[usize], plmn: Optio
     applies
 }
 
-fn is_inside(content: &Content, position: Option<[f64; 2]>) -> Option<bool> {
+fn is_inside(content: &PlannedContent, position: Option<[f64; 2]>) -> Option<bool> {
     let (areas, position) = content.areas.as_ref().filter(|areas| !areas.is_empty()).zip(position)?;
     Some(areas.iter().any(|area| contains(area, position)))
 }

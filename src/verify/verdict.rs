@@ -10,7 +10,7 @@ use crate::event::Area;
 /// The outcome of a check. Of several, the greatest counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Status {
+pub enum CheckStatus {
     /// Left out on request, or outside this run. Only a single check can be skipped.
     Skipped,
     Pass,
@@ -18,7 +18,7 @@ pub enum Status {
     Fail,
 }
 
-impl Status {
+impl CheckStatus {
     /// Nothing checked is no pass.
     fn of_all(statuses: impl Iterator<Item = Self>) -> Self {
         statuses.max().filter(|&worst| worst != Self::Skipped).unwrap_or(Self::Inconclusive)
@@ -49,14 +49,14 @@ pub struct Check {
     /// The cell or network that the question is about.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub place: Option<String>,
-    pub status: Status,
+    pub status: CheckStatus,
     pub detail: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub diff: Option<Diff>,
 }
 
 impl Check {
-    pub fn new(name: &str, status: Status, detail: impl Into<String>) -> Self {
+    pub fn new(name: &str, status: CheckStatus, detail: impl Into<String>) -> Self {
         Self { name: name.to_owned(), place: None, status, detail: detail.into(), diff: None }
     }
 
@@ -83,7 +83,7 @@ pub struct Requirement {
     pub planned_text: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub planned_areas: Vec<Area>,
-    pub status: Status,
+    pub status: CheckStatus,
 }
 
 impl Requirement {
@@ -92,7 +92,7 @@ impl Requirement {
         warnings.dedup();
         Self {
             title: title.to_owned(),
-            status: Status::of_all(checks.iter().map(|check| check.status)),
+            status: CheckStatus::of_all(checks.iter().map(|check| check.status)),
             checks,
             warnings,
             planned_text: None,
@@ -113,12 +113,12 @@ pub struct Verdict {
 }
 
 impl Verdict {
-    pub fn status(&self) -> Status {
-        Status::of_all(self.requirements.iter().map(|requirement| requirement.status))
+    pub fn status(&self) -> CheckStatus {
+        CheckStatus::of_all(self.requirements.iter().map(|requirement| requirement.status))
     }
 
     /// The checks that ended in `status`.
-    pub fn checks(&self, status: Status) -> impl Iterator<Item = (&Requirement, &Check)> {
+    pub fn checks(&self, status: CheckStatus) -> impl Iterator<Item = (&Requirement, &Check)> {
         self.requirements
             .iter()
             .flat_map(|requirement| requirement.checks.iter().map(move |check| (requirement, check)))
@@ -128,10 +128,10 @@ impl Verdict {
     /// `5 passed, 1 failed`.
     pub fn tally(&self) -> String {
         let words = [
-            (Status::Pass, "passed"),
-            (Status::Fail, "failed"),
-            (Status::Inconclusive, "inconclusive"),
-            (Status::Skipped, "skipped"),
+            (CheckStatus::Pass, "passed"),
+            (CheckStatus::Fail, "failed"),
+            (CheckStatus::Inconclusive, "inconclusive"),
+            (CheckStatus::Skipped, "skipped"),
         ];
         let counts = words.map(|(status, word)| (self.checks(status).count(), word));
         let parts: Vec<_> =
@@ -141,8 +141,8 @@ impl Verdict {
 
     pub fn meaning(&self) -> &'static str {
         match self.status() {
-            Status::Pass => "The broadcast matches the plan.",
-            Status::Fail => "The broadcast is not as it should be.",
+            CheckStatus::Pass => "The broadcast matches the plan.",
+            CheckStatus::Fail => "The broadcast is not as it should be.",
             _ => "What was observed is not enough to tell. This is no evidence of a fault.",
         }
     }

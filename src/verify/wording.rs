@@ -5,7 +5,7 @@ use unicode_normalization::char::is_combining_mark;
 use unicode_width::UnicodeWidthChar;
 
 use super::diff::coverage;
-use super::plan::{Content, TextRule, Wording};
+use super::plan::{PlannedContent, TextRule, Wording};
 
 /// A shorter phrase, such as "Flood" or "Test alert", turns up in unrelated alerts.
 const DISTINCTIVE_CHARS: usize = 12;
@@ -28,7 +28,7 @@ pub enum Found {
     PassedOver,
 }
 
-impl Content {
+impl PlannedContent {
     pub fn right_texts(&self) -> impl Iterator<Item = &Wording> {
         self.texts.iter().filter(|wording| !wording.is_passed_over)
     }

@@ -9,10 +9,9 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::cell::Spacing;
-use crate::signal::fft::{self, Fft};
 use crate::signal::front::Samples;
-use crate::signal::ofdm::chirp::Chirp;
 use crate::signal::ofdm::clock::{Position, Timeline};
+use crate::signal::ofdm::transform::Transform;
 use crate::signal::vector::{rotate, turns, with_vectors};
 
 pub const ANTENNAS: usize = 2;
@@ -51,11 +50,6 @@ pub struct Area {
     pub subcarriers: Range<usize>,
 }
 
-enum Transform {
-    Whole { fft: Fft, input: Vec<Complex32>, output: Vec<Complex32>, scratch: Vec<Complex32> },
-    Fractional(Chirp),
-}
-
 pub struct Demodulator {
     rate: f64,
     spacing: Spacing,
@@ -75,27 +69,9 @@ pub struct Demodulator {
 
 impl Demodulator {
     pub fn new(rate: f64, spacing: Spacing, subcarriers: usize, from_ssb_hz: f64) -> Self {
-        let exact = rate / spacing.hz();
-        // A whole size will do if the outermost subcarrier is off by under a hundredth of the spacing.
-        let size = exact.round() as usize;
-        let is_whole = (exact / size as f64 - 1.0).abs() * (subcarriers as f64) < 0.02
-            && size >= subcarriers
-            && fft::largest_prime_factor(size) <= 11;
-        let (period, prefix) = (if is_whole { size as f64 } else { exact }, spacing.prefix_s() * rate);
+        let prefix = spacing.prefix_s() * rate;
         let taper = (TAPER * prefix).max(1.0);
-        let rise = |n: f64| (1.0 - turns((n / taper).clamp(0.0, 1.0) / 2.0).re) / 2.0;
-        let weight = |n: usize| {
-            Complex32::from((rise(n as f64 + 0.5) - rise(n as f64 + 0.5 - period)) / period as f32)
-        };
-        let window: Vec<_> = (0..(period + taper).ceil() as usize).map(weight).collect();
-        let transform = if is_whole {
-            let fft = fft::forward(size);
-            let [input, output, scratch] =
-                [window.len(), size, fft.get_outofplace_scratch_len()].map(|len| vec![Complex32::ZERO; len]);
-            Transform::Whole { fft, input, output, scratch }
-        } else {
-            Transform::Fractional(Chirp::new(window.len(), subcarriers, -1.0 / period))
-        };
+        let (transform, period, window) = Transform::new(rate / spacing.hz(), subcarriers, taper);
         let (lead, mixer) = ((prefix + taper - 1.0) / 2.0, (window.clone(), f64::INFINITY));
         Self {
             rate,
@@ -158,27 +134,6 @@ impl Demodulator {
                 turns(phase),
                 turns(early / self.period),
             );
-        }
-    }
-}
-
-impl Transform {
-    fn input(&mut self) -> &mut [Complex32] {
-        match self {
-            Self::Whole { input, .. } => input,
-            Self::Fractional(chirp) => chirp.input(),
-        }
-    }
-
-    fn run(&mut self) -> &[Complex32] {
-        match self {
-            Self::Whole { fft, input, output, scratch } => {
-                let (body, overlap) = input.split_at_mut(output.len());
-                body.iter_mut().zip(overlap).for_each(|(early, late)| *early += *late);
-                fft.process_outofplace_with_scratch(body, output, scratch);
-                output
-            }
-            Self::Fractional(chirp) => chirp.transform(),
         }
     }
 }

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::channels::pbch::Pbch;
 use super::channels::ssb::{ELEMENTS, SUBCARRIERS};
-use crate::signal::estimation::smoother::{Fit, Smoother, Tile};
+use crate::signal::estimation::smoother::{Smoother, Tile, WidthFit};
 use crate::signal::vector::{sum_of, with_vectors};
 
 /// The subcarriers of a tile, which is the distance between pilots.
@@ -51,7 +51,7 @@ impl Weighted {
 /// The channel of the latest SSB that was fitted.
 pub struct Sounder {
     smoother: Smoother,
-    pub fit: Fit,
+    pub fit: WidthFit,
     sums: [[Complex32; TILES]; 3],
     /// At each tile, as the others predict it.
     predicted: [Complex32; TILES],
@@ -60,7 +60,7 @@ pub struct Sounder {
 impl Sounder {
     pub fn new() -> Self {
         let zeros = [Complex32::ZERO; TILES];
-        Self { smoother: Smoother::new(), fit: Fit::default(), sums: [zeros; 3], predicted: zeros }
+        Self { smoother: Smoother::new(), fit: WidthFit::default(), sums: [zeros; 3], predicted: zeros }
     }
 
     /// `sent` has unit power where it is known, and is zero elsewhere.

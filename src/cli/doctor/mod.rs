@@ -13,7 +13,7 @@ use serde::Serialize;
 use super::EXIT_TROUBLE;
 use super::input::{parse_earfcn, parse_seconds};
 use super::radio::RadioArgs;
-use super::scan::{self, Channels, ScanRow, Sweep};
+use super::scan::{self, BandSweep, Channels, ScanRow};
 use super::signals::stop_on_signals;
 use crate::input::Control;
 use crate::input::radio::{Radio, Tuning};
@@ -138,7 +138,7 @@ impl Args {
             cells.iter().any(|cell| !cell.plmns.is_empty() || cell.too_narrow)
                 || !is_file && began.elapsed() > SEARCH_PATIENCE
         };
-        let mut sweep = Sweep::new(&radio, Some(rate), DWELL_S, control)?;
+        let mut sweep = BandSweep::new(&radio, Some(rate), DWELL_S, control)?;
         let radio = sweep.run(radio, &bands, is_enough)?;
         let merit = |cell: &&ScanRow| (!cell.plmns.is_empty(), cell.snr_db.map(|db| db as i32));
         Ok((radio, sweep.cells.iter().max_by_key(merit).map_or(otherwise_hz, |cell| cell.freq_hz as f64)))

@@ -124,7 +124,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let mut out = Stdout::open(control.clone(), ProgressMeter::default())?;
     let radio = Radio::open(settings)?;
     stop_on_signals(&control)?;
-    let mut scan = Sweep::new(&radio, args.rate, args.dwell, &control)?;
+    let mut scan = BandSweep::new(&radio, args.rate, args.dwell, &control)?;
     let result = scan.run(radio, &ranges, |_| false).map(drop);
 
     scan.cells.sort_by_key(|cell| (cell.freq_hz, cell.pci));
@@ -145,7 +145,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
 }
 
 /// A scan in progress.
-pub struct Sweep {
+pub struct BandSweep {
     control: Control,
     rate: f64,
     dwell_s: f64,
@@ -155,7 +155,7 @@ pub struct Sweep {
     told: Vec<String>,
 }
 
-impl Sweep {
+impl BandSweep {
     pub fn new(radio: &Radio, rate: Option<f64>, dwell_s: f64, control: &Control) -> Result<Self> {
         let rate = rate.unwrap_or_else(|| radio.capabilities().rate_for(Bandwidth::Prb100, 0.0));
         let bar =

@@ -18,7 +18,7 @@ use crate::output::history::{Selection, store_verdict, stored_verdict};
 use crate::output::verdicts::{PLAN_TROUBLE, VerdictSummary};
 use crate::output::{Sink, json};
 use crate::verify::report::{Fingerprint, Report};
-use crate::verify::{FleetVerdict, Plan, Status, period};
+use crate::verify::{CheckStatus, FleetVerdict, Plan, period};
 
 /// A file is read once it has stayed the same from one look to the next.
 const LOOK_EVERY: Duration = Duration::from_millis(500);
@@ -110,7 +110,7 @@ struct FolderWatcher {
     history: PathBuf,
     broker: Option<Broker>,
     tell: Sender<Finding>,
-    files: BTreeMap<PathBuf, PlanFile>,
+    files: BTreeMap<PathBuf, WatchedFile>,
     /// Why the folder cannot be read.
     trouble: Option<String>,
 }
@@ -118,7 +118,7 @@ struct FolderWatcher {
 /// Its length and when it was written.
 type FileStamp = (u64, SystemTime);
 
-struct PlanFile {
+struct WatchedFile {
     stamp: FileStamp,
     content: Option<(Plan, Fingerprint)>,
     /// When it is next attended to; never, once its verdict is final.
@@ -137,7 +137,7 @@ impl FolderWatcher {
         };
         self.trouble = None;
         self.files.retain(|path, file| listed.get(path) == Some(&file.stamp));
-        let is_due = |file: &PlanFile| file.due.is_some_and(|due| due <= now);
+        let is_due = |file: &WatchedFile| file.due.is_some_and(|due| due <= now);
         // All are read first: a cancellation is judged with the message that it cancels.
         for (path, file) in self.files.iter_mut().filter(|(_, file)| is_due(file) && file.content.is_none()) {
             match self.reader.read(path) {
@@ -159,7 +159,7 @@ impl FolderWatcher {
             self.files.insert(path, file);
         }
         for (path, stamp) in listed {
-            self.files.entry(path).or_insert(PlanFile {
+            self.files.entry(path).or_insert(WatchedFile {
                 stamp,
                 content: None,
                 due: Some(now),
@@ -184,7 +184,7 @@ impl FolderWatcher {
     }
 
     /// Judges the file if its time has passed. Gives when to come back to it.
-    fn attend(&self, path: &Path, file: &mut PlanFile, now: Timestamp) -> Result<Option<Timestamp>> {
+    fn attend(&self, path: &Path, file: &mut WatchedFile, now: Timestamp) -> Result<Option<Timestamp>> {
         let Some((own, fingerprint)) = &file.content else { return Ok(None) };
         let others = self.files.values().filter_map(|other| other.content.as_ref());
         let (parts, fingerprints): (Vec<_>, Vec<_>) = [(own.clone(), fingerprint.clone())]
@@ -251,7 +251,7 @@ impl FolderWatcher {
     }
 }
 
-impl PlanFile {
+impl WatchedFile {
     fn put_off(&mut self, tell: &Sender<Finding>, error: &anyhow::Error, now: Timestamp) {
         self.due = Some(now + RETRY_DELAY);
         report(tell, &mut self.trouble, error);
@@ -291,9 +291,9 @@ fn summarise(
         plan: file.name.clone(),
         sha256: file.sha256.clone(),
         title: plan.title.clone(),
-        passed: with(Status::Pass).len(),
-        failed: with(Status::Fail),
-        not_observed: with(Status::Inconclusive),
+        passed: with(CheckStatus::Pass).len(),
+        failed: with(CheckStatus::Fail),
+        not_observed: with(CheckStatus::Inconclusive),
         report: report.display().to_string(),
     }
 }

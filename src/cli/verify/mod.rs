@@ -58,19 +58,19 @@ pub struct Args {
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     start_time: Option<Timestamp>,
     #[command(flatten)]
-    plans: Box<PlanArgs>,
+    plans: PlanArgs,
     #[command(flatten)]
     reports: ReportArgs,
     #[command(flatten)]
     signal: SignalArgs,
     #[command(flatten)]
-    watch: Box<WatchArgs>,
+    watch: WatchArgs,
     #[command(flatten)]
     recording: FileArgs,
     #[command(flatten)]
-    radio: Box<RadioArgs>,
+    radio: RadioArgs,
     #[command(flatten)]
-    exports: Box<ExportArgs>,
+    exports: ExportArgs,
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {

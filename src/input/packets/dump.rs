@@ -14,7 +14,7 @@ const MAX_BYTES: usize = 1 << 16;
 /// `od` counts in this many octal digits. So many has plain `hexdump`, which swaps each pair of octets.
 const OD_DIGITS: usize = 7;
 
-pub struct Row<'a> {
+pub struct DumpRow<'a> {
     offset: usize,
     offset_digits: usize,
     is_swapped: bool,
@@ -23,7 +23,7 @@ pub struct Row<'a> {
     rest: &'a str,
 }
 
-impl<'a> Row<'a> {
+impl<'a> DumpRow<'a> {
     /// The line as a row, if it starts a dump, goes on with `open`, or can be nothing else.
     pub fn of(line: &'a str, open: Option<&Dump>) -> Option<Self> {
         let line = line.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
@@ -121,7 +121,7 @@ pub struct Dump {
 }
 
 impl Dump {
-    pub fn new(first: &Row) -> Self {
+    pub fn new(first: &DumpRow) -> Self {
         Self { offset_digits: first.offset_digits, bytes: Vec::new(), last_row: Vec::new(), repeats: false }
     }
 
@@ -130,7 +130,7 @@ impl Dump {
     }
 
     /// A row that is missing would shift all that follows, so the offsets must add up.
-    pub fn add(&mut self, row: &Row) -> Result<()> {
+    pub fn add(&mut self, row: &DumpRow) -> Result<()> {
         let octets = row.octets()?;
         ensure!(row.offset + octets.len() <= MAX_BYTES, "the dump is longer than the limit of 64 KiB");
         while self.repeats && !self.last_row.is_empty() && self.bytes.len() < row.offset {

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use anyhow::{Result, ensure};
 
 use super::caption::{Caption, DumpSubject};
-use super::dump::{Dump, Row};
+use super::dump::{Dump, DumpRow};
 use super::{Channel, Message, hex, link};
 use crate::event::Rat;
 
@@ -68,7 +68,7 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
     }
 
     fn take(&mut self, line: &str) {
-        if let Some(row) = Row::of(line, self.dump.as_ref().map(|open| &open.dump)) {
+        if let Some(row) = DumpRow::of(line, self.dump.as_ref().map(|open| &open.dump)) {
             return self.take_row(&row);
         }
         if let (Some(open), "*") = (&mut self.dump, line.trim()) {
@@ -104,7 +104,7 @@ impl<Lines: Iterator<Item = Result<String>>> Messages<Lines> {
         self.ready.push_back(Pasted { line: self.line, message: Err(error) });
     }
 
-    fn take_row(&mut self, row: &Row) {
+    fn take_row(&mut self, row: &DumpRow) {
         if row.is_first() || self.dump.is_none() {
             self.close();
         }

@@ -159,7 +159,7 @@ impl StreamFormat {
 
 /// Whether the radio follows the chosen clock source.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Reference {
+pub enum ClockReference {
     /// Or it runs on its own crystal.
     Locked,
     Unlocked,
@@ -174,7 +174,7 @@ pub struct Started {
     pub antenna: Option<String>,
     pub format: StreamFormat,
     pub loss: LossSign,
-    pub reference: Reference,
+    pub reference: ClockReference,
 }
 
 /// The outcome of one read.

@@ -7,7 +7,8 @@ use soapysdr::Direction::{Rx, Tx};
 use soapysdr::{Args, ErrorCode, Format, Range, RxStream, StreamSample};
 
 use super::driver::{
-    Capabilities, Gain, Listed, RadioSettings, Read, Reference, Started, StreamFormat, Tuning, ValueRange,
+    Capabilities, ClockReference, Gain, Listed, RadioSettings, Read, Started, StreamFormat, Tuning,
+    ValueRange,
 };
 use super::models::{self, Model};
 use super::{BLOCK_S, SAME_TUNING_HZ};
@@ -316,14 +317,14 @@ impl Device {
         self.device.antenna(Rx, self.settings.channels[0]).ok().filter(|name| !name.is_empty())
     }
 
-    fn reference(&self) -> Reference {
+    fn reference(&self) -> ClockReference {
         if self.settings.clock_source.as_deref().is_none_or(|it| it.eq_ignore_ascii_case("internal")) {
-            return Reference::Locked;
+            return ClockReference::Locked;
         }
         match self.device.read_sensor("ref_locked").as_deref() {
-            Ok("true") => Reference::Locked,
-            Ok("false") => Reference::Unlocked,
-            _ => Reference::NoSensor,
+            Ok("true") => ClockReference::Locked,
+            Ok("false") => ClockReference::Unlocked,
+            _ => ClockReference::NoSensor,
         }
     }
 

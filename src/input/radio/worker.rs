@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use cellwarn_dsp::Block;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 
-use super::driver::{RadioSettings, Read, Reference, Started, Tuning};
+use super::driver::{ClockReference, RadioSettings, Read, Started, Tuning};
 use super::process::DriverProcess;
 use super::queue::{ChunkQueue, Closed, Delivery};
 use super::timestamps::{TimeStep, Timestamps};
@@ -223,12 +223,12 @@ impl TunedStream {
         mut outbox: ChunkQueue,
     ) -> Self {
         match started.reference {
-            Reference::Locked => {}
-            Reference::Unlocked => {
+            ClockReference::Locked => {}
+            ClockReference::Unlocked => {
                 let message = "The radio is not locked to its clock source. Check the reference signal.";
                 outbox.notice("radio-unlocked", message.to_owned());
             }
-            Reference::NoSensor => {
+            ClockReference::NoSensor => {
                 let message = "The radio cannot tell whether it is locked to its clock source. If it is, \
                                `cellwarn doctor` shows a crystal error near 0 ppm.";
                 outbox.notice("radio-lock-unknown", message.to_owned());

@@ -47,13 +47,13 @@ impl Bcch {
     pub fn decode(block: &[u8]) -> Result<Self> {
         let mut reader = Reader::new(block);
         let without_sibs = |whole| Ok(Self::Si(SystemInformation { sibs: Vec::new(), whole }));
-        match reader.read::<Message<Int<1, 32>>>()? {
-            Message::C1(C1::Sib1(root)) => Sib1::read(root, &mut reader).map(Self::Sib1),
-            Message::C1(C1::Si(Critical::R8(ies))) => read_sibs(ies.sibs.0, &mut reader).map(Self::Si),
-            Message::C1(C1::Si(Critical::Future(future))) => {
+        match reader.read::<BcchMessage<Int<1, 32>>>()? {
+            BcchMessage::C1(C1::Sib1(root)) => Sib1::read(root, &mut reader).map(Self::Sib1),
+            BcchMessage::C1(C1::Si(Critical::R8(ies))) => read_sibs(ies.sibs.0, &mut reader).map(Self::Si),
+            BcchMessage::C1(C1::Si(Critical::Future(future))) => {
                 without_sibs(matches!(future, Future::Positioning(_)))
             }
-            Message::ClassExtension(()) => without_sibs(false),
+            BcchMessage::ClassExtension(()) => without_sibs(false),
         }
     }
 
@@ -89,7 +89,7 @@ impl Sib1 {
     /// Encodes the whole message. Fields that the view lacks get ordinary values.
     pub fn encode(&self) -> Result<Vec<u8>> {
         let (root, extension) = self.to_asn()?;
-        let message = Message::<()>::C1(C1::Sib1(root));
+        let message = BcchMessage::<()>::C1(C1::Sib1(root));
         match extension {
             Some(extension) => asn::encode(&Followed { message, extension }),
             None => asn::encode(&message),
@@ -101,7 +101,7 @@ impl SystemInformation {
     /// Encodes the whole message. Of [`Sib::Other`], only SIB3, SIB4 and SIB9 can be made up.
     pub fn encode(sibs: &[Sib]) -> Result<Vec<u8>> {
         let sibs: List<Entry, 1, 32> = sibs.iter().map(Sib::to_entry).collect::<Result<_>>()?;
-        asn::encode(&Message::C1(C1::Si(Critical::R8(R8 { sibs, extension: None }))))
+        asn::encode(&BcchMessage::C1(C1::Si(Critical::R8(R8 { sibs, extension: None }))))
     }
 }
 
@@ -162,7 +162,7 @@ impl Sib {
 /// `Sibs` is the list, or only its length when the entries are read one by one.
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
-enum Message<Sibs> {
+enum BcchMessage<Sibs> {
     C1(C1<Sibs>),
     ClassExtension(()),
 }
@@ -198,8 +198,8 @@ struct R8<Sibs> {
 #[derive(AsnType, Encode)]
 #[rasn(automatic_tags)]
 struct Followed {
-    message: Message<()>,
-    extension: sib1::V890,
+    message: BcchMessage<()>,
+    extension: sib1::Sib1V890,
 }
 
 type Entry = OpenChoice<Early>;

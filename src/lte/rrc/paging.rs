@@ -31,36 +31,40 @@ impl Paging {
     /// understand might name a subscriber, so extensions other than the CMAS indication are left out.
     pub fn decode_anonymous(block: &[u8]) -> Result<(Self, Vec<u8>)> {
         let message = read(block)?;
-        let records = message.records.iter().flat_map(|list| &list.0).map(Record::zeroed).collect();
+        let records = message.records.iter().flat_map(|list| &list.0).map(PagingRecord::zeroed).collect();
         let paging = message.view();
         Ok((paging, paging.encode_with(records)?))
     }
 
     /// Encodes the whole message, with S-TMSIs of zero.
     pub fn encode(self) -> Result<Vec<u8>> {
-        let record =
-            |_| Record { identity: OpenChoice::Root(Identity::STmsi(Bits(0))), circuit_switched: false };
+        let record = |_| PagingRecord {
+            identity: OpenChoice::Root(UeIdentity::STmsi(Bits(0))),
+            circuit_switched: false,
+        };
         self.encode_with((0..self.records).map(record).collect())
     }
 
-    fn encode_with(self, records: Vec<Record>) -> Result<Vec<u8>> {
-        asn::encode(&Message::C1(Root {
+    fn encode_with(self, records: Vec<PagingRecord>) -> Result<Vec<u8>> {
+        asn::encode(&PcchMessage::C1(PagingRoot {
             records: (!records.is_empty()).then_some(List(records)),
             modification: self.modification.then_some(()),
             etws: self.etws.then_some(()),
-            v890: self.cmas.then_some(V890 { late: None, v920: Some(V920 { cmas: Some(()), v1130: None }) }),
+            v890: self
+                .cmas
+                .then_some(PagingV890 { late: None, v920: Some(PagingV920 { cmas: Some(()), v1130: None }) }),
         }))
     }
 }
 
-fn read(block: &[u8]) -> Result<Root> {
+fn read(block: &[u8]) -> Result<PagingRoot> {
     match asn::decode(block)? {
-        Message::C1(root) => Ok(root),
-        Message::ClassExtension(()) => Err(Error::Invalid),
+        PcchMessage::C1(root) => Ok(root),
+        PcchMessage::ClassExtension(()) => Err(Error::Invalid),
     }
 }
 
-impl Root {
+impl PagingRoot {
     fn view(&self) -> Paging {
         Paging {
             records: self.records.as_ref().map_or(0, |records| records.0.len() as u8),
@@ -71,12 +75,12 @@ impl Root {
     }
 }
 
-impl Record {
+impl PagingRecord {
     fn zeroed(&self) -> Self {
         let identity = match &self.identity {
-            OpenChoice::Root(Identity::STmsi(_)) => OpenChoice::Root(Identity::STmsi(Bits(0))),
-            OpenChoice::Root(Identity::Imsi(_)) => {
-                OpenChoice::Root(Identity::Imsi(List(vec![Int(0); IMSI_DIGITS])))
+            OpenChoice::Root(UeIdentity::STmsi(_)) => OpenChoice::Root(UeIdentity::STmsi(Bits(0))),
+            OpenChoice::Root(UeIdentity::Imsi(_)) => {
+                OpenChoice::Root(UeIdentity::Imsi(List(vec![Int(0); IMSI_DIGITS])))
             }
             OpenChoice::Extension(Alternative { index, .. }) => {
                 let (index, octets) = match index.pick(&LATE_IDENTITY_OCTETS) {
@@ -92,45 +96,45 @@ impl Record {
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
-enum Message {
-    C1(Root),
+enum PcchMessage {
+    C1(PagingRoot),
     ClassExtension(()),
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct Root {
-    records: Option<List<Record, 1, 16>>,
+struct PagingRoot {
+    records: Option<List<PagingRecord, 1, 16>>,
     modification: Option<Flag>,
     etws: Option<Flag>,
-    v890: Option<V890>,
+    v890: Option<PagingV890>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-struct Record {
-    identity: OpenChoice<Identity>,
+struct PagingRecord {
+    identity: OpenChoice<UeIdentity>,
     circuit_switched: bool,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
-enum Identity {
+enum UeIdentity {
     STmsi(Bits<40>),
     Imsi(List<Int<0, 9>, 6, 21>),
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct V890 {
+struct PagingV890 {
     late: Option<OctetString>,
-    v920: Option<V920>,
+    v920: Option<PagingV920>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct V920 {
+struct PagingV920 {
     cmas: Option<Flag>,
     v1130: Option<Flag>,
 }

@@ -16,14 +16,14 @@ pub type Pci = Int<0, 503>;
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib3 {
-    common: Common,
+    common: ReselectionCommon,
     serving: Serving,
     intra_frequency: IntraFrequency,
 }
 
 #[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
-struct Common {
+struct ReselectionCommon {
     q_hyst: Enum<16>,
     speed: Option<SpeedState>,
 }

@@ -67,13 +67,13 @@ impl Sib1 {
             tdd: root.tdd.map(|tdd| Tdd { assignment: tdd.assignment.0 as u8, special: tdd.special.0 as u8 }),
             ..Self::default()
         };
-        if let Some(v890) = root.extension.and_then(|()| reader.read::<V890>().ok()) {
+        if let Some(v890) = root.extension.and_then(|()| reader.read::<Sib1V890>().ok()) {
             if let Some(v8h0) = v890.late.and_then(|late| asn::decode(&late).ok()) {
                 sib1.add_late(v8h0);
             }
             let v1130 = v890.v920.and_then(|v920| v920.v1130);
             let v1250 =
-                v1130.as_ref().and_then(|v1130| v1130.v1250.and_then(|()| reader.read::<V1250>().ok()));
+                v1130.as_ref().and_then(|v1130| v1130.v1250.and_then(|()| reader.read::<Sib1V1250>().ok()));
             sib1.bandwidth_reduced = v1250.and_then(|v1250| v1250.v1310?.bandwidth_reduced).is_some();
             let special = v1130.and_then(|v1130| v1130.special_subframes);
             if let (Some(tdd), Some(special)) = (&mut sib1.tdd, special) {
@@ -83,7 +83,7 @@ impl Sib1 {
         Ok(sib1)
     }
 
-    fn add_late(&mut self, v8h0: V8h0) {
+    fn add_late(&mut self, v8h0: Sib1V8h0) {
         let Some(v9e0) = v8h0.v9e0 else { return };
         self.band = v9e0.band.map_or(self.band, |band| band.0 as u16);
         let Some(v12j0) = v9e0.v10j0.and_then(|v10j0| v10j0.v10l0?.v10x0?.v12j0) else { return };
@@ -99,20 +99,20 @@ impl Sib1 {
     }
 
     /// Refuses `late_schedule`, which no simulated cell has.
-    pub(super) fn to_asn(&self) -> Result<(Root, Option<V890>)> {
+    pub(super) fn to_asn(&self) -> Result<(Root, Option<Sib1V890>)> {
         if !self.late_schedule.is_empty() {
             return Err(Error::Invalid);
         }
-        let high_band = (self.band > MAX_ROOT_BAND).then(|| V8h0 {
+        let high_band = (self.band > MAX_ROOT_BAND).then(|| Sib1V8h0 {
             bands: None,
-            v9e0: Some(V9e0 { band: Some(Int(self.band.into())), bands: None, v10j0: None }),
+            v9e0: Some(Sib1V9e0 { band: Some(Int(self.band.into())), bands: None, v10j0: None }),
         });
         // Pattern 9 is sent as an extension of pattern 5 (TS 36.331 6.3.2, `TDD-Config`).
         let pattern_9 = self.tdd.is_some_and(|tdd| tdd.special == 9);
         let v1130 = V1130 { special_subframes: Some(Enum(1)), q_qual_min_wb: None, v1250: None };
-        let extension = V890 {
+        let extension = Sib1V890 {
             late: high_band.map(|late| asn::encode(&late)).transpose()?.map(OctetString::from),
-            v920: pattern_9.then_some(V920 { ims_emergency: None, selection: None, v1130: Some(v1130) }),
+            v920: pattern_9.then_some(Sib1V920 { ims_emergency: None, selection: None, v1130: Some(v1130) }),
         };
         let extension = (extension.late.is_some() || pattern_9).then_some(extension);
         let root = Root {
@@ -190,7 +190,7 @@ pub(super) struct Root {
     tdd: Option<TddConfig>,
     si_window_length: Enum<7>,
     value_tag: Int<0, 31>,
-    /// [`V890`] follows.
+    /// [`Sib1V890`] follows.
     extension: Option<Flag>,
 }
 
@@ -236,15 +236,15 @@ struct TddConfig {
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-pub(super) struct V890 {
-    /// Holds [`V8h0`].
+pub(super) struct Sib1V890 {
+    /// Holds [`Sib1V8h0`].
     late: Option<OctetString>,
-    v920: Option<V920>,
+    v920: Option<Sib1V920>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct V920 {
+struct Sib1V920 {
     ims_emergency: Option<Flag>,
     selection: Option<CellSelectionV920>,
     v1130: Option<V1130>,
@@ -267,7 +267,7 @@ struct V1130 {
 
 #[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
-struct V1250 {
+struct Sib1V1250 {
     _has_category_0: bool,
     _q_qual_min: Option<Int<-34, -3>>,
     _band_priority: Option<Flag>,
@@ -286,14 +286,14 @@ struct V1310 {
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct V8h0 {
+struct Sib1V8h0 {
     bands: Option<List<Int<1, 64>, 1, 8>>,
-    v9e0: Option<V9e0>,
+    v9e0: Option<Sib1V9e0>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct V9e0 {
+struct Sib1V9e0 {
     band: Option<Int<65, 256>>,
     bands: Option<List<HighBand, 1, 8>>,
     v10j0: Option<V10j0>,

@@ -90,12 +90,12 @@ struct BandClassInfo {
 #[rasn(automatic_tags)]
 struct Neighbours {
     band_class: BandClass,
-    carriers: List<Carrier, 1, 16>,
+    carriers: List<CdmaCarrier, 1, 16>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct Carrier {
+struct CdmaCarrier {
     arfcn: Int<0, 2047>,
     cells: List<Int<0, 511>, 1, 16>,
 }

@@ -41,7 +41,7 @@ const SIB1_PROMPT_S: f64 = 0.03;
 const HIGHEST_TRUSTED_SNR_DB: f32 = 9.0;
 
 #[derive(Default)]
-struct Beam {
+struct BeamReception {
     snr_db: Option<f32>,
     miss_rate: MissRate,
 }
@@ -86,7 +86,7 @@ pub struct Watch {
     /// The time of the latest SIB1 while it is fresh, and whether one may have been missed since.
     sib1_at: Option<f64>,
     is_sib1_missed: bool,
-    beams: BTreeMap<u8, Beam>,
+    beams: BTreeMap<u8, BeamReception>,
     slots: PerKind<Option<Slot>>,
     /// When each was last changed.
     slots_since: PerKind<f64>,

@@ -44,13 +44,13 @@ impl Bcch {
     pub fn decode(block: &[u8]) -> Result<Self> {
         let mut reader = Reader::new(block);
         let without_sibs = |whole| Ok(Self::Si(SystemInformation { sibs: Vec::new(), whole }));
-        match reader.read::<Message<Int<1, 32>>>()? {
-            Message::C1(C1::Sib1(root)) => Sib1::read(*root).map(|sib1| Self::Sib1(Box::new(sib1))),
-            Message::C1(C1::Si(Critical::R15(ies))) => read_sibs(ies.sibs.0, &mut reader).map(Self::Si),
-            Message::C1(C1::Si(Critical::Future(future))) => {
+        match reader.read::<BcchMessage<Int<1, 32>>>()? {
+            BcchMessage::C1(C1::Sib1(root)) => Sib1::read(*root).map(|sib1| Self::Sib1(Box::new(sib1))),
+            BcchMessage::C1(C1::Si(Critical::R15(ies))) => read_sibs(ies.sibs.0, &mut reader).map(Self::Si),
+            BcchMessage::C1(C1::Si(Critical::Future(future))) => {
                 without_sibs(matches!(future, Future::Positioning(_)))
             }
-            Message::ClassExtension(()) => without_sibs(false),
+            BcchMessage::ClassExtension(()) => without_sibs(false),
         }
     }
 
@@ -78,7 +78,7 @@ fn read_sibs(count: i64, reader: &mut Reader) -> Result<SystemInformation> {
 impl Sib1 {
     /// Encodes the whole message. It has no uplink, so no handset could attach to its cell.
     pub fn encode(&self) -> Result<Vec<u8>> {
-        asn::encode(&Message::<List<Entry, 1, 32>>::C1(C1::Sib1(Box::new(self.to_asn()?))))
+        asn::encode(&BcchMessage::<List<Entry, 1, 32>>::C1(C1::Sib1(Box::new(self.to_asn()?))))
     }
 }
 
@@ -86,7 +86,7 @@ impl SystemInformation {
     /// Encodes the whole message. No [`Sib::Other`] can be made up.
     pub fn encode(sibs: &[Sib]) -> Result<Vec<u8>> {
         let sibs: List<Entry, 1, 32> = sibs.iter().map(Sib::to_entry).collect::<Result<_>>()?;
-        asn::encode(&Message::C1(C1::Si(Critical::R15(R15 { sibs, late: None, extension: None }))))
+        asn::encode(&BcchMessage::C1(C1::Si(Critical::R15(R15 { sibs, late: None, extension: None }))))
     }
 }
 
@@ -129,7 +129,7 @@ impl Sib {
 /// `Sibs` is the list, or only its length when the entries are read one by one.
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
-enum Message<Sibs> {
+enum BcchMessage<Sibs> {
     C1(C1<Sibs>),
     ClassExtension(()),
 }

@@ -19,22 +19,23 @@ pub struct Paging {
 impl Paging {
     pub fn decode(block: &[u8]) -> Result<Self> {
         match asn::decode(block)? {
-            Message::C1(C1::Paging(root)) => Ok(Self { records: asn::items(root.records).len() as u8 }),
+            PcchMessage::C1(C1::Paging(root)) => Ok(Self { records: asn::items(root.records).len() as u8 }),
             _ => Err(Error::Invalid),
         }
     }
 
     /// Encodes the whole message, with S-TMSIs of zero.
     pub fn encode(self) -> Result<Vec<u8>> {
-        let record = |_| Record { identity: OpenChoice::Root(Identity::STmsi(Bits(0))), non_3gpp: None };
+        let record =
+            |_| PagingRecord { identity: OpenChoice::Root(UeIdentity::STmsi(Bits(0))), non_3gpp: None };
         let records = (self.records > 0).then(|| (0..self.records).map(record).collect());
-        asn::encode(&Message::C1(C1::Paging(Root { records, late: None, extension: None })))
+        asn::encode(&PcchMessage::C1(C1::Paging(PagingRoot { records, late: None, extension: None })))
     }
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
-enum Message {
+enum PcchMessage {
     C1(C1),
     ClassExtension(()),
 }
@@ -42,14 +43,14 @@ enum Message {
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 enum C1 {
-    Paging(Root),
+    Paging(PagingRoot),
     Spare(()),
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-struct Root {
-    records: Option<List<Record, 1, 32>>,
+struct PagingRoot {
+    records: Option<List<PagingRecord, 1, 32>>,
     late: Option<Flag>,
     extension: Option<Flag>,
 }
@@ -57,14 +58,14 @@ struct Root {
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-struct Record {
-    identity: OpenChoice<Identity>,
+struct PagingRecord {
+    identity: OpenChoice<UeIdentity>,
     non_3gpp: Option<Flag>,
 }
 
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
-enum Identity {
+enum UeIdentity {
     STmsi(Bits<48>),
     FullIRnti(Bits<40>),
 }

@@ -117,9 +117,9 @@ pub struct SsRssiMeasurement {
 #[derive(AsnType, Decode)]
 #[rasn(choice, automatic_tags)]
 pub enum SsbToMeasure {
-    ShortBitmap(Bits<4>),
-    MediumBitmap(Bits<8>),
-    LongBitmap(List<bool, 64, 64>),
+    Short(Bits<4>),
+    Medium(Bits<8>),
+    Long(List<bool, 64, 64>),
 }
 
 #[derive(AsnType, Decode)]

@@ -6,7 +6,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
-use crossbeam_channel::{Receiver, SendError, Sender, bounded};
+use crossbeam_channel::{Receiver, Sender, bounded};
 use rumqttc::{Client, Event, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
 
 use super::broker::explain;
@@ -50,11 +50,8 @@ impl Subscriber {
     }
 }
 
-fn subscribe(
-    broker: &Broker,
-    mut keeper: Option<Keeper>,
-    sender: &Sender<Incoming>,
-) -> Result<(), SendError<Incoming>> {
+/// Runs until nobody receives from `sender`.
+fn subscribe(broker: &Broker, mut keeper: Option<Keeper>, sender: &Sender<Incoming>) -> Option<()> {
     let identity = format!("watcher {}", rand::random::<u64>());
     let mut seen = RecentIds::default();
     loop {
@@ -78,7 +75,7 @@ fn subscribe(
                     if ack.return_codes.contains(&SubscribeReasonCode::Failure) {
                         trouble = Some("it refused the subscription".to_owned());
                     } else {
-                        sender.send(Incoming::Connected)?;
+                        sender.send(Incoming::Connected).ok()?;
                     }
                 }
                 Ok(Event::Incoming(Packet::Publish(publish))) => {
@@ -90,12 +87,11 @@ fn subscribe(
                     match decoded {
                         Ok(FleetMessage { content: Payload::Record(_), .. }) => {}
                         Ok(message) if seen.is_repeat(&message) => {}
-                        Ok(message) => sender.send(Incoming::Message(message))?,
+                        Ok(message) => sender.send(Incoming::Message(message)).ok()?,
                         Err(error) => {
-                            sender.send(Incoming::Malformed {
-                                topic: publish.topic,
-                                reason: error.to_string(),
-                            })?;
+                            sender
+                                .send(Incoming::Malformed { topic: publish.topic, reason: error.to_string() })
+                                .ok()?;
                         }
                     }
                 }
@@ -105,13 +101,13 @@ fn subscribe(
         }
         drop(connection);
         keeper.iter_mut().for_each(Keeper::disconnected);
-        sender.send(Incoming::Disconnected(trouble.unwrap_or_default()))?;
+        sender.send(Incoming::Disconnected(trouble.unwrap_or_default())).ok()?;
         thread::sleep(RETRY_DELAY);
     }
 }
 
-fn store(keeper: &mut Keeper, client: &Client, sender: &Sender<Incoming>) -> Result<(), SendError<Incoming>> {
-    keeper.advance(client).into_iter().try_for_each(|notice| sender.send(Incoming::Own(notice)))
+fn store(keeper: &mut Keeper, client: &Client, sender: &Sender<Incoming>) -> Option<()> {
+    keeper.advance(client).into_iter().try_for_each(|notice| sender.send(Incoming::Own(notice)).ok())
 }
 
 /// The latest events, by hash, so that a long id costs no memory.

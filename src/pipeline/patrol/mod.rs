@@ -107,7 +107,7 @@ pub fn run(
         }
     }
     let mut round =
-        Rounds { stops: &stops, fronts, rota, here: 0, is_hopping: false, rate: info.rate, samples: 0 };
+        PatrolRun { stops: &stops, fronts, rota, here: 0, is_hopping: false, rate: info.rate, samples: 0 };
     let ended = round.pump(&mut radio, options.duration_s.unwrap_or(f64::INFINITY), control, &mut outlet);
     drop(radio);
     round.fronts.iter_mut().flatten().for_each(|front| front.finish(&mut outlet));
@@ -117,7 +117,7 @@ pub fn run(
     ended.and(outlet.close(round.t(), |seen| diagnosis::of_samples(&furthest, seen, options)))
 }
 
-struct Rounds<'a> {
+struct PatrolRun<'a> {
     stops: &'a [Stop],
     /// By stop, then carrier.
     fronts: Vec<Vec<Front<'a>>>,
@@ -129,7 +129,7 @@ struct Rounds<'a> {
     samples: u64,
 }
 
-impl Rounds<'_> {
+impl PatrolRun<'_> {
     fn t(&self) -> f64 {
         self.samples as f64 / self.rate
     }

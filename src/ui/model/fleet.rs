@@ -42,7 +42,7 @@ pub enum BrokerLink {
 /// What changed, for the log and for lines on standard output.
 #[derive(Debug, PartialEq, Serialize)]
 #[serde(tag = "event", rename_all = "snake_case")]
-pub enum News {
+pub enum FleetNews {
     Broker {
         connected: bool,
         reason: Option<String>,
@@ -70,7 +70,7 @@ pub enum News {
     },
 }
 
-impl News {
+impl FleetNews {
     /// The probe concerned, a label, a tone and escaped words.
     pub fn describe(&self) -> (&str, &'static str, Tone, String) {
         let (probe, label, tone, text) = match self {
@@ -126,7 +126,7 @@ impl Fleet {
     }
 
     /// Takes what came from the broker. Without anything it lets time pass, in which probes may fall silent.
-    pub fn fold(&mut self, incoming: Option<Incoming>, now: Instant, time: Timestamp) -> Vec<News> {
+    pub fn fold(&mut self, incoming: Option<Incoming>, now: Instant, time: Timestamp) -> Vec<FleetNews> {
         self.journal.now = Stamp::at(time);
         let mut news = Vec::new();
         match incoming {
@@ -134,12 +134,12 @@ impl Fleet {
             Some(Incoming::Disconnected(why)) => self.set_link(BrokerLink::Down(why), &mut news),
             Some(Incoming::Malformed { topic, reason }) => {
                 self.malformed += 1;
-                news.push(News::Malformed { topic, reason });
+                news.push(FleetNews::Malformed { topic, reason });
             }
             Some(Incoming::Own(finding)) => {
                 let event = Event { time: Some(time), ..Event::new(0.0, Body::Finding(finding)) };
                 let numbered = Box::new(Numbered { id: time.as_nanosecond().to_string(), event });
-                news.push(News::Event { probe: String::new(), numbered });
+                news.push(FleetNews::Event { probe: String::new(), numbered });
             }
             Some(Incoming::Message(message)) => self.take(message, now, &mut news),
             None => self.notice_silence(now, &mut news),
@@ -147,22 +147,22 @@ impl Fleet {
         self.log(news)
     }
 
-    fn notice_silence(&mut self, now: Instant, news: &mut Vec<News>) {
+    fn notice_silence(&mut self, now: Instant, news: &mut Vec<FleetNews>) {
         for (name, probe) in &mut self.probes {
             let is_due = matches!(probe.hearing, Hearing::Receiving | Hearing::Deaf);
             if is_due && now.saturating_duration_since(probe.heard) > SILENCE {
                 probe.hearing = Hearing::Silent;
-                news.push(News::Probe { probe: name.to_string(), state: probe.hearing });
+                news.push(FleetNews::Probe { probe: name.to_string(), state: probe.hearing });
             }
         }
     }
 
-    fn log(&mut self, mut news: Vec<News>) -> Vec<News> {
+    fn log(&mut self, mut news: Vec<FleetNews>) -> Vec<FleetNews> {
         news.retain(
-            |item| !matches!(item, News::Event { numbered, .. } if !self.format.shows(&numbered.event.body)),
+            |item| !matches!(item, FleetNews::Event { numbered, .. } if !self.format.shows(&numbered.event.body)),
         );
         for item in &news {
-            if let News::Event { probe, numbered } = item {
+            if let FleetNews::Event { probe, numbered } = item {
                 self.journal.record(&numbered.event, probe);
             } else {
                 let (probe, label, tone, text) = item.describe();
@@ -172,7 +172,7 @@ impl Fleet {
         news
     }
 
-    fn set_link(&mut self, link: BrokerLink, news: &mut Vec<News>) {
+    fn set_link(&mut self, link: BrokerLink, news: &mut Vec<FleetNews>) {
         if link == self.link {
             return;
         }
@@ -183,7 +183,7 @@ impl Fleet {
                 (probe.hearing, probe.lists_all) = (Hearing::Unknown, false);
             }
         }
-        news.push(News::Broker { connected: reason.is_none(), reason });
+        news.push(FleetNews::Broker { connected: reason.is_none(), reason });
         self.link = link;
     }
 
@@ -191,18 +191,20 @@ impl Fleet {
         &mut self,
         FleetMessage { probe: name, content }: FleetMessage,
         now: Instant,
-        news: &mut Vec<News>,
+        news: &mut Vec<FleetNews>,
     ) {
         if content == Payload::Removed {
             if self.probes.remove(&*name).is_some() {
                 coverage::forget(&mut self.journal.alerts, &name);
-                news.push(News::ProbeRemoved { probe: name });
+                news.push(FleetNews::ProbeRemoved { probe: name });
             }
             return;
         }
         if self.probes.len() >= MAX_PROBES && !self.probes.contains_key(&*name) {
             self.refused += 1;
-            news.extend((self.refused == 1).then_some(News::ProbeRefused { probe: name, limit: MAX_PROBES }));
+            news.extend(
+                (self.refused == 1).then_some(FleetNews::ProbeRefused { probe: name, limit: MAX_PROBES }),
+            );
             return;
         }
         let entry = self.probes.entry(name.as_str().into());
@@ -211,7 +213,7 @@ impl Fleet {
         let alerts = &mut self.journal.alerts;
         match content {
             Payload::Status(status) => {
-                news.extend(probe.report(status, now).map(|state| News::Probe { probe: name, state }));
+                news.extend(probe.report(status, now).map(|state| FleetNews::Probe { probe: name, state }));
             }
             Payload::Air(Snapshot { cells, warnings, omitted, errors, .. }) => {
                 probe.hear(cells);
@@ -219,7 +221,9 @@ impl Fleet {
                 coverage::replace(alerts, &site, probe, warnings, self.started);
                 let skipped = errors.len().saturating_sub(REPEATED_ERRORS);
                 let unknown = errors.into_iter().skip(skipped).filter(|error| probe.is_new(error));
-                news.extend(unknown.map(|error| News::Event { probe: name.clone(), numbered: error.into() }));
+                news.extend(
+                    unknown.map(|error| FleetNews::Event { probe: name.clone(), numbered: error.into() }),
+                );
             }
             Payload::Event(numbered) => {
                 // Unlike `air`, an event is delivered at least once, however many warnings are on air.
@@ -231,7 +235,7 @@ impl Fleet {
                     coverage::announce(alerts, &site, probe, carried);
                 }
                 if probe.is_new(&numbered) {
-                    news.push(News::Event { probe: name, numbered });
+                    news.push(FleetNews::Event { probe: name, numbered });
                 }
             }
             Payload::Removed | Payload::Record(_) => {}

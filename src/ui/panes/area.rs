@@ -16,7 +16,7 @@ const KM_PER_DEGREE: f64 = 111.195;
 const FURTHEST_PROBE: f64 = 3.0;
 
 /// Kilometres east and north of an origin.
-type MapPoint = [f64; 2];
+type PlanePoint = [f64; 2];
 
 /// Draws a map at the right of `area` if the warning has one, and leaves `area` the rest.
 pub fn draw_beside(buf: &mut Buffer, area: &mut Rect, areas: &[Area], position: Option<[f64; 2]>) {
@@ -28,7 +28,7 @@ pub fn draw_beside(buf: &mut Buffer, area: &mut Rect, areas: &[Area], position: 
 }
 
 pub fn draw(buf: &mut Buffer, frame: Rect, areas: &[Area], position: Option<[f64; 2]>) {
-    let mut rings: Vec<Vec<MapPoint>> = areas.iter().map(outline).collect();
+    let mut rings: Vec<Vec<PlanePoint>> = areas.iter().map(outline).collect();
     let origin = rings.iter().flatten().next().copied().unwrap_or_default();
     rings.iter_mut().flatten().for_each(|point| *point = project(origin, *point));
     rings.iter_mut().for_each(|ring| ring.retain(|point| point.iter().all(|km| km.is_finite())));
@@ -72,13 +72,13 @@ pub fn draw(buf: &mut Buffer, frame: Rect, areas: &[Area], position: Option<[f64
 }
 
 /// Equirectangular about `origin`, the short way round the globe.
-fn project(origin: [f64; 2], [lat, lon]: [f64; 2]) -> MapPoint {
+fn project(origin: [f64; 2], [lat, lon]: [f64; 2]) -> PlanePoint {
     let east = (longitude_near(lon, origin[1]) - origin[1]) * origin[0].to_radians().cos();
     [east, lat - origin[0]].map(|degrees| degrees.clamp(-180.0, 180.0) * KM_PER_DEGREE)
 }
 
 /// The middle and the size of the box around `rings`.
-fn bounds(rings: &[Vec<MapPoint>]) -> (MapPoint, MapPoint) {
+fn bounds(rings: &[Vec<PlanePoint>]) -> (PlanePoint, PlanePoint) {
     let ends = [0, 1].map(|axis| {
         let values = rings.iter().flatten().map(|point| point[axis]);
         values

@@ -10,7 +10,7 @@ use crate::event::{Body, Warning};
 use crate::output::fleet::*;
 use crate::output::lines::Format;
 use crate::ui::model::coverage::{SiteCounts, SiteStatus};
-use crate::ui::model::fleet::{Fleet, News};
+use crate::ui::model::fleet::{Fleet, FleetNews};
 use crate::ui::model::probe::{Hearing, MAX_PROBES};
 use crate::ui::view::DashboardSettings;
 
@@ -34,11 +34,11 @@ impl Bench<Fleet> {
         bench
     }
 
-    fn fold(&mut self, incoming: Option<Incoming>) -> Vec<News> {
+    fn fold(&mut self, incoming: Option<Incoming>) -> Vec<FleetNews> {
         self.model.fold(incoming, self.view.now, time(60.0))
     }
 
-    fn send(&mut self, probe: &str, content: Payload) -> Vec<News> {
+    fn send(&mut self, probe: &str, content: Payload) -> Vec<FleetNews> {
         self.fold(Some(Incoming::Message(FleetMessage { probe: probe.to_owned(), content })))
     }
 
@@ -116,7 +116,7 @@ fn a_probe_that_stops_reporting_falls_silent_by_the_clock() {
     bench.view.now += Duration::from_secs(30);
     assert_eq!(bench.fold(None), []);
     bench.view.now += Duration::from_secs(6);
-    assert_eq!(bench.fold(None), [News::Probe { probe: "site-000".into(), state: Hearing::Silent }]);
+    assert_eq!(bench.fold(None), [FleetNews::Probe { probe: "site-000".into(), state: Hearing::Silent }]);
     assert_shows(&bench.screen(), "DEAF");
 }
 

@@ -5,7 +5,7 @@ use jiff::Timestamp;
 use super::{CLOCK_TOLERANCE, Circumstances, GRACE, Judge};
 use crate::verify::plan::Plan;
 use crate::verify::record::Record;
-use crate::verify::verdict::{Check, Status};
+use crate::verify::verdict::{Check, CheckStatus};
 
 /// The time that must be watched to judge `plan`, if it states a time of day.
 pub fn period(plan: &Plan) -> Option<[Timestamp; 2]> {
@@ -15,7 +15,7 @@ pub fn period(plan: &Plan) -> Option<[Timestamp; 2]> {
 
 /// The check of each cell that has one of several versions under a serial number, in a record of all sites.
 pub fn conflicts_between(plan: &Plan, record: &Record, circumstances: Circumstances) -> Vec<(usize, Check)> {
-    let fits = |warning| plan.expected.iter().any(|entry| entry.content.fit(warning) != Status::Fail);
+    let fits = |warning| plan.expected.iter().any(|entry| entry.content.fit(warning) != CheckStatus::Fail);
     let is_planned = record.warnings.iter().map(|seen| fits(&seen.warning)).collect();
     let judge = Judge { plan, record, circumstances, start: record.input_start, is_planned };
     let conflicts = judge.conflicts(&judge.cells_in_scope());

@@ -7,7 +7,7 @@ use super::{CellCopy, Judge, OUT_OF_SCOPE};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::plain::key_name;
 use crate::verify::record::{Noted, Numbers};
-use crate::verify::verdict::{Check, Status};
+use crate::verify::verdict::{Check, CheckStatus};
 use crate::warning::HANDSET_MEMORY_S;
 use crate::warning::message::is_same_version;
 use crate::warning::serial::Serial;
@@ -57,7 +57,7 @@ impl Judge<'_> {
         let since = stream.unfinished_since.filter(|&since| since > copy.complete)?;
         let detail =
             format!("its segments changed at {since:.2} s, and the new ones were not received whole");
-        Some(Check::new("version", Status::Inconclusive, detail).at(Some(log.name())))
+        Some(Check::new("version", CheckStatus::Inconclusive, detail).at(Some(log.name())))
     }
 
     /// Each two of `copies` that differ, and that a handset would take for one warning.
@@ -83,18 +83,18 @@ impl Judge<'_> {
     }
 
     /// A cell that sends only what was planned is not at fault for another cell's version.
-    fn blame(&self, copy: &CellCopy, rival: &CellCopy, scope: &[usize]) -> (Status, &'static str) {
+    fn blame(&self, copy: &CellCopy, rival: &CellCopy, scope: &[usize]) -> (CheckStatus, &'static str) {
         let is_in_scope = |copy: &CellCopy| scope.binary_search(&copy.cell).is_ok();
         let is_right =
             self.is_planned[copy.warning] && !(self.is_planned[rival.warning] && is_in_scope(rival));
         match (is_in_scope(copy), is_right && rival.cell != copy.cell) {
-            (false, _) => (Status::Skipped, OUT_OF_SCOPE),
-            (true, true) => (Status::Skipped, " (This cell sends the planned one.)"),
-            (true, false) => (Status::Fail, ""),
+            (false, _) => (CheckStatus::Skipped, OUT_OF_SCOPE),
+            (true, true) => (CheckStatus::Skipped, " (This cell sends the planned one.)"),
+            (true, false) => (CheckStatus::Fail, ""),
         }
     }
 
-    fn conflict_check(&self, copy: &CellCopy, rival: &CellCopy, status: Status, aside: &str) -> Check {
+    fn conflict_check(&self, copy: &CellCopy, rival: &CellCopy, status: CheckStatus, aside: &str) -> Check {
         let name = |copy: &CellCopy| self.record.cells[copy.cell].name();
         let detail = format!(
             "{} has one content here from {:.2} s, and another on {} from {:.2} s. Handsets that have one drop the other as a duplicate.{aside}",

@@ -11,7 +11,7 @@ use crate::text::{count, join};
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Place};
 use crate::verify::record::{CellLog, Span};
-use crate::verify::verdict::{Check, Requirement, Status};
+use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 const ON_AIR: &str = "on air";
 
@@ -63,18 +63,20 @@ impl ExpectedChecks<'_> {
         let name = place.map(Place::to_string);
         let cells = match judge.cells_in(place) {
             Ok(cells) => cells,
-            Err(doubt) => return self.checks.push(Check::new(ON_AIR, Status::Inconclusive, doubt).at(name)),
+            Err(doubt) => {
+                return self.checks.push(Check::new(ON_AIR, CheckStatus::Inconclusive, doubt).at(name));
+            }
         };
-        let mut copies = judge.copies(&cells, |index| content.fit(judge.warning(index)) != Status::Fail);
+        let mut copies = judge.copies(&cells, |index| content.fit(judge.warning(index)) != CheckStatus::Fail);
         // An exact copy outranks one with added text, and this submission an earlier one of the same text.
-        keep_if_any(&mut copies, |copy| content.fit(judge.warning(copy.warning)) == Status::Pass);
+        keep_if_any(&mut copies, |copy| content.fit(judge.warning(copy.warning)) == CheckStatus::Pass);
         keep_if_any(&mut copies, |copy| self.is_fresh(copy));
         // A cell whose SIB1 was never read may belong to the place as well.
         let candidates = judge.cells_perhaps_in(place);
         if copies.is_empty() {
             return self.explain_absence(&cells, &candidates, name);
         }
-        self.checks.push(Check::new(ON_AIR, Status::Pass, self.sighting(&copies)).at(name.clone()));
+        self.checks.push(Check::new(ON_AIR, CheckStatus::Pass, self.sighting(&copies)).at(name.clone()));
         self.compare(copies[0].warning, None, None);
         self.warnings.extend(copies.iter().map(|copy| copy.warning));
         self.find_variants(&cells, &copies);
@@ -114,10 +116,10 @@ impl ExpectedChecks<'_> {
     fn compare(&mut self, index: usize, place: Option<String>, doubt: Option<&Doubt>) {
         self.warnings.push(index);
         for mut check in self.entry.content.checks(self.judge.warning(index)) {
-            if doubt.is_some() && check.status == Status::Fail {
-                check.status = Status::Inconclusive;
+            if doubt.is_some() && check.status == CheckStatus::Fail {
+                check.status = CheckStatus::Inconclusive;
             }
-            let check = if check.status > Status::Pass { check.at(place.clone()) } else { check };
+            let check = if check.status > CheckStatus::Pass { check.at(place.clone()) } else { check };
             if !self.checks.contains(&check) {
                 self.checks.push(check);
             }
@@ -160,8 +162,8 @@ impl ExpectedChecks<'_> {
         let suspects = self.suspects(cells);
         let Some(suspect) = suspects.first() else {
             let check = match absence {
-                Ok(watched) => Check::new(ON_AIR, Status::Fail, self.absence_in_words(watched)),
-                Err(doubt) => Check::new(ON_AIR, Status::Inconclusive, format!("not seen, but {doubt}")),
+                Ok(watched) => Check::new(ON_AIR, CheckStatus::Fail, self.absence_in_words(watched)),
+                Err(doubt) => Check::new(ON_AIR, CheckStatus::Inconclusive, format!("not seen, but {doubt}")),
             };
             return self.checks.push(check.at(place));
         };
@@ -171,12 +173,14 @@ impl ExpectedChecks<'_> {
         let sighting = self.sighting(&copies);
         let check = match &doubt {
             None if content.allows_id(judge.warning(suspect.warning).key.message_id) => {
-                Check::new(ON_AIR, Status::Pass, sighting)
+                Check::new(ON_AIR, CheckStatus::Pass, sighting)
             }
-            None => Check::new(ON_AIR, Status::Fail, format!("not as planned; the nearest is {sighting}")),
+            None => {
+                Check::new(ON_AIR, CheckStatus::Fail, format!("not as planned; the nearest is {sighting}"))
+            }
             Some(doubt) => Check::new(
                 ON_AIR,
-                Status::Inconclusive,
+                CheckStatus::Inconclusive,
                 format!("not seen, but {doubt}. The nearest is {sighting}"),
             ),
         };

@@ -4,9 +4,9 @@ use super::watch::{Doubt, Period};
 use super::{CellCopy, Judge};
 use crate::event::plain::key_name;
 use crate::units::span;
-use crate::verify::plan::{Content, Forbidden, Moment, Place};
+use crate::verify::plan::{Forbidden, Moment, Place, PlannedContent};
 use crate::verify::record::Span;
-use crate::verify::verdict::{Check, Requirement, Status};
+use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 const ABSENT: &str = "absent";
 
@@ -42,7 +42,7 @@ impl Judge<'_> {
         let mut look_in = |place: Option<&Place>| {
             let answer = self.absent_in(entry, place, &mut warnings);
             answer
-                .unwrap_or_else(|doubt| Check::new(ABSENT, Status::Inconclusive, doubt))
+                .unwrap_or_else(|doubt| Check::new(ABSENT, CheckStatus::Inconclusive, doubt))
                 .at(place.map(Place::to_string))
         };
         let checks = Self::each_place(&entry.places).map(&mut look_in).collect();
@@ -54,8 +54,8 @@ impl Judge<'_> {
         let cells = self.cells_perhaps_in(None);
         let others = self.copies(&cells, |index| !self.is_planned[index] && !explained.contains(&index));
         let check = match others.first() {
-            Some(copy) => Check::new(ABSENT, Status::Fail, self.seen_in_words(copy)),
-            None => self.quiet(&cells, &Content::default(), Period::default()),
+            Some(copy) => Check::new(ABSENT, CheckStatus::Fail, self.seen_in_words(copy)),
+            None => self.quiet(&cells, &PlannedContent::default(), Period::default()),
         };
         Requirement::new("No other warning", vec![check], others.iter().map(|copy| copy.warning).collect())
     }
@@ -100,10 +100,10 @@ impl Judge<'_> {
         let near = self.copies(&cells, |index| {
             let warning = self.warning(index);
             match content.fit(warning) {
-                Status::Pass => true,
+                CheckStatus::Pass => true,
                 _ if self.is_planned[index] => false,
                 fit => {
-                    fit != Status::Fail
+                    fit != CheckStatus::Fail
                         || (content.allows(self.record.warnings[index].numbers())
                             && content.resembles(warning))
                 }
@@ -112,10 +112,10 @@ impl Judge<'_> {
         let near: Vec<_> =
             near.into_iter().filter(|copy| self.may_be_in(copy, forbidden_time.possibly())).collect();
         warnings.extend(near.iter().map(|copy| copy.warning));
-        let is_it = |copy: &CellCopy| content.fit(self.warning(copy.warning)) != Status::Fail;
+        let is_it = |copy: &CellCopy| content.fit(self.warning(copy.warning)) != CheckStatus::Fail;
         if let Some(copy) = near.iter().find(|copy| is_it(copy) && sent_in(copy, forbidden_time.surely())) {
             is_surely_in_time(copy.on_air)?;
-            return Ok(Check::new(ABSENT, Status::Fail, self.seen_in_words(copy)));
+            return Ok(Check::new(ABSENT, CheckStatus::Fail, self.seen_in_words(copy)));
         }
         // Without a text to compare, one segment under the forbidden numbers is proof enough.
         for log in cells.iter().map(|&cell| &self.record.cells[cell]).filter(|_| content.texts.is_empty()) {
@@ -126,7 +126,7 @@ impl Judge<'_> {
                     is_surely_in_time(stream.seen)?;
                     let detail =
                         format!("{} sent segments of {} {id} serial {serial:#06x}", log.name(), kind.name());
-                    return Ok(Check::new(ABSENT, Status::Fail, detail));
+                    return Ok(Check::new(ABSENT, CheckStatus::Fail, detail));
                 }
             }
         }
@@ -144,14 +144,14 @@ impl Judge<'_> {
             || self.carriage(copy).transmissions.iter().any(|transmission| transmission.span.overlaps(during))
     }
 
-    fn quiet(&self, cells: &[usize], content: &Content, window: Period) -> Check {
+    fn quiet(&self, cells: &[usize], content: &PlannedContent, window: Period) -> Check {
         match self.would_have_seen(cells, content, window) {
             Ok(watched) => Check::new(
                 ABSENT,
-                Status::Pass,
+                CheckStatus::Pass,
                 format!("not broadcast: reception was good, for {} without a break", span(watched)),
             ),
-            Err(doubt) => Check::new(ABSENT, Status::Inconclusive, format!("not seen, but {doubt}")),
+            Err(doubt) => Check::new(ABSENT, CheckStatus::Inconclusive, format!("not seen, but {doubt}")),
         }
     }
 

@@ -5,7 +5,7 @@ use crate::event::Handsets;
 use crate::units::span;
 use crate::verify::plan::Expected;
 use crate::verify::record::Span;
-use crate::verify::verdict::{Check, Status};
+use crate::verify::verdict::{Check, CheckStatus};
 
 const UNWATCHED: &str = "it was on air before the cell was watched, so its paging could not be judged";
 /// Paging goes on for a cycle or more, and the longest is 2.56 s.
@@ -21,7 +21,7 @@ impl Judge<'_> {
         Check::new("handsets", status, detail).at(Some(self.record.cells[copy.cell].name()))
     }
 
-    fn reached(&self, result: &Handsets, limit: Option<f64>, copy: &CellCopy) -> (Status, String) {
+    fn reached(&self, result: &Handsets, limit: Option<f64>, copy: &CellCopy) -> (CheckStatus, String) {
         let groups = |share: f64| {
             format!("{:.0} of {} paging groups", share * f64::from(result.groups), result.groups)
         };
@@ -31,19 +31,22 @@ impl Judge<'_> {
             let period = self.plan.allowances.repetition_period.unwrap_or(0.0);
             let has_stopped = self.record.end - copy.on_air.to > LONGEST_CYCLE;
             return if limit.is_none() && has_stopped && self.record.end < copy.on_air.from + period {
-                (Status::Inconclusive, format!("{never}; but the run ended before its repetition was due"))
+                (
+                    CheckStatus::Inconclusive,
+                    format!("{never}; but the run ended before its repetition was due"),
+                )
             } else {
-                (Status::Fail, never)
+                (CheckStatus::Fail, never)
             };
         }
         match (limit, result.worst_s, &result.unconfirmed) {
-            (Some(_), ..) if result.already_on_air => (Status::Inconclusive, UNWATCHED.to_owned()),
-            (None, ..) if result.already_on_air => (Status::Pass, UNWATCHED.to_owned()),
+            (Some(_), ..) if result.already_on_air => (CheckStatus::Inconclusive, UNWATCHED.to_owned()),
+            (None, ..) if result.already_on_air => (CheckStatus::Pass, UNWATCHED.to_owned()),
             (Some(limit), Some(worst), _) if worst > limit => (
-                Status::Fail,
+                CheckStatus::Fail,
                 format!("the slowest group alerted after {}; the plan allows {}", span(worst), span(limit)),
             ),
-            (.., Some(doubt)) => (Status::Inconclusive, format!("it was seen to begin, and {doubt}")),
+            (.., Some(doubt)) => (CheckStatus::Inconclusive, format!("it was seen to begin, and {doubt}")),
             _ => {
                 let within =
                     result.alerted_by_s.map(|by| format!(" within {}", span(by))).unwrap_or_default();
@@ -52,23 +55,23 @@ impl Judge<'_> {
                     |limit| result.alerted == 1.0 && result.alerted_by_s.is_some_and(|by| by <= limit);
                 match limit {
                     Some(limit) if !is_in_time(limit) => (
-                        Status::Inconclusive,
+                        CheckStatus::Inconclusive,
                         format!(
                             "{alerted}; too little was received to tell if all did within {}",
                             span(limit)
                         ),
                     ),
                     _ if result.alerted < 1.0 => {
-                        (Status::Pass, format!("{alerted}; the others were not observed"))
+                        (CheckStatus::Pass, format!("{alerted}; the others were not observed"))
                     }
-                    _ => (Status::Pass, alerted),
+                    _ => (CheckStatus::Pass, alerted),
                 }
             }
         }
     }
 
     /// Without SIB2, or from packets, all that can be told is whether there was an indication.
-    fn unmodelled(&self, entry: &Expected, copy: &CellCopy) -> (Status, String) {
+    fn unmodelled(&self, entry: &Expected, copy: &CellCopy) -> (CheckStatus, String) {
         let (log, kind) = (&self.record.cells[copy.cell], self.warning(copy.warning).key.kind);
         let listed = log.schedules.get(&kind).and_then(|schedule| {
             schedule.listed.marks.iter().map(|mark| mark.span).find(|span| span.overlaps(copy.on_air))
@@ -84,11 +87,11 @@ impl Judge<'_> {
         };
         match began_at {
             Some(from) if !is_paged(from) => (
-                Status::Inconclusive,
+                CheckStatus::Inconclusive,
                 "it was seen to begin, and no indication could be confirmed".to_owned(),
             ),
-            _ if entry.alert_within.is_some() => (Status::Inconclusive, why.to_owned()),
-            _ => (Status::Skipped, why.to_owned()),
+            _ if entry.alert_within.is_some() => (CheckStatus::Inconclusive, why.to_owned()),
+            _ => (CheckStatus::Skipped, why.to_owned()),
         }
     }
 }

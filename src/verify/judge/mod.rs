@@ -19,7 +19,7 @@ pub use self::afterwards::{conflicts_between, period};
 use self::watch::Doubt;
 use super::plan::{Allowances, Moment, Place, Plan};
 use super::record::{Carriage, Noted, Omitted, Record, Span};
-use super::verdict::{Check, Requirement, Status, Verdict};
+use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::event::plain::failure;
 use crate::event::{Severity, Warning};
 use crate::text::count;
@@ -49,7 +49,7 @@ pub fn judge(plan: &Plan, record: &Record, circumstances: Circumstances) -> Verd
         (record.network_start, "by SIB16"),
     ];
     let start = clocks.into_iter().find_map(|(time, source)| Some((time?, source)));
-    let fits = |warning| plan.expected.iter().any(|entry| entry.content.fit(warning) != Status::Fail);
+    let fits = |warning| plan.expected.iter().any(|entry| entry.content.fit(warning) != CheckStatus::Fail);
     let is_planned = record.warnings.iter().map(|seen| fits(&seen.warning)).collect();
     let judge = Judge { plan, record, circumstances, start: start.map(|(time, _)| time), is_planned };
 
@@ -209,12 +209,12 @@ impl Judge<'_> {
         let (record, scope) = (self.record, self.cells_in_scope());
         let finding = |noted: &Noted| {
             let (status, aside) = match noted.cell {
-                Some(cell) if scope.binary_search(&cell).is_err() => (Status::Skipped, OUT_OF_SCOPE),
+                Some(cell) if scope.binary_search(&cell).is_err() => (CheckStatus::Skipped, OUT_OF_SCOPE),
                 _ if noted.is_withdrawn => {
-                    (Status::Skipped, " (Withdrawn: later reception showed otherwise.)")
+                    (CheckStatus::Skipped, " (Withdrawn: later reception showed otherwise.)")
                 }
-                _ if noted.finding.code == TOO_NARROW => (Status::Inconclusive, ""),
-                _ => (Status::Fail, ""),
+                _ if noted.finding.code == TOO_NARROW => (CheckStatus::Inconclusive, ""),
+                _ => (CheckStatus::Fail, ""),
             };
             let check = Check::new(&noted.finding.code, status, format!("{}{aside}", noted.finding.message));
             check.at(noted.cell.map(|cell| record.cells[cell].name()))
@@ -226,7 +226,8 @@ impl Judge<'_> {
         });
         let mut checks: Vec<_> = errors.map(finding).collect();
         checks.extend(conflicts.into_iter().map(|conflict| conflict.check));
-        let mut doubt = |name, detail: String| checks.push(Check::new(name, Status::Inconclusive, detail));
+        let mut doubt =
+            |name, detail: String| checks.push(Check::new(name, CheckStatus::Inconclusive, detail));
         if record.omitted.errors > 0 {
             doubt(
                 "findings",
@@ -242,10 +243,10 @@ impl Judge<'_> {
                 "reception",
                 if advice.is_empty() { "no cell's system information was read".to_owned() } else { advice },
             );
-        } else if checks.iter().all(|check| check.status == Status::Skipped) {
+        } else if checks.iter().all(|check| check.status == CheckStatus::Skipped) {
             checks.push(Check::new(
                 "findings",
-                Status::Pass,
+                CheckStatus::Pass,
                 "no error in paging, scheduling, segments or coding was found",
             ));
         }

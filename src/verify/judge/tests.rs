@@ -3,7 +3,7 @@ use proptest::prelude::*;
 use crate::event::{
     Aired, Airtime, Area, Body, Event, Gap, Level, NetworkTime, SentVersion, Warning, WarningKey,
 };
-use crate::verify::Status::{self, Fail, Inconclusive, Pass};
+use crate::verify::CheckStatus::{self, Fail, Inconclusive, Pass};
 use crate::verify::plan::CapOptions;
 use crate::verify::script::{Script, TEXT, cap, cmas, flood, plan, time};
 use crate::verify::{Circumstances, judge};
@@ -16,7 +16,7 @@ fn expecting(more: &str) -> String {
 
 /// Holds the verdict to `status`, for the reason in `words`.
 #[track_caller]
-fn judged_with(air: &Script, files: &[&str], options: &CapOptions, status: Status, words: &str) {
+fn judged_with(air: &Script, files: &[&str], options: &CapOptions, status: CheckStatus, words: &str) {
     let verdict = air.judge(&plan(files, options).unwrap());
     assert_eq!(verdict.status(), status, "{verdict:#?}");
     let mut reasons = verdict.checks(status).map(|(_, check)| format!("{}: {}", check.label(), check.detail));
@@ -24,7 +24,7 @@ fn judged_with(air: &Script, files: &[&str], options: &CapOptions, status: Statu
 }
 
 #[track_caller]
-fn judged(air: &Script, plan: &str, status: Status, words: &str) {
+fn judged(air: &Script, plan: &str, status: CheckStatus, words: &str) {
     judged_with(air, &[plan], &CapOptions::default(), status, words);
 }
 

@@ -6,7 +6,7 @@ use crate::text::count;
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Validity};
 use crate::verify::record::{LONGEST_HOLE, Span};
-use crate::verify::verdict::{Check, Status};
+use crate::verify::verdict::{Check, CheckStatus};
 
 /// One expected warning in one place.
 pub struct Timing<'a> {
@@ -18,10 +18,10 @@ pub struct Timing<'a> {
     pub copies: &'a [CellCopy],
 }
 
-type Answer = Result<(Status, String), Doubt>;
+type CheckAnswer = Result<(CheckStatus, String), Doubt>;
 
-fn check(name: &str, answer: Answer) -> Check {
-    let (status, detail) = answer.unwrap_or_else(|doubt| (Status::Inconclusive, doubt));
+fn check(name: &str, answer: CheckAnswer) -> Check {
+    let (status, detail) = answer.unwrap_or_else(|doubt| (CheckStatus::Inconclusive, doubt));
     Check::new(name, status, detail)
 }
 
@@ -43,7 +43,7 @@ impl Timing<'_> {
         checks.into_iter().flatten().collect()
     }
 
-    fn submission(&self) -> Option<Answer> {
+    fn submission(&self) -> Option<CheckAnswer> {
         let first = &self.copies[0];
         let submitted = match (self.judge.submitted(self.entry), self.entry.submitted) {
             (Some(submitted), _) => submitted,
@@ -59,14 +59,14 @@ impl Timing<'_> {
         let delay = span(first.complete - submitted.t);
         self.entry
             .submitted
-            .map(|_| Ok((Status::Pass, format!("received whole {delay} after it was submitted"))))
+            .map(|_| Ok((CheckStatus::Pass, format!("received whole {delay} after it was submitted"))))
     }
 
-    fn deadline(&self, deadline: Instant) -> Answer {
+    fn deadline(&self, deadline: Instant) -> CheckAnswer {
         let complete = self.copies[0].complete;
         if complete <= deadline.earliest() {
             self.judge.clock_holds_until(complete)?;
-            return Ok((Status::Pass, format!("met with {} to spare", span(deadline.t - complete))));
+            return Ok((CheckStatus::Pass, format!("met with {} to spare", span(deadline.t - complete))));
         }
         if complete <= deadline.latest() {
             return Err(format!(
@@ -91,7 +91,7 @@ impl Timing<'_> {
                 ));
             }
         }
-        Ok((Status::Fail, late))
+        Ok((CheckStatus::Fail, late))
     }
 
     /// Whether windows that were lost `during` this time may have made it whole. Its first segment
@@ -106,24 +106,24 @@ impl Timing<'_> {
     }
 
     /// A warning should be out before its event begins, if that is later than the alert.
-    fn onset(&self, validity: &Validity) -> Option<Answer> {
+    fn onset(&self, validity: &Validity) -> Option<CheckAnswer> {
         let onset = validity.onset.filter(|&onset| onset > validity.effective)?;
         Some(self.judge.instant(Moment::Utc(onset)).and_then(|onset| {
             let due = self.judge.instant(Moment::Utc(validity.effective))?.t + self.judge.grace();
             match (Instant { t: onset.t.max(due), ..onset }) {
                 deadline if deadline.t < 0.0 => {
-                    Ok((Status::Skipped, format!("the onset was {} before the run", span(-onset.t))))
+                    Ok((CheckStatus::Skipped, format!("the onset was {} before the run", span(-onset.t))))
                 }
                 deadline => self.deadline(deadline),
             }
         }))
     }
 
-    fn repetitions(&self, least: u32) -> Answer {
+    fn repetitions(&self, least: u32) -> CheckAnswer {
         let most = self.copies.iter().map(|copy| copy.count).max().unwrap_or_default();
         let received = format!("received whole {}; the plan asks for {least}", count(most.into(), "time"));
         if most >= least {
-            return Ok((Status::Pass, received));
+            return Ok((CheckStatus::Pass, received));
         }
         // Each lost window costs at most one round.
         let lost = |copy: &CellCopy| {
@@ -134,7 +134,7 @@ impl Timing<'_> {
         self.too_few(received, may_be_enough)
     }
 
-    fn broadcasts(&self, least: u32) -> Answer {
+    fn broadcasts(&self, least: u32) -> CheckAnswer {
         let period = self.judge.plan.allowances.repetition_period.filter(|&period| period > 0.0);
         let period = period.ok_or("broadcasts cannot be counted without `repetition_period_s`")?;
         let most = |count: fn(_, _) -> u32| {
@@ -146,13 +146,13 @@ impl Timing<'_> {
             count(made.into(), "repetition period")
         );
         if made >= least {
-            return Ok((Status::Pass, received));
+            return Ok((CheckStatus::Pass, received));
         }
         self.too_few(received, most(broadcasts::possible) >= Some(least))
     }
 
     /// Too little was `received`. That is a fault if all of it was watched.
-    fn too_few(&self, received: String, may_be_enough: bool) -> Answer {
+    fn too_few(&self, received: String, may_be_enough: bool) -> CheckAnswer {
         let (judge, content) = (self.judge, &self.entry.content);
         let doubtful = |doubt: Doubt| format!("{received}, but {doubt}");
         for copy in self.copies {
@@ -178,7 +178,7 @@ impl Timing<'_> {
         if may_be_enough {
             return Err(doubtful("some of it was not received whole".to_owned()));
         }
-        Ok((Status::Fail, format!("{received}, and it stopped at {:.2} s", self.last_seen())))
+        Ok((CheckStatus::Fail, format!("{received}, and it stopped at {:.2} s", self.last_seen())))
     }
 
     /// Shows that the silence from `from` on is more than a pause between repetitions.
@@ -201,11 +201,11 @@ impl Timing<'_> {
         self.copies.iter().map(|copy| copy.on_air.to).fold(f64::MIN, f64::max)
     }
 
-    fn end(&self, end: Instant) -> Answer {
+    fn end(&self, end: Instant) -> CheckAnswer {
         let last = self.last_seen();
         if last > end.latest() {
             return Ok((
-                Status::Fail,
+                CheckStatus::Fail,
                 format!("still on air {} after it should have ended", span(last - end.t)),
             ));
         }
@@ -220,15 +220,21 @@ impl Timing<'_> {
         }
         self.judge.clock_holds_until(last)?;
         self.copies.iter().try_for_each(|copy| self.has_stopped(copy, end.t))?;
-        Ok((Status::Pass, format!("last sent at {last:.2} s, {} before the end time", span(end.t - last))))
+        Ok((
+            CheckStatus::Pass,
+            format!("last sent at {last:.2} s, {} before the end time", span(end.t - last)),
+        ))
     }
 
-    fn expiry(&self, expires: Moment) -> Answer {
+    fn expiry(&self, expires: Moment) -> CheckAnswer {
         let expires = self.judge.instant(expires)?;
         let end = Instant { t: expires.t + self.judge.grace(), ..expires };
         let (last, record) = (self.last_seen(), self.judge.record);
         if last > end.latest() {
-            return Ok((Status::Fail, format!("still on air {} after it expired", span(last - expires.t))));
+            return Ok((
+                CheckStatus::Fail,
+                format!("still on air {} after it expired", span(last - expires.t)),
+            ));
         }
         let rest = Span { from: end.t, to: record.end };
         let can_see_it_stop = |copy: &CellCopy| {
@@ -236,10 +242,10 @@ impl Timing<'_> {
         };
         if self.copies.iter().all(can_see_it_stop) {
             self.end(end)?;
-            return Ok((Status::Pass, format!("last sent at {last:.2} s, and silent after its expiry")));
+            return Ok((CheckStatus::Pass, format!("last sent at {last:.2} s, and silent after its expiry")));
         }
         Ok((
-            Status::Skipped,
+            CheckStatus::Skipped,
             format!(
                 "valid while it was watched; its stop is due {} into the run, too late to be seen",
                 span(end.t)

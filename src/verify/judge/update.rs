@@ -5,7 +5,7 @@ use super::watch::Doubt;
 use super::{CellCopy, Judge};
 use crate::verify::plan::{Expected, Moment};
 use crate::verify::record::Span;
-use crate::verify::verdict::{Check, Status};
+use crate::verify::verdict::{Check, CheckStatus};
 
 const UPDATE: &str = "update";
 
@@ -47,10 +47,10 @@ impl Judge<'_> {
             let check = match &times {
                 Ok(_) => Check::new(
                     UPDATE,
-                    Status::Fail,
+                    CheckStatus::Fail,
                     format!("{seen}, so the replaced message has not stopped"),
                 ),
-                Err(doubt) => Check::new(UPDATE, Status::Inconclusive, format!("{seen}, but {doubt}")),
+                Err(doubt) => Check::new(UPDATE, CheckStatus::Inconclusive, format!("{seen}, but {doubt}")),
             };
             Some(check.at(Some(self.record.cells[old.cell].name())))
         })

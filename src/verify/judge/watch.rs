@@ -3,7 +3,7 @@
 use super::Judge;
 use crate::event::Kind;
 use crate::units::span;
-use crate::verify::plan::Content;
+use crate::verify::plan::PlannedContent;
 use crate::verify::record::{CellLog, LONGEST_HOLE, Span};
 
 /// Repetition periods are whole seconds (TS 36.413), so even at the shortest a cell may be silent for
@@ -34,7 +34,7 @@ impl Judge<'_> {
     pub(super) fn would_have_seen(
         &self,
         cells: &[usize],
-        content: &Content,
+        content: &PlannedContent,
         window: Period,
     ) -> Result<f64, Doubt> {
         let bounds = self.bounds(window);
@@ -66,7 +66,7 @@ impl Judge<'_> {
     pub(super) fn nothing_in_assembly(
         &self,
         cells: &[usize],
-        content: &Content,
+        content: &PlannedContent,
         during: Span,
     ) -> Result<(), Doubt> {
         for log in cells.iter().map(|&cell| &self.record.cells[cell]) {
@@ -87,7 +87,7 @@ impl Judge<'_> {
         Ok(())
     }
 
-    fn watched(&self, log: &CellLog, content: &Content, window: Period) -> Result<f64, Doubt> {
+    fn watched(&self, log: &CellLog, content: &PlannedContent, window: Period) -> Result<f64, Doubt> {
         if log.cell.sib1.is_none() {
             return Err("gave no SIB1".to_owned());
         }
@@ -119,7 +119,7 @@ impl Judge<'_> {
     }
 
     /// Long enough for a repetition, and for all that the cell sends in those SIBs to come round twice.
-    pub(super) fn watch_needed(&self, log: &CellLog, content: &Content, during: Span) -> f64 {
+    pub(super) fn watch_needed(&self, log: &CellLog, content: &PlannedContent, during: Span) -> f64 {
         let round = longest_round(log, content, during);
         let repetition = self.plan.allowances.repetition_period.map_or(0.0, |period| period + round);
         SHORTEST_WATCH.max(2.0 * round).max(repetition)
@@ -129,7 +129,7 @@ impl Judge<'_> {
     pub(super) fn saw_begin(
         &self,
         log: &CellLog,
-        content: &Content,
+        content: &PlannedContent,
         first: f64,
         submitted: Option<f64>,
     ) -> Option<Span> {
@@ -167,7 +167,7 @@ fn longest_stretch(spans: &[Span], bounds: Span, needed: impl Fn(Span) -> f64) -
 }
 
 /// A hole in a listing that was paged, and of which no segment was received. It may have had the warning.
-fn unread_listing(log: &CellLog, content: &Content, bounds: Span) -> Option<Span> {
+fn unread_listing(log: &CellLog, content: &PlannedContent, bounds: Span) -> Option<Span> {
     content.kinds().into_iter().find_map(|kind| {
         let listings =
             log.schedules.get(&kind)?.listed.marks.iter().filter_map(|mark| mark.span.within(bounds));
@@ -181,7 +181,7 @@ fn unread_listing(log: &CellLog, content: &Content, bounds: Span) -> Option<Span
 
 /// The time that the cell takes to send every segment once, one to an SI window. Nothing for a SIB
 /// that is not in use.
-fn longest_round(log: &CellLog, content: &Content, during: Span) -> f64 {
+fn longest_round(log: &CellLog, content: &PlannedContent, during: Span) -> f64 {
     let round = |kind: Kind| {
         let schedule = log.schedules.get(&kind)?;
         let streams =

@@ -7,8 +7,8 @@ use roxmltree::Node;
 use super::country::{CapField, CapInfo, Country, Identifiers};
 use super::xml::{self, children, text_of};
 use super::{
-    AreaRule, CapReading, Content, Expected, Forbidden, MAX_ENTRIES, MAX_TEXT_CHARS, Place, Plan, TextRule,
-    Validity, Wording,
+    AreaRule, CapReading, Expected, Forbidden, MAX_ENTRIES, MAX_TEXT_CHARS, Place, Plan, PlannedContent,
+    TextRule, Validity, Wording,
 };
 use crate::event::Area;
 use crate::input::user_file::located;
@@ -57,7 +57,7 @@ pub struct Header {
     /// The identifiers of the messages that it updates or cancels.
     pub replaces: Vec<String>,
     /// The texts of a Cancel, which may go on air but need not.
-    pub all_clears: Vec<Content>,
+    pub all_clears: Vec<PlannedContent>,
 }
 
 pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
@@ -89,7 +89,8 @@ pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
     let country =
         options.country.as_ref().unwrap_or_else(|| Country::recognised(&marked, &options.own_countries));
     if header.is_cancel {
-        let all_clear = |texts| Content { texts, text_rule: TextRule::Embedded, ..Content::default() };
+        let all_clear =
+            |texts| PlannedContent { texts, text_rule: TextRule::Embedded, ..PlannedContent::default() };
         header.all_clears =
             marked.iter().filter_map(|&info| country.wordings(info).ok()).map(all_clear).collect();
     } else {
@@ -219,7 +220,7 @@ impl CapReader<'_> {
         let is_update = !self.header.replaces.is_empty() && self.wants(CapPart::Times);
         Ok(Forbidden {
             title: format!("Blocked from cell broadcast: {title}"),
-            content: banned(Content { texts, ..Content::default() }),
+            content: banned(PlannedContent { texts, ..PlannedContent::default() }),
             places: self.options.places.clone(),
             withdrawn: is_update.then_some(self.header.sent),
             ..Forbidden::default()
@@ -252,7 +253,7 @@ impl CapReader<'_> {
             Validity { sent, effective, onset: time(info, "onset")?, expires: time(info, "expires")? };
         Ok(Expected {
             title,
-            content: Content {
+            content: PlannedContent {
                 is_real: self.is_real && required.is_empty(),
                 message_ids: required,
                 texts: at(info, self.wordings(fields))?,
@@ -264,7 +265,7 @@ impl CapReader<'_> {
                 language,
                 areas: Some(areas).filter(|areas| !areas.is_empty()),
                 cap: Some(reading),
-                ..Content::default()
+                ..PlannedContent::default()
             },
             places: self.options.places.clone(),
             validity: self.wants(CapPart::Times).then_some(validity),
@@ -303,18 +304,18 @@ impl CapReader<'_> {
 }
 
 /// `content` as something that must not be on air, under any identifier and in any of its full texts.
-pub fn banned(content: Content) -> Content {
-    let Content { mut texts, areas, serial_number, .. } = content;
+pub fn banned(content: PlannedContent) -> PlannedContent {
+    let PlannedContent { mut texts, areas, serial_number, .. } = content;
     for wording in &mut texts {
         wording.is_passed_over = wording.is_fragment;
     }
-    Content {
+    PlannedContent {
         texts,
         areas,
         serial_number,
         text_rule: TextRule::Embedded,
         is_banned: true,
-        ..Content::default()
+        ..PlannedContent::default()
     }
 }
 

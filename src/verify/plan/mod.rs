@@ -73,7 +73,7 @@ impl Allowances {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Expected {
     pub title: String,
-    pub content: Content,
+    pub content: PlannedContent,
     /// Each of these must carry it. If there are none, any one cell will do.
     pub places: Vec<Place>,
     pub submitted: Option<Moment>,
@@ -104,7 +104,7 @@ pub struct Validity {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Forbidden {
     pub title: String,
-    pub content: Content,
+    pub content: PlannedContent,
     /// Where it must not be; everywhere if there are none.
     pub places: Vec<Place>,
     pub from: Option<Moment>,
@@ -115,7 +115,7 @@ pub struct Forbidden {
 
 /// What a warning says. Whatever is empty is not checked.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Content {
+pub struct PlannedContent {
     pub message_ids: Vec<u16>,
     pub kind: Option<Kind>,
     pub serial_number: Option<u16>,
@@ -134,7 +134,7 @@ pub struct Content {
     pub is_banned: bool,
     /// For what CAP bans, all that is expected, and the reverse. A warning that fits one of them better
     /// is not this one.
-    pub rivals: Arc<[Content]>,
+    pub rivals: Arc<[PlannedContent]>,
 }
 
 /// What a country's rule says of one CAP `info`, and what it leaves open.

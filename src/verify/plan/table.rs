@@ -5,7 +5,7 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::fields::{CellId, Number, PciKey, Plmn, RatKey, Seconds, TimeKey};
-use super::{Allowances, Content, Expected, Forbidden, Moment, Place, Plan, TextRule, wording};
+use super::{Allowances, Expected, Forbidden, Moment, Place, Plan, PlannedContent, TextRule, wording};
 use crate::event::Kind;
 use crate::input::user_file::{located, read_toml};
 use crate::warning::identifier::is_etws;
@@ -122,14 +122,14 @@ impl PlanText<'_> {
         kind: Option<Kind>,
         serial_number: Option<Number<0xffff>>,
         text: &Option<Spanned<String>>,
-    ) -> Result<Content> {
+    ) -> Result<PlannedContent> {
         let text = self.optional(text, |text| wording("the plan", text, TextRule::Exact))?;
-        Ok(Content {
+        Ok(PlannedContent {
             message_ids: message_id.iter().map(|id| id.0 as u16).collect(),
             kind,
             serial_number: serial_number.map(|serial| serial.0 as u16),
             texts: text.into_iter().collect(),
-            ..Content::default()
+            ..PlannedContent::default()
         })
     }
 
@@ -137,7 +137,7 @@ impl PlanText<'_> {
         let table = spanned.get_ref();
         let shapes =
             |shapes: &Vec<_>| shapes.iter().map(|table| self.at(table, shape)).collect::<Result<_>>();
-        let content = Content {
+        let content = PlannedContent {
             language: self.optional(&table.language, |tag| written::language(tag))?,
             warning_type: self.optional(&table.warning_type, |name| warning_type(name))?,
             user_alert: table.user_alert,
@@ -160,7 +160,7 @@ impl PlanText<'_> {
                 table.min_repetitions.is_none_or(|least| least.0 > 0),
                 "`min_repetitions` is 0; use [[absent]]"
             );
-            let entry = |content: Content| {
+            let entry = |content: PlannedContent| {
                 Ok(Expected {
                     title: title(table.name.as_deref(), &content),
                     content,
@@ -183,7 +183,7 @@ impl PlanText<'_> {
         let content = self.content(table.message_id, table.kind, table.serial_number, &table.text)?;
         self.at(spanned, |table| {
             ensure!(
-                content != Content::default(),
+                content != PlannedContent::default(),
                 "[[absent]] names no warning; give its message_id or text"
             );
             check_text_has_a_carrier(&content)?;
@@ -199,16 +199,16 @@ impl PlanText<'_> {
     }
 }
 
-fn check_text_has_a_carrier(content: &Content) -> Result<()> {
+fn check_text_has_a_carrier(content: &PlannedContent) -> Result<()> {
     let has_text = !content.texts.is_empty() || content.language.is_some();
     ensure!(!has_text || content.kind != Some(Kind::EtwsPrimary), "an ETWS primary has no text or language");
     Ok(())
 }
 
 /// An ETWS entry with both a type and a text asks for two notifications.
-fn notifications(content: Content) -> Result<Vec<Content>> {
+fn notifications(content: PlannedContent) -> Result<Vec<PlannedContent>> {
     check_text_has_a_carrier(&content)?;
-    let kinds = Content { texts: Vec::new(), language: None, ..content.clone() }.kinds();
+    let kinds = PlannedContent { texts: Vec::new(), language: None, ..content.clone() }.kinds();
     let has_flags = content.user_alert.is_some() || content.popup.is_some();
     ensure!(!has_flags || kinds != [Kind::Cmas], "only ETWS has `user_alert` and `popup`");
     let has_area = content.areas.as_ref().is_some_and(|areas| !areas.is_empty());
@@ -217,12 +217,16 @@ fn notifications(content: Content) -> Result<Vec<Content>> {
         return Ok(vec![content]);
     }
     ensure!(kinds.contains(&Kind::EtwsPrimary), "only an ETWS primary has a `warning_type`");
-    let primary =
-        Content { kind: Some(Kind::EtwsPrimary), texts: Vec::new(), language: None, ..content.clone() };
+    let primary = PlannedContent {
+        kind: Some(Kind::EtwsPrimary),
+        texts: Vec::new(),
+        language: None,
+        ..content.clone()
+    };
     let has_text = !content.texts.is_empty() || content.language.is_some();
     // A secondary has its flags only in the serial number of an ETWS identifier, and a stated one says it all.
     let has_own_flags = content.serial_number.is_none() && content.message_ids.iter().all(|&id| is_etws(id));
-    let secondary = has_text.then_some(Content {
+    let secondary = has_text.then_some(PlannedContent {
         kind: Some(Kind::EtwsSecondary),
         warning_type: None,
         user_alert: content.user_alert.filter(|_| has_own_flags),
@@ -240,7 +244,7 @@ fn places(pcis: &[PciKey], cell_ids: &[CellId], plmns: &[Plmn], rats: &[RatKey])
     pcis.chain(cell_ids).chain(Place::networks(&plmns, &rats)).collect()
 }
 
-fn title(name: Option<&str>, content: &Content) -> String {
+fn title(name: Option<&str>, content: &PlannedContent) -> String {
     let kind = match content.kinds().as_slice() {
         &[kind] => kind.name(),
         _ => "Warning",

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use anyhow::{Result, bail};
 
 use super::cap::{Header, banned};
-use super::{CapOptions, CapPart, Content, Expected, Forbidden, Plan, Wording};
+use super::{CapOptions, CapPart, Expected, Forbidden, Plan, PlannedContent, Wording};
 
 /// Turns what a later message updates or cancels into warnings that must have stopped.
 pub fn withdraw(plan: &mut Plan, options: &CapOptions) -> Result<()> {
@@ -47,7 +47,8 @@ pub fn withdraw(plan: &mut Plan, options: &CapOptions) -> Result<()> {
                 later.identifier
             );
         } else {
-            let content = Content { message_ids: options.message_ids.clone(), ..Content::default() };
+            let content =
+                PlannedContent { message_ids: options.message_ids.clone(), ..PlannedContent::default() };
             plan.forbidden.push(forbid(format!("Cancelled by {}", later.identifier), content));
         }
     }
@@ -56,7 +57,7 @@ pub fn withdraw(plan: &mut Plan, options: &CapOptions) -> Result<()> {
 }
 
 /// Notes what tells an Update's entry from the `old` one where their texts do not.
-fn succeed(new: &mut Expected, old: &mut Content) {
+fn succeed(new: &mut Expected, old: &mut PlannedContent) {
     if !old.right_texts().any(|wording| has_text(&new.content, wording)) {
         return;
     }
@@ -70,10 +71,10 @@ fn succeed(new: &mut Expected, old: &mut Content) {
 
 /// An Update that only moves the expiry keeps its warning on air. One that keeps the text and changes the
 /// area, the level or the serial number does not.
-fn what_must_stop(mut old: Content, expected: &[Expected]) -> Option<Content> {
+fn what_must_stop(mut old: PlannedContent, expected: &[Expected]) -> Option<PlannedContent> {
     let alike: Vec<_> =
         expected.iter().map(|entry| &entry.content).filter(|new| !old.differs_beside_text(new)).collect();
-    let is_kept = |wording: &Wording, new: &Content| {
+    let is_kept = |wording: &Wording, new: &PlannedContent| {
         new.texts
             .iter()
             .any(|own| own.text == wording.text && (wording.is_passed_over || !own.is_passed_over))
@@ -83,20 +84,20 @@ fn what_must_stop(mut old: Content, expected: &[Expected]) -> Option<Content> {
     is_left.then(|| banned(old))
 }
 
-fn has_text(content: &Content, wording: &Wording) -> bool {
+fn has_text(content: &PlannedContent, wording: &Wording) -> bool {
     content.right_texts().any(|own| own.text == wording.text)
 }
 
 /// Lets each entry know those on the other side, so that a warning counts for the one that it fits best.
 fn introduce_rivals(plan: &mut Plan, alerts: &[Header]) {
     let forbidden = plan.forbidden.iter().map(|entry| &entry.content);
-    let banned: Arc<[Content]> = forbidden.filter(|content| content.is_banned).cloned().collect();
+    let banned: Arc<[PlannedContent]> = forbidden.filter(|content| content.is_banned).cloned().collect();
     // An all-clear may quote the text that it cancels, but one that only repeats it excuses nothing.
     let mut all_clears: Vec<_> = alerts.iter().flat_map(|alert| alert.all_clears.clone()).collect();
     for all_clear in &mut all_clears {
         all_clear.texts.retain(|wording| !banned.iter().any(|content| has_text(content, wording)));
     }
-    let wanted: Arc<[Content]> =
+    let wanted: Arc<[PlannedContent]> =
         plan.expected.iter().map(|entry| entry.content.clone()).chain(all_clears).collect();
     for entry in plan.forbidden.iter_mut().filter(|entry| entry.content.is_banned) {
         entry.content.rivals = Arc::clone(&wanted);

@@ -14,8 +14,8 @@ pub use carriage::Carriage;
 pub use cell::{CellLog, LONGEST_HOLE, Numbers, SegmentStream};
 pub use track::{Span, Track, TrackMark};
 
-use super::Status;
-use super::plan::{Content as Planned, Plan};
+use super::CheckStatus;
+use super::plan::{Plan, PlannedContent};
 use crate::event::{
     Aired, Airtime, Body, CellRef, Content, Event, Finding, Gap, Handsets, Pdu, SentVersion, Severity, Sib1,
     Start, Summary, Warning, WarningKey,
@@ -54,7 +54,7 @@ pub struct Record {
     /// From this time on the sample clock is behind by an unknown amount.
     pub clock_slips_at: Option<f64>,
     pub omitted: Omitted,
-    planned: Vec<Planned>,
+    planned: Vec<PlannedContent>,
     cell_index: HashMap<CellRef, usize>,
     /// The places of the forms that cells give one warning.
     warning_index: HashMap<WarningKey, Vec<usize>>,
@@ -113,9 +113,9 @@ impl Record {
     }
 
     /// The cells that sent a warning which fits `content`, each once for every such warning.
-    pub fn carriers<'a>(&'a self, content: &'a Planned) -> impl Iterator<Item = &'a CellLog> {
+    pub fn carriers<'a>(&'a self, content: &'a PlannedContent) -> impl Iterator<Item = &'a CellLog> {
         let fits =
-            |seen: &&SeenWarning| !seen.warning.withdrawn && content.fit(&seen.warning) != Status::Fail;
+            |seen: &&SeenWarning| !seen.warning.withdrawn && content.fit(&seen.warning) != CheckStatus::Fail;
         self.warnings.iter().filter(fits).flat_map(|seen| seen.cells.keys()).map(|&cell| &self.cells[cell])
     }
 
@@ -150,12 +150,8 @@ impl Record {
     fn fold_cell(&mut self, t: f64, cell: usize, body: &Body) {
         let log = &mut self.cells[cell];
         match body {
-            Body::Cell(facts) => {
-                // A cell that returns is known by its MIB alone at first.
-                if facts.sib1.is_some() || log.cell.sib1.is_none() {
-                    log.cell = facts.clone();
-                }
-            }
+            // A cell that returns is known by its MIB alone at first.
+            Body::Cell(facts) if facts.sib1.is_some() || log.cell.sib1.is_none() => log.cell = facts.clone(),
             Body::Signal(signal) => log.measure(signal.snr_db),
             Body::Observed(observed) => log.observe(Span { from: observed.since, to: t }),
             Body::Pdu(pdu) => self.add_block(t, cell, pdu),
@@ -267,7 +263,7 @@ impl Record {
             return Some(index);
         }
         let held = self.warnings.len();
-        let fits = || self.planned.iter().any(|content| content.fit(warning) != Status::Fail);
+        let fits = || self.planned.iter().any(|content| content.fit(warning) != CheckStatus::Fail);
         let resembles = || self.planned.iter().any(|content| content.resembles(warning));
         let has_room = held < MAX_WARNINGS
             || (held < MAX_WARNINGS + 2 * RESERVED_WARNINGS && fits())

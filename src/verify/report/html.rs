@@ -11,7 +11,7 @@ use crate::units::{self, megahertz, span};
 use crate::verify::diff::{Diff, Piece, reveal};
 use crate::verify::plan::Allowances;
 use crate::verify::record::{Noted, SeenWarning, Span};
-use crate::verify::verdict::{Check, Requirement, Status};
+use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 /// Lists that the plan did not ask for stop here, so that a flood leaves the report readable.
 const LISTED: usize = 50;
@@ -65,14 +65,14 @@ impl Report<'_> {
 
     fn banner(&self) -> Markup {
         let (verdict, status) = (self.verdict, self.verdict.status());
-        let reasons = verdict.checks(status).filter(|_| status != Status::Pass).map(|(requirement, check)| {
+        let reasons = verdict.checks(status).filter(|_| status != CheckStatus::Pass).map(|(requirement, check)| {
             html! { bdi { (inert(&requirement.title)) } " – " b { (inert(&check.label())) } ": " (inert(&check.detail)) }
         });
         html! {
             section class={ "verdict " (class(status)) } {
                 p.word { (status.word()) }
                 p { (verdict.meaning()) " " span.tally { (verdict.tally()) "." } }
-                @if status != Status::Pass { ul { @for reason in reasons.take(if self.has_many_sites() { 3 } else { 5 }) { li { (reason) } } } }
+                @if status != CheckStatus::Pass { ul { @for reason in reasons.take(if self.has_many_sites() { 3 } else { 5 }) { li { (reason) } } } }
             }
             @if !verdict.notes.is_empty() { ul.notes { @for note in &verdict.notes { li { (inert(note)) } } } }
         }
@@ -302,11 +302,11 @@ impl Report<'_> {
     }
 }
 
-fn class(status: Status) -> String {
+fn class(status: CheckStatus) -> String {
     status.word().to_lowercase()
 }
 
-fn badge(status: Status) -> Markup {
+fn badge(status: CheckStatus) -> Markup {
     html! { span class={ "badge " (class(status)) } { (status.word()) } }
 }
 

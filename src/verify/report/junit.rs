@@ -7,7 +7,7 @@ use quick_xml::events::{BytesDecl, BytesText, Event};
 
 use super::terminal::{Paint, check_lines};
 use super::{Report, inert};
-use crate::verify::verdict::{Check, Requirement, Status};
+use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 type Xml = Writer<Vec<u8>>;
 
@@ -54,9 +54,9 @@ fn totals(checks: Vec<&Check>) -> [(&'static str, String); 4] {
     let with = |status| checks.iter().filter(|check| check.status == status).count().to_string();
     [
         ("tests", checks.len().to_string()),
-        ("failures", with(Status::Fail)),
-        ("errors", with(Status::Inconclusive)),
-        ("skipped", with(Status::Skipped)),
+        ("failures", with(CheckStatus::Fail)),
+        ("errors", with(CheckStatus::Inconclusive)),
+        ("skipped", with(CheckStatus::Skipped)),
     ]
 }
 
@@ -66,10 +66,10 @@ fn case(xml: &mut Xml, suite: &str, check: &Check) -> io::Result<()> {
     let (name, message, text) = (inert(&check.label()), inert(&check.detail), lines.join("\n"));
     // Inconclusive is an error and not a skip, or CI would show an unobserved broadcast as green.
     let (element, attributes) = match check.status {
-        Status::Pass => ("system-out", vec![]),
-        Status::Skipped => ("skipped", vec![("message", message.as_str())]),
-        Status::Inconclusive => ("error", vec![("message", message.as_str()), ("type", "inconclusive")]),
-        Status::Fail => ("failure", vec![("message", message.as_str()), ("type", "fail")]),
+        CheckStatus::Pass => ("system-out", vec![]),
+        CheckStatus::Skipped => ("skipped", vec![("message", message.as_str())]),
+        CheckStatus::Inconclusive => ("error", vec![("message", message.as_str()), ("type", "inconclusive")]),
+        CheckStatus::Fail => ("failure", vec![("message", message.as_str()), ("type", "fail")]),
     };
     xml.create_element("testcase")
         .with_attributes([("classname", suite), ("name", name.as_str())])

@@ -10,14 +10,14 @@ use super::{Report, inert, map};
 use crate::text::{count, escape, join};
 use crate::verify::plan::Moment;
 use crate::verify::sites::SiteVerdict;
-use crate::verify::verdict::{Check, Requirement, Status};
+use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 /// The worst first, with the words that the table uses.
-const OUTCOMES: [(Status, &str); 4] = [
-    (Status::Fail, "failed"),
-    (Status::Inconclusive, "not observed"),
-    (Status::Pass, "passed"),
-    (Status::Skipped, "not required"),
+const OUTCOMES: [(CheckStatus, &str); 4] = [
+    (CheckStatus::Fail, "failed"),
+    (CheckStatus::Inconclusive, "not observed"),
+    (CheckStatus::Pass, "passed"),
+    (CheckStatus::Skipped, "not required"),
 ];
 /// Rows that are shown before the rest is folded away: about a screenful.
 const OPEN_ROWS: usize = 12;
@@ -69,7 +69,8 @@ impl Report<'_> {
             return checks.into_iter().cloned().collect();
         }
         checks.sort_by_key(|check| Reverse(check.status));
-        let wrong = checks.iter().take(LISTED_CHECKS).filter(|check| check.status > Status::Pass).count();
+        let wrong =
+            checks.iter().take(LISTED_CHECKS).filter(|check| check.status > CheckStatus::Pass).count();
         let mut groups: Vec<(&Check, u64)> = Vec::new();
         for check in checks.split_off(wrong) {
             match groups.iter_mut().find(|(it, _)| (it.status, &it.name) == (check.status, &check.name)) {
@@ -79,7 +80,7 @@ impl Report<'_> {
         }
         let counted = groups.into_iter().map(|(check, number)| match (number, &check.place) {
             (2.., Some(place)) => {
-                let more = if check.status > Status::Pass { "more " } else { "" };
+                let more = if check.status > CheckStatus::Pass { "more " } else { "" };
                 Check::new(
                     &check.name,
                     check.status,
@@ -105,7 +106,8 @@ impl Report<'_> {
         let with = |status| sites.iter().filter(|it| it.status == status).count().to_string();
         let first = sites.iter().filter_map(|it| it.first_seen).reduce(f64::min);
         let slowest = sites.iter().filter_map(|it| it.worst_alert_s).reduce(f64::max);
-        let counts = [Status::Pass, Status::Fail, Status::Inconclusive, Status::Skipped].map(with);
+        let counts =
+            [CheckStatus::Pass, CheckStatus::Fail, CheckStatus::Inconclusive, CheckStatus::Skipped].map(with);
         counts.into_iter().chain([self.time_of_day(first), delay(slowest)]).collect()
     }
 
@@ -238,7 +240,7 @@ impl Report<'_> {
         let axis = Axis::new((1.1 * (last - zero)).max(1.0));
         let y = |share: f64| BOTTOM - (BOTTOM - TOP) * share;
         let curves = operators.iter().filter(|(plmn, _)| plmn.is_some()).filter_map(|(plmn, sites)| {
-            let required: Vec<_> = sites.iter().filter(|it| it.status != Status::Skipped).collect();
+            let required: Vec<_> = sites.iter().filter(|it| it.status != CheckStatus::Skipped).collect();
             let mut times: Vec<_> = required.iter().filter_map(|it| it.first_seen).collect();
             times.sort_by(f64::total_cmp);
             let step = |(index, t): (usize, &f64)| {
@@ -272,7 +274,7 @@ impl Report<'_> {
         let probes = sites.iter().rev().filter_map(|(name, networks)| {
             let status = worst(networks);
             let carries_outside =
-                status == Status::Skipped && networks.iter().any(|it| it.first_seen.is_some());
+                status == CheckStatus::Skipped && networks.iter().any(|it| it.first_seen.is_some());
             let (class, meaning) = if carries_outside {
                 ("beyond".to_owned(), "not required, and carries it")
             } else {
@@ -303,15 +305,15 @@ fn grouped<'a, K: Ord>(sites: &'a [SiteVerdict], key: impl Fn(&'a SiteVerdict) -
     groups.into_iter().collect()
 }
 
-fn worst(networks: &[&SiteVerdict]) -> Status {
-    networks.iter().map(|it| it.status).max().unwrap_or(Status::Skipped)
+fn worst(networks: &[&SiteVerdict]) -> CheckStatus {
+    networks.iter().map(|it| it.status).max().unwrap_or(CheckStatus::Skipped)
 }
 
-fn outcome(status: Status) -> &'static str {
+fn outcome(status: CheckStatus) -> &'static str {
     OUTCOMES.iter().find(|(known, _)| *known == status).map_or("", |(_, word)| word)
 }
 
-fn class(status: Status) -> String {
+fn class(status: CheckStatus) -> String {
     status.word().to_lowercase()
 }
 

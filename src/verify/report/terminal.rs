@@ -5,7 +5,7 @@ use crate::event::plain::{key_name, time_to_alert, warning_content};
 use crate::event::{Handsets, Severity};
 use crate::text::{escape, excerpt};
 use crate::verify::diff::{Diff, Piece, reveal};
-use crate::verify::verdict::{Check, Requirement, Status};
+use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 /// Lists that the plan did not ask for stop here; the report files have all.
 const LISTED: usize = 10;
@@ -19,12 +19,12 @@ impl Paint {
         if self.0 { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_owned() }
     }
 
-    fn status(self, status: Status, text: &str) -> String {
+    fn status(self, status: CheckStatus, text: &str) -> String {
         let code = match status {
-            Status::Skipped => "2",
-            Status::Pass => "1;32",
-            Status::Inconclusive => "1;33",
-            Status::Fail => "1;31",
+            CheckStatus::Skipped => "2",
+            CheckStatus::Pass => "1;32",
+            CheckStatus::Inconclusive => "1;33",
+            CheckStatus::Fail => "1;31",
         };
         self.with(code, text)
     }
@@ -103,10 +103,10 @@ fn listed(items: impl Iterator<Item = String>) -> Vec<String> {
 
 pub fn check_lines(check: &Check, paint: Paint) -> Vec<String> {
     let mark = match check.status {
-        Status::Skipped => "skip",
-        Status::Pass => "ok  ",
-        Status::Inconclusive => "?   ",
-        Status::Fail => "FAIL",
+        CheckStatus::Skipped => "skip",
+        CheckStatus::Pass => "ok  ",
+        CheckStatus::Inconclusive => "?   ",
+        CheckStatus::Fail => "FAIL",
     };
     let head = format!(
         "  {}  {}: {}",

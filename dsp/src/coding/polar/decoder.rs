@@ -14,12 +14,12 @@ const MEAN: f32 = 16.0;
 const UNUSED: i32 = 1 << 24;
 
 /// One value of each path.
-type Row = [i16; PATHS];
+type ListRow = [i16; PATHS];
 
 /// One move in the walk over the code's tree. A node of `size` inputs from `at` on keeps its soft bits
 /// in the rows from `size` on, and its decided bits in those from `at` on.
 #[derive(Clone, Copy)]
-pub(super) enum Step {
+pub(super) enum TreeStep {
     /// Gives the soft bits of a first child.
     Left { size: usize },
     /// Gives those of a second child, whose sibling is at `at`.
@@ -32,18 +32,18 @@ pub(super) enum Step {
     Repetition { size: usize, at: usize },
 }
 
-pub(super) fn steps(inputs: &[u128]) -> Vec<Step> {
-    fn visit(inputs: &[u128], at: usize, size: usize, steps: &mut Vec<Step>) {
+pub(super) fn steps(inputs: &[u128]) -> Vec<TreeStep> {
+    fn visit(inputs: &[u128], at: usize, size: usize, steps: &mut Vec<TreeStep>) {
         match inputs[at..at + size].iter().position(|&input| input != 0) {
-            None => steps.push(Step::Frozen { size, at }),
-            Some(first) if first == size - 1 => steps.push(Step::Repetition { size, at }),
+            None => steps.push(TreeStep::Frozen { size, at }),
+            Some(first) if first == size - 1 => steps.push(TreeStep::Repetition { size, at }),
             Some(_) => {
                 let size = size / 2;
-                steps.push(Step::Left { size });
+                steps.push(TreeStep::Left { size });
                 visit(inputs, at, size, steps);
-                steps.push(Step::Right { size, at });
+                steps.push(TreeStep::Right { size, at });
                 visit(inputs, at + size, size, steps);
-                steps.push(Step::Join { size, at });
+                steps.push(TreeStep::Join { size, at });
             }
         }
     }
@@ -54,7 +54,7 @@ pub(super) fn steps(inputs: &[u128]) -> Vec<Step> {
 
 /// A word that may have been sent.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Path {
+pub struct ListPath {
     pub word: u128,
     /// From 1 if every soft bit agrees with its codeword, to 0 for an unrelated one.
     pub share: f32,
@@ -64,9 +64,9 @@ pub struct Decoder {
     channel: [i16; LONGEST],
     /// The sum of the magnitudes of what was sent.
     magnitude: i32,
-    soft: Vec<Row>,
+    soft: Vec<ListRow>,
     /// Minus one for a one.
-    bits: Vec<Row>,
+    bits: Vec<ListRow>,
 }
 
 impl Decoder {
@@ -87,7 +87,7 @@ impl Decoder {
     }
 
     /// The word of a decoder with one path. It is five times as fast as the list, and needs 1.5 dB more.
-    pub fn single(&mut self, code: &Code) -> Path {
+    pub fn single(&mut self, code: &Code) -> ListPath {
         let (n, soft) = (code.inputs.len(), self.soft.as_flattened_mut());
         soft[n..2 * n].copy_from_slice(&self.channel[..n]);
         let (word, cost) = with_vectors(
@@ -98,17 +98,17 @@ impl Decoder {
     }
 
     /// The likeliest words, best first. The caller checks their CRC.
-    pub fn list(&mut self, code: &Code) -> [Path; PATHS] {
+    pub fn list(&mut self, code: &Code) -> [ListPath; PATHS] {
         let n = code.inputs.len();
         self.soft[n..2 * n].iter_mut().zip(self.channel).for_each(|(row, value)| *row = [value; PATHS]);
         let (words, costs) = vectorised!(simd => walk(simd, code, &mut self.soft, &mut self.bits));
-        let mut paths: [Path; PATHS] = std::array::from_fn(|lane| self.path(words[lane], costs[lane]));
+        let mut paths: [ListPath; PATHS] = std::array::from_fn(|lane| self.path(words[lane], costs[lane]));
         paths.sort_by(|a, b| b.share.total_cmp(&a.share));
         paths
     }
 
-    fn path(&self, word: u128, cost: i32) -> Path {
-        Path {
+    fn path(&self, word: u128, cost: i32) -> ListPath {
+        ListPath {
             word,
             share: if self.magnitude > 0 { 1.0 - 2.0 * cost as f32 / self.magnitude as f32 } else { 0.0 },
         }
@@ -130,8 +130,8 @@ fn walk_alone(code: &Code, soft: &mut [i16], bits: &mut [i16]) -> (u128, i32) {
     let (mut word, mut cost) = (0, 0);
     for &step in &code.steps {
         match step {
-            Step::Left { size } => descend_left(soft, size),
-            Step::Right { size, at } => {
+            TreeStep::Left { size } => descend_left(soft, size),
+            TreeStep::Right { size, at } => {
                 let (child, parent) = soft[size..4 * size].split_at_mut(size);
                 for (((child, a), b), sign) in
                     child.iter_mut().zip(&parent[..size]).zip(&parent[size..]).zip(&bits[at..])
@@ -139,11 +139,11 @@ fn walk_alone(code: &Code, soft: &mut [i16], bits: &mut [i16]) -> (u128, i32) {
                     *child = b + (a ^ sign) - sign;
                 }
             }
-            Step::Join { size, at } => {
+            TreeStep::Join { size, at } => {
                 let (first, second) = bits[at..at + 2 * size].split_at_mut(size);
                 first.iter_mut().zip(second).for_each(|(first, second)| *first ^= *second);
             }
-            Step::Frozen { size, at } | Step::Repetition { size, at } => {
+            TreeStep::Frozen { size, at } | TreeStep::Repetition { size, at } => {
                 let (input, values) = (code.inputs[at + size - 1], &soft[size..2 * size]);
                 let (sum, against_zero) = values
                     .iter()
@@ -172,12 +172,12 @@ struct Survivors {
     costs: [i32; PATHS],
     /// The lane of the path that each continues.
     parents: [u8; PATHS],
-    bits: Row,
+    bits: ListRow,
 }
 
 #[inline(always)]
 fn survivors(with_zero: [i32; PATHS], with_one: [i32; PATHS]) -> Survivors {
-    let likelier: Row = std::array::from_fn(|lane| -i16::from(with_one[lane] < with_zero[lane]));
+    let likelier: ListRow = std::array::from_fn(|lane| -i16::from(with_one[lane] < with_zero[lane]));
     // A key is a cost with its lane in the lowest bits, so that one comparison finds both.
     let key = |cost: i32, lane: usize| cost << 3 | lane as i32;
     let mut kept: [i32; PATHS] = std::array::from_fn(|lane| key(with_zero[lane].min(with_one[lane]), lane));
@@ -197,7 +197,12 @@ fn survivors(with_zero: [i32; PATHS], with_one: [i32; PATHS]) -> Survivors {
 
 /// Paths change lanes at every free bit. Rows are not moved then, but shuffled when they are next read.
 #[inline(always)]
-fn walk<S: Simd>(simd: S, code: &Code, soft: &mut [Row], bits: &mut [Row]) -> ([u128; PATHS], [i32; PATHS]) {
+fn walk<S: Simd>(
+    simd: S,
+    code: &Code,
+    soft: &mut [ListRow],
+    bits: &mut [ListRow],
+) -> ([u128; PATHS], [i32; PATHS]) {
     let (zero, unmoved) = (i16x8::splat(simd, 0), u8x16::from_fn(simd, |byte| byte as u8));
     // How the paths moved within the latest node, and within the first child at each level.
     let (mut moves, mut first_moves) = (unmoved, [unmoved; LONGEST.ilog2() as usize]);
@@ -205,8 +210,8 @@ fn walk<S: Simd>(simd: S, code: &Code, soft: &mut [Row], bits: &mut [Row]) -> ([
     costs[0] = 0;
     for &step in &code.steps {
         match step {
-            Step::Left { size } => descend_left(soft.as_flattened_mut(), size * PATHS),
-            Step::Right { size, at } => {
+            TreeStep::Left { size } => descend_left(soft.as_flattened_mut(), size * PATHS),
+            TreeStep::Right { size, at } => {
                 first_moves[size.ilog2() as usize] = moves;
                 let (child, parent) = soft[size..4 * size].split_at_mut(size);
                 let (upper, lower) = parent.split_at(size);
@@ -217,7 +222,7 @@ fn walk<S: Simd>(simd: S, code: &Code, soft: &mut [Row], bits: &mut [Row]) -> ([
                     (b + (a ^ sign) - sign).store_array(child);
                 }
             }
-            Step::Join { size, at } => {
+            TreeStep::Join { size, at } => {
                 let (first, second) = bits[at..at + 2 * size].split_at_mut(size);
                 for (first, second) in first.iter_mut().zip(&*second) {
                     let moved = i16x8::load_array_ref(simd, first).swizzle_dyn_within_blocks(moves);
@@ -225,7 +230,7 @@ fn walk<S: Simd>(simd: S, code: &Code, soft: &mut [Row], bits: &mut [Row]) -> ([
                 }
                 moves = first_moves[size.ilog2() as usize].swizzle_dyn_within_blocks(moves);
             }
-            Step::Frozen { size, at } => {
+            TreeStep::Frozen { size, at } => {
                 let mut against = zero;
                 for row in &soft[size..2 * size] {
                     against -= i16x8::load_array_ref(simd, row).min(zero);
@@ -234,7 +239,7 @@ fn walk<S: Simd>(simd: S, code: &Code, soft: &mut [Row], bits: &mut [Row]) -> ([
                 bits[at..at + size].fill([0; PATHS]);
                 moves = unmoved;
             }
-            Step::Repetition { size, at } => {
+            TreeStep::Repetition { size, at } => {
                 let (mut against_zero, mut against_one) = (zero, zero);
                 for row in &soft[size..2 * size] {
                     let row = i16x8::load_array_ref(simd, row);

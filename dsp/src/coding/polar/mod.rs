@@ -5,7 +5,7 @@ mod decoder;
 mod subcode;
 mod tables;
 
-pub use decoder::{Decoder, Path};
+pub use decoder::{Decoder, ListPath};
 pub use subcode::Subcode;
 
 /// The length of the downlink's longest code.
@@ -19,7 +19,7 @@ pub struct Code {
     sent: Vec<u16>,
     /// Places that are not sent because they are always zero.
     shortened: Vec<u16>,
-    steps: Vec<decoder::Step>,
+    steps: Vec<decoder::TreeStep>,
 }
 
 impl Code {

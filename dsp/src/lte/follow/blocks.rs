@@ -134,8 +134,8 @@ impl Blocks {
                     && of_window
                         .is_some_and(|window| window.doubt < CERTAIN && window.is_of_same_block(*present))
             }));
-            let [is_likely, is_window_likely] = [likeness, of_window]
-                .map(|likeness| likeness.is_some_and(|likeness| likeness.is_likely));
+            let [is_likely, is_window_likely] =
+                [likeness, of_window].map(|likeness| likeness.is_some_and(|likeness| likeness.is_likely));
             let block = recognised.map(|likeness| self.known.block(likeness));
             let block =
                 block.or_else(|| (!is_likely).then(|| self.attempt.decode(code, &self.present, None))?);

@@ -62,7 +62,7 @@ enum Occupancy {
 
 /// Where a candidate's soft bits came from.
 #[derive(Clone, Copy)]
-pub struct Origin {
+pub struct CandidateOrigin {
     pub format: usize,
     pub control_symbols: usize,
     /// The log-likelihood of that size of control region, against the likeliest.
@@ -82,7 +82,7 @@ pub struct Candidates {
     received: Vec<f32>,
     space: [f32; 4 * QUARTER_BITS],
     softs: Vec<Soft>,
-    origins: Vec<Origin>,
+    origins: Vec<CandidateOrigin>,
     words: Vec<u64>,
     pub symbols_read: usize,
     /// By number of symbols, the share of recent control regions.
@@ -115,7 +115,7 @@ impl Candidates {
     }
 
     /// The candidates of the latest subframe, each with its likeliest word.
-    pub fn iter(&self) -> impl Iterator<Item = (&Soft, Origin, u64)> {
+    pub fn iter(&self) -> impl Iterator<Item = (&Soft, CandidateOrigin, u64)> {
         self.softs
             .iter()
             .zip(&self.origins)
@@ -146,7 +146,7 @@ impl Candidates {
         self.symbols_read = 1;
         let margin = if is_frugal { FRUGAL_SIZE_MARGIN } else { SIZE_MARGIN };
         for (symbols, prior) in self.weigh_sizes(fits, best).into_iter().flatten() {
-            let origin = Origin { format: 0, control_symbols: symbols, prior };
+            let origin = CandidateOrigin { format: 0, control_symbols: symbols, prior };
             for &phich_factor in plan.phich_factors.iter().filter(|_| origin.prior > -margin) {
                 let shape =
                     Shape { symbols, phich_factor, short: self.cell.duplex.has_short_control(subframe) };
@@ -202,7 +202,7 @@ impl Candidates {
 
     /// Takes the words without a search, if each quarter that is sent starts a codeword with no bit
     /// wrong, is the second half of one, or is plainly something else.
-    fn read_exactly(&mut self, is_sent: [bool; 4], origin: Origin) -> bool {
+    fn read_exactly(&mut self, is_sent: [bool; 4], origin: CandidateOrigin) -> bool {
         let before = self.words.len();
         let mut previous = None;
         for index in (0..4).filter(|&index| is_sent[index]) {
@@ -212,7 +212,7 @@ impl Candidates {
                 Occupancy::Word(format, word) => {
                     previous = Some((format, word));
                     self.softs.push(self.matchers[format].collect(self.quarters(index, 1), 0));
-                    self.origins.push(Origin { format, ..origin });
+                    self.origins.push(CandidateOrigin { format, ..origin });
                     self.words.push(word);
                 }
                 Occupancy::Unknown => {
@@ -254,14 +254,14 @@ impl Candidates {
     }
 
     /// Queues every candidate, in both formats, for Viterbi's algorithm.
-    fn gather(&mut self, is_sent: [bool; 4], origin: Origin) {
+    fn gather(&mut self, is_sent: [bool; 4], origin: CandidateOrigin) {
         let is_whole = |bits: &Range<usize>| {
             !is_sent[bits.start / QUARTER_BITS..bits.end / QUARTER_BITS].contains(&false)
         };
         for bits in control::candidates(self.space.len()).filter(is_whole) {
             for (format, matcher) in self.matchers.iter().enumerate() {
                 self.softs.push(matcher.collect(&self.space[bits.clone()], 0));
-                self.origins.push(Origin { format, ..origin });
+                self.origins.push(CandidateOrigin { format, ..origin });
             }
         }
     }

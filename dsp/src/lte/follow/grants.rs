@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::candidates::{Candidates, Origin};
+use super::candidates::{CandidateOrigin, Candidates};
 use super::layout::Plan;
 use crate::coding::convolutional::{Codeword, Soft, crc_mask, encode, with_crc};
 use crate::coding::osd::Subcode;
@@ -151,7 +151,13 @@ impl Grants {
         self.candidates.symbols_read
     }
 
-    fn sighted(&self, origin: Origin, rnti: Rnti, payload: u64, is_certain: bool) -> Option<FoundGrant> {
+    fn sighted(
+        &self,
+        origin: CandidateOrigin,
+        rnti: Rnti,
+        payload: u64,
+        is_certain: bool,
+    ) -> Option<FoundGrant> {
         let grant = self.formats[origin.format].dci.parse(payload)?;
         Some(FoundGrant {
             rnti,
@@ -166,19 +172,20 @@ impl Grants {
     /// The likeliest grant in a control region too weak for Viterbi's algorithm. The block's own CRC
     /// is the judge of it.
     fn guess(&mut self, rnti: Rnti, guessing: Guessing) -> Option<FoundGrant> {
-        let mut best: Option<(f32, Origin, u64)> = None;
-        let mut consider = |(soft, origin, word): (&Soft, Origin, u64), payload, codeword, least_z: f32| {
-            let fit = soft.agreement(codeword);
-            let margin = (fit.z().max(0.0).powi(2) - least_z.powi(2)) / 2.0 + origin.prior;
-            // A handset's own grant of the same size resembles ours, but an unrestricted word then
-            // fits far better than its further freedom explains.
-            let is_best = margin > best.map_or(0.0, |best| best.0)
-                && fit.sum > soft.agreement(encode(word, soft.len)).sum - 2.0 * soft.len as f32;
-            if is_best {
-                best = Some((margin, origin, payload));
-            }
-            is_best && fit.z() > EVIDENT_Z
-        };
+        let mut best: Option<(f32, CandidateOrigin, u64)> = None;
+        let mut consider =
+            |(soft, origin, word): (&Soft, CandidateOrigin, u64), payload, codeword, least_z: f32| {
+                let fit = soft.agreement(codeword);
+                let margin = (fit.z().max(0.0).powi(2) - least_z.powi(2)) / 2.0 + origin.prior;
+                // A handset's own grant of the same size resembles ours, but an unrestricted word then
+                // fits far better than its further freedom explains.
+                let is_best = margin > best.map_or(0.0, |best| best.0)
+                    && fit.sum > soft.agreement(encode(word, soft.len)).sum - 2.0 * soft.len as f32;
+                if is_best {
+                    best = Some((margin, origin, payload));
+                }
+                is_best && fit.z() > EVIDENT_Z
+            };
         let mut is_evident = false;
         for candidate in self.candidates.iter() {
             for &(payload, codeword) in &self.formats[candidate.1.format].variants[rnti.index()] {

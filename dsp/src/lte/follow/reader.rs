@@ -6,7 +6,7 @@ use super::blocks::Reading;
 use super::grants::{FoundGrant, Grants, Guessing};
 use super::habits::{Habits, Interest};
 use super::layout::{CellLayout, Plan};
-use super::shared::{Assignment, SharedChannel};
+use super::shared::{PlacedGrant, SharedChannel};
 use crate::lte::frame::{carries_sib1, numbers};
 use crate::lte::link::{Link, Source};
 use crate::{Cell, Interpreter, Layout, Outcome, Rnti};
@@ -146,7 +146,7 @@ impl SubframeReader {
                 (true, false) => Outcome::Unclear,
             };
             for found in found.iter().filter(|found| found.rnti == rnti) {
-                let at = Assignment {
+                let at = PlacedGrant {
                     found,
                     subframe,
                     plan: &plan,
@@ -207,7 +207,7 @@ impl SubframeReader {
         task: Task,
     ) -> Option<Outcome> {
         let (found, trust) = self.sib1_grant.clone().filter(|&(_, trust)| trust > 0)?;
-        let at = Assignment {
+        let at = PlacedGrant {
             found: &found,
             subframe: numbers(task.index).1,
             plan,
@@ -223,7 +223,7 @@ impl SubframeReader {
         outcome
     }
 
-    fn note_sib1_grant(&mut self, at: Assignment) {
+    fn note_sib1_grant(&mut self, at: PlacedGrant) {
         let mut found = at.found.clone();
         found.grant.rv =
             found.grant.rv.filter(|&rv| at.plan.scheduled.is_none_or(|scheduled| scheduled.rv != rv));
@@ -236,7 +236,7 @@ impl SubframeReader {
     }
 
     /// Reads a block, and learns what there is to learn from it.
-    fn read_block(&mut self, link: &mut Link, source: &mut Source, at: Assignment, task: Task) -> Reading {
+    fn read_block(&mut self, link: &mut Link, source: &mut Source, at: PlacedGrant, task: Task) -> Reading {
         let reading = self.shared.read(link, source, at);
         let scheduled = at.plan.scheduled.filter(|_| at.found.rnti == Rnti::Si);
         if let (Reading::Known(_) | Reading::Likely, Some(scheduled)) = (&reading, scheduled) {

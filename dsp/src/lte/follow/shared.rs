@@ -25,7 +25,7 @@ const CONSTELLATION_POINTS: usize = 256;
 
 /// A grant in its subframe.
 #[derive(Clone, Copy)]
-pub struct Assignment<'a> {
+pub struct PlacedGrant<'a> {
     pub found: &'a FoundGrant,
     pub subframe: u8,
     pub plan: &'a Plan,
@@ -67,7 +67,7 @@ impl SharedChannel {
         }
     }
 
-    pub fn read(&mut self, link: &mut Link, source: &mut Source, at: Assignment) -> Reading {
+    pub fn read(&mut self, link: &mut Link, source: &mut Source, at: PlacedGrant) -> Reading {
         let (cell, rnti, grant, plan) = (&self.cell, at.found.rnti, &at.found.grant, at.plan);
         let (blocks, symbols) = (pdsch::blocks(cell, grant), at.found.control_symbols..plan.symbols);
         pdsch::elements(cell, at.subframe, blocks, symbols, &mut self.elements);
@@ -111,7 +111,7 @@ impl SharedChannel {
         &mut self,
         link: &mut Link,
         source: &mut Source,
-        at: Assignment,
+        at: PlacedGrant,
         rv: u8,
         window: Option<Window>,
     ) -> Option<Reading> {
@@ -169,7 +169,7 @@ impl SharedChannel {
     }
 
     /// Makes the soft bits of those of the block's elements that lie in the first `symbols` symbols.
-    fn demodulate(&mut self, link: &mut Link, source: &mut Source, at: Assignment, symbols: usize) {
+    fn demodulate(&mut self, link: &mut Link, source: &mut Source, at: PlacedGrant, symbols: usize) {
         let elements = &self.elements[..self.elements.partition_point(|at| usize::from(at.symbol) < symbols)];
         let first = elements.first().map_or(symbols, |at| at.symbol.into());
         link.fetch(source, first..symbols);
@@ -186,7 +186,7 @@ impl SharedChannel {
     }
 
     /// The block that has just been read, as the base station sent it.
-    pub fn modulate(&mut self, at: Assignment, block: &[u8]) -> Option<Sent> {
+    pub fn modulate(&mut self, at: PlacedGrant, block: &[u8]) -> Option<Sent> {
         let code = self.blocks.code(block.len())?;
         code.encode(block, &mut self.codeword);
         let scrambling = &self.scrambling[at.found.rnti.index()][usize::from(at.subframe)];

@@ -14,7 +14,7 @@ use crate::nr::channels::control::{CCE_BITS, Candidate, DATA, PILOTS, Region};
 use crate::nr::channels::dci::{Dci, Format, Kind, P_RNTI};
 use crate::nr::channels::{BLOCK, qpsk};
 use crate::nr::demodulator::{ANTENNAS, Source};
-use crate::signal::estimation::smoother::{Fit, Smoother, Tile, WIDTHS};
+use crate::signal::estimation::smoother::{Smoother, Tile, WIDTHS, WidthFit};
 
 /// The pilots of a PDCCH that the list decoder can read stand out by 4 deviations or more, and those of
 /// one that can be guessed by 2 or more. Noise passes these once in 30, and once in 6.
@@ -70,12 +70,12 @@ pub struct Searched {
 }
 
 /// One antenna's view of the CORESET.
-struct Antenna {
+struct CoresetView {
     elements: Vec<Complex32>,
     /// For each resource block, the sums of its three tiles and its pilots' energy.
     pilots: Vec<([Complex32; 3], f32)>,
     smoother: Smoother,
-    fit: Fit,
+    fit: WidthFit,
 }
 
 pub struct Searcher {
@@ -85,17 +85,17 @@ pub struct Searcher {
     scrambling: Vec<u8>,
     decoder: polar::Decoder,
     pub guesser: Guesser,
-    antennas: [Antenna; ANTENNAS],
+    antennas: [CoresetView; ANTENNAS],
     soft: Vec<Complex32>,
 }
 
 impl Searcher {
     pub fn new(pci: u16, format: Format) -> Self {
-        let antenna = |_| Antenna {
+        let antenna = |_| CoresetView {
             elements: Vec::new(),
             pilots: Vec::new(),
             smoother: Smoother::new(),
-            fit: Fit::default(),
+            fit: WidthFit::default(),
         };
         Self {
             format,
@@ -125,7 +125,8 @@ impl Searcher {
             }
             let antennas = &mut self.antennas[..antennas];
             antennas.iter_mut().for_each(|antenna| antenna.fit(query, candidate));
-            let sum = |term: fn(&Fit) -> f32| antennas.iter().map(|antenna| term(&antenna.fit)).sum::<f32>();
+            let sum =
+                |term: fn(&WidthFit) -> f32| antennas.iter().map(|antenna| term(&antenna.fit)).sum::<f32>();
             let [power, noise] =
                 [sum(|fit| fit.power), sum(|fit| fit.noise)].map(|sum| sum / antennas.len() as f32);
             let z = sum(|fit| fit.z * fit.z).sqrt();
@@ -144,8 +145,8 @@ impl Searcher {
             let (format, level) = (self.format, candidate.cces.len().ilog2() as usize);
             let code =
                 self.codes[level].get_or_insert_with(|| polar::Code::new(format.word_bits(), soft.len()));
-            let is_clear = |path: &polar::Path| path.share > CLEAR_SHARE && power > 2.0 * noise;
-            let read = |path: &polar::Path| {
+            let is_clear = |path: &polar::ListPath| path.share > CLEAR_SHARE && power > 2.0 * noise;
+            let read = |path: &polar::ListPath| {
                 let (dci, is_ordinary) = format.read(path.word)?;
                 Some((dci, if is_ordinary || is_clear(path) { Trust::Sure } else { Trust::Doubtful }))
             };
@@ -193,7 +194,7 @@ impl Searcher {
     }
 }
 
-impl Antenna {
+impl CoresetView {
     fn read(&mut self, grid: &mut Grid, query: &Query, antenna: usize) {
         let (region, symbols) = (query.region, query.symbol..query.symbol + query.region.symbols);
         grid.read(query.source, antenna, query.slot, symbols.clone(), &region.span, &mut self.elements);

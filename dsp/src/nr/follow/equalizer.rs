@@ -12,7 +12,7 @@ use crate::nr::channels::dci::{Kind, P_RNTI, SI_RNTI};
 use crate::nr::channels::pdsch::{Grant, scrambling_seed};
 use crate::nr::channels::{BLOCK, qpsk};
 use crate::nr::demodulator::{ANTENNAS, Source};
-use crate::signal::estimation::smoother::{Fit, Smoother, Tile};
+use crate::signal::estimation::smoother::{Smoother, Tile, WidthFit};
 
 /// Pilots that stand out by less are not there. The weakest block that is worth combining has about 6.
 const PRESENT_Z: f32 = 3.5;
@@ -42,7 +42,7 @@ pub struct Equalizer {
 }
 
 /// A grant's resource blocks as they lie in the grid.
-struct Shape<'a> {
+struct GrantShape<'a> {
     grant: &'a Grant,
     span: Range<i32>,
     rising: Vec<i32>,
@@ -50,7 +50,7 @@ struct Shape<'a> {
     middle: f32,
 }
 
-impl Shape<'_> {
+impl GrantShape<'_> {
     fn block<'a>(&self, elements: &'a [Complex32], symbol: usize, block: i32) -> &'a [Complex32; BLOCK] {
         &elements.as_chunks().0
             [(symbol - self.grant.symbols.start) * self.span.len() + (block - self.span.start) as usize]
@@ -99,7 +99,7 @@ impl Equalizer {
         rising.sort();
         let span = Some(*rising.first()?..rising.last()? + 1).filter(|span| grid.holds(span))?;
         let middle = grant.pilot_symbols.iter().sum::<usize>() as f32 / grant.pilot_symbols.len() as f32;
-        let shape = Shape { grant, span, rising, middle };
+        let shape = GrantShape { grant, span, rising, middle };
         self.soft.clear();
         for antenna in 0..source.samples.antennas().min(ANTENNAS) {
             grid.read(source, antenna, grant.slot, grant.symbols.clone(), &shape.span, &mut self.elements);
@@ -141,7 +141,7 @@ impl Equalizer {
     }
 
     /// Fills the sums, and gives the pilots' energy and number.
-    fn collect_pilots(&mut self, grid: &mut Grid, shape: &Shape) -> (f32, usize) {
+    fn collect_pilots(&mut self, grid: &mut Grid, shape: &GrantShape) -> (f32, usize) {
         let (grant, mut energy, mut count) = (shape.grant, 0.0, 0);
         self.sums.clear();
         for &symbol in &grant.pilot_symbols {
@@ -184,7 +184,14 @@ impl Equalizer {
         Some(self.turn * TURN_MEMORY + sum / magnitude).filter(|turn| turn.is_finite()).unwrap_or(self.turn)
     }
 
-    fn fit(&mut self, shape: &Shape, turn: Complex32, energy: f32, count: usize, width: usize) -> [Fit; 2] {
+    fn fit(
+        &mut self,
+        shape: &GrantShape,
+        turn: Complex32,
+        energy: f32,
+        count: usize,
+        width: usize,
+    ) -> [WidthFit; 2] {
         let (grant, tiles) = (shape.grant, 3 * shape.rising.len());
         let places = shape
             .rising
@@ -208,10 +215,10 @@ impl Equalizer {
         // Where pilots are missing, the mean and the slope are not independent.
         let is_changing = slope.z >= CHANGING_Z && count == 2 * self.sums.len();
         mean.noise = if is_changing { slope.noise } else { mean.noise };
-        [mean, Fit { gain: if is_changing { slope.gain } else { 0.0 }, ..slope }]
+        [mean, WidthFit { gain: if is_changing { slope.gain } else { 0.0 }, ..slope }]
     }
 
-    fn add_soft_bits(&mut self, shape: &Shape, [mean, slope]: &[Fit; 2], kind: Kind) {
+    fn add_soft_bits(&mut self, shape: &GrantShape, [mean, slope]: &[WidthFit; 2], kind: Kind) {
         let (grant, scale) = (shape.grant, 2.0 * SQRT_2 / mean.noise);
         let factors_of = |block: &i32| {
             let first = 3 * shape.rising.partition_point(|other| other < block);

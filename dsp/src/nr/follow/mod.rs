@@ -22,7 +22,7 @@ use super::occasions::{Planned, SIB1_FRAMES};
 use super::raster;
 use super::report::{Observation, Outcome, Purpose, Report, Signal};
 use super::schedule::{Interpreter, Layout};
-use super::search::plan::Channel;
+use super::search::plan::SearchChannel;
 use super::search::{FIRST_SYMBOL, Found};
 use crate::CellId;
 use crate::signal::front::Samples;
@@ -382,9 +382,9 @@ impl Follower {
         self.reader.as_ref()?.carrier.layout.clone()
     }
 
-    pub fn channel(&self) -> Channel {
+    pub fn channel(&self) -> SearchChannel {
         let (tuning, spacing) = (self.beams.tuning, self.variants[0].cell.pattern.spacing());
-        Channel {
+        SearchChannel {
             spacing,
             hz: tuning.hz,
             clock_error: tuning.timeline.clock_error(self.rate),

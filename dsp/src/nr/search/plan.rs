@@ -62,14 +62,14 @@ impl Probe {
 
 /// How a cell appears in the samples.
 #[derive(Clone, Copy, Debug)]
-pub struct Channel {
+pub struct SearchChannel {
     pub spacing: Spacing,
     pub hz: f64,
     pub clock_error: f64,
     pub mirrored: bool,
 }
 
-impl Channel {
+impl SearchChannel {
     /// Cells on one frequency differ by their Doppler shifts and the search's error.
     pub fn is_near(&self, hz: f64) -> bool {
         (self.hz - hz).abs() < 2.0 * self.spacing.hz()
@@ -78,7 +78,7 @@ impl Channel {
 
 /// A channel that has had a cell.
 struct Watched {
-    channel: Channel,
+    channel: SearchChannel,
     /// The ticks since it was found, and since all of its cells were last heard.
     age: i64,
     missing: i64,
@@ -116,7 +116,7 @@ impl Planner {
         !self.watched.is_empty()
     }
 
-    pub fn watch(&mut self, channel: Channel) {
+    pub fn watch(&mut self, channel: SearchChannel) {
         if !self.has_seen_a_cell() {
             (self.credit, self.turn) = (-FOLLOWING_SHARE, 0);
         }
@@ -126,7 +126,7 @@ impl Planner {
     }
 
     /// The probes of a tick. `followed` has each cell's channel, and whether it is still heard.
-    pub fn due(&mut self, tick: i64, followed: &[(Channel, bool)]) -> Vec<Probe> {
+    pub fn due(&mut self, tick: i64, followed: &[(SearchChannel, bool)]) -> Vec<Probe> {
         let mut probes: Vec<_> =
             self.watched.iter_mut().filter_map(|watched| watched.due(followed, self.is_searching)).collect();
         let first = if self.is_expected { 2 } else { PATIENT_TICKS };
@@ -241,7 +241,7 @@ impl Planner {
 impl Watched {
     /// A channel is searched at once when a cell is missed, since samples were probably lost, and then less
     /// and less often. While all is well it is searched for neighbours, early on and then once a second.
-    fn due(&mut self, followed: &[(Channel, bool)], wants_neighbours: bool) -> Option<Probe> {
+    fn due(&mut self, followed: &[(SearchChannel, bool)], wants_neighbours: bool) -> Option<Probe> {
         let cells: Vec<_> = followed.iter().filter(|(channel, _)| self.channel.is_near(channel.hz)).collect();
         self.channel = cells.iter().find(|cell| cell.1).map_or(self.channel, |cell| cell.0);
         self.missing =
@@ -255,7 +255,7 @@ impl Watched {
             6..=250 => (self.missing % 11 == 0).then_some(DEEP),
             _ => (self.missing % 51 == 0).then_some(DEEP),
         }?;
-        let Channel { spacing, hz, clock_error, mirrored } = self.channel;
+        let SearchChannel { spacing, hz, clock_error, mirrored } = self.channel;
         let method = Method::Correlation(Target { frequencies: vec![hz], clock_error, mirrored, periods });
         Some(Probe { spacing, antenna: 0, method })
     }

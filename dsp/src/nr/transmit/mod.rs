@@ -18,7 +18,7 @@ use super::report::Purpose;
 use super::schedule::Layout;
 use crate::signal::fading::{self, Propagation};
 use crate::signal::numerology::{SUBCARRIER_HZ, SUBFRAME_S};
-use modulator::{Clock, Modulator};
+use modulator::{CellClock, Modulator};
 pub use transmission::{Opportunity, Transmission, TransmitError};
 
 /// A simulated cell, and how it appears in the receiver's samples.
@@ -100,7 +100,7 @@ impl Transmitter {
         if !(is_held && config.rate <= 250e6 && config.clock_error_ppm.abs() < 1e3) {
             return Err(TransmitError::InvalidRate);
         }
-        let clock = Clock {
+        let clock = CellClock {
             rate: config.rate,
             cell_rate: config.rate / (1.0 + config.clock_error_ppm * 1e-6),
             offset_hz: config.offset_hz,

@@ -8,7 +8,7 @@ use crate::signal::vector::{add_scaled, rotate, turns};
 
 /// How a cell's time and frequency appear in the samples.
 #[derive(Clone, Copy)]
-pub struct Clock {
+pub struct CellClock {
     pub rate: f64,
     /// Samples in a second of the cell's own time.
     pub cell_rate: f64,
@@ -17,7 +17,7 @@ pub struct Clock {
     pub ssb_hz: f64,
 }
 
-impl Clock {
+impl CellClock {
     /// The first sample from a time on.
     pub fn boundary(&self, seconds: f64) -> i64 {
         (seconds * self.cell_rate - 1e-3).ceil() as i64
@@ -25,7 +25,7 @@ impl Clock {
 }
 
 pub struct Modulator {
-    pub clock: Clock,
+    pub clock: CellClock,
     pub spacing: Spacing,
     /// How far the lowest subcarrier lies above the SSB's centre.
     lowest_hz: f64,
@@ -34,7 +34,7 @@ pub struct Modulator {
 }
 
 impl Modulator {
-    pub fn new(clock: Clock, spacing: Spacing, subcarriers: usize, lowest_hz: f64) -> Self {
+    pub fn new(clock: CellClock, spacing: Spacing, subcarriers: usize, lowest_hz: f64) -> Self {
         let longest = (clock.cell_rate * (spacing.body_start_s(0) + 1.0 / spacing.hz())) as usize + 2;
         let chirp = Chirp::new(subcarriers, longest, spacing.hz() / clock.cell_rate);
         Self { clock, spacing, lowest_hz, chirp, wave: vec![Complex32::ZERO; longest] }

@@ -29,7 +29,7 @@ pub struct Tile {
 
 /// How well one width explains the pilots.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Fit {
+pub struct WidthFit {
     pub width: usize,
     /// The factor that makes the mean the best guess at the channel: near 0 in noise, 1 without it.
     pub gain: f32,
@@ -68,7 +68,7 @@ impl Smoother {
     }
 
     /// Fits the tiles, whose `count` received pilots have this `energy`.
-    pub fn fit(&mut self, energy: f32, count: usize, expected_width: usize) -> Fit {
+    pub fn fit(&mut self, energy: f32, count: usize, expected_width: usize) -> WidthFit {
         if self.neighbours.len() < self.tiles.len() {
             self.neighbours.resize(self.tiles.len(), Neighbours::default());
         }
@@ -79,13 +79,13 @@ impl Smoother {
         let left = |explained: f32| (energy - explained).max(NOISE_FLOOR * energy) / count as f32;
         let least_noise = left(explained.into_iter().fold(0.0, f32::max));
         if !least_noise.is_normal() {
-            return Fit::default();
+            return WidthFit::default();
         }
         let scores = explained.map(|explained| explained / least_noise);
         let merit = |&width: &usize| scores[width] - STEP_PENALTY * width.abs_diff(expected_width) as f32;
         let width = (0..WIDTHS).max_by(|a, b| merit(a).total_cmp(&merit(b))).unwrap_or(0);
         let noise = left(explained[width]);
-        Fit {
+        WidthFit {
             width,
             gain: if explained[width] > 0.0 { (along[width] / own[width]).min(1.0) } else { 0.0 },
             power: along[width] / self.tiles.iter().map(|tile| tile.weight).sum::<f32>(),
@@ -128,13 +128,13 @@ impl Smoother {
     }
 
     /// The channel at a tile as the others predict it, so free of that tile's noise.
-    pub fn predicted(&self, tile: usize, fit: &Fit) -> Complex32 {
+    pub fn predicted(&self, tile: usize, fit: &WidthFit) -> Complex32 {
         let (neighbours, width) = (&self.neighbours[tile], fit.width % WIDTHS);
         Complex32::new(neighbours.re[width], neighbours.im[width])
     }
 
     /// The best guess at the channel at a tile.
-    pub fn channel(&self, tile: usize, fit: &Fit) -> Complex32 {
+    pub fn channel(&self, tile: usize, fit: &WidthFit) -> Complex32 {
         let (own, others) = (self.tiles[tile], self.neighbours[tile].weight[fit.width % WIDTHS]);
         (self.predicted(tile, fit) * others + own.sum) * (fit.gain / (others + own.weight))
     }
@@ -161,7 +161,7 @@ mod tests {
     use super::*;
 
     /// The fit to 200 pilots in noise of power 1, with a gap among them, and the estimate's mean square error.
-    fn fitted(channel: impl Fn(i32) -> Complex32) -> (Fit, f32) {
+    fn fitted(channel: impl Fn(i32) -> Complex32) -> (WidthFit, f32) {
         let (mut rng, mut smoother) = (StdRng::seed_from_u64(1), Smoother::new());
         for place in (0..100).chain(150..250) {
             let noise =

@@ -112,9 +112,9 @@ impl Narrower {
 mod tests {
     use super::*;
 
-    struct Tone(f64, f64);
+    struct TestTone(f64, f64);
 
-    impl Samples for Tone {
+    impl Samples for TestTone {
         fn rate(&self) -> f64 {
             self.0
         }
@@ -133,7 +133,7 @@ mod tests {
         for (rate, near_hz) in [(1.4e6, 0.0), (2.048e6, 50e3), (7_142_857.0, -2e6), (20e6, 3.3e6)] {
             let tone_hz = near_hz + 301_700.0;
             let narrow =
-                Narrower::new(rate).narrow(&Tone(rate, tone_hz), 0, 0..(rate / 500.0) as i64, near_hz);
+                Narrower::new(rate).narrow(&TestTone(rate, tone_hz), 0, 0..(rate / 500.0) as i64, near_hz);
             assert!((narrow.rate / NARROW_RATE - 1.0).abs() < 1e-3);
             for (n, sample) in narrow.samples.iter().enumerate() {
                 let expected = turns(n as f64 * (tone_hz - narrow.center_hz) / narrow.rate);

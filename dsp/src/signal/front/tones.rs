@@ -42,7 +42,7 @@ pub struct Tone {
 }
 
 #[derive(Clone, Copy)]
-struct Peak {
+struct SpectralPeak {
     hz: f64,
     power: f32,
     prominence: f32,
@@ -110,7 +110,7 @@ impl ToneFinder {
         antenna: usize,
         end: i64,
         notches: &Notches,
-    ) -> Vec<Peak> {
+    ) -> Vec<SpectralPeak> {
         let mut steady = self.look(samples, antenna, end, notches);
         for (looks, before_s) in (2u8..).zip(&LOOKS_S[1..]) {
             if steady.is_empty() {
@@ -126,7 +126,7 @@ impl ToneFinder {
     }
 
     /// Adds the peaks that are tones, at second `t`. Those `before` were found the previous time.
-    fn take(&mut self, mut peaks: Vec<Peak>, before: &[Tone], t: f64) {
+    fn take(&mut self, mut peaks: Vec<SpectralPeak>, before: &[Tone], t: f64) {
         peaks.sort_by(|a, b| b.power.total_cmp(&a.power));
         for peak in peaks {
             let is_near = |tone: &&Tone| (tone.offset_hz - peak.hz).abs() < self.bin_hz;
@@ -144,7 +144,13 @@ impl ToneFinder {
         }
     }
 
-    fn look(&mut self, samples: &dyn Samples, antenna: usize, end: i64, notches: &Notches) -> Vec<Peak> {
+    fn look(
+        &mut self,
+        samples: &dyn Samples,
+        antenna: usize,
+        end: i64,
+        notches: &Notches,
+    ) -> Vec<SpectralPeak> {
         let size = self.window.len();
         samples.read(antenna, end - self.samples.len() as i64, &mut self.samples);
         notches.remove(&mut self.samples);
@@ -162,7 +168,7 @@ impl ToneFinder {
     }
 
     #[inline]
-    fn peak(&self, bin: usize, rate: f64) -> Option<Peak> {
+    fn peak(&self, bin: usize, rate: f64) -> Option<SpectralPeak> {
         let (size, power) = (self.powers.len(), self.powers[bin]);
         let sides = |by: usize| [bin + size - by, bin + by].map(|bin| self.powers[bin & (size - 1)]);
         let ([below, above], [far_below, far_above]) = (sides(1), sides(*SIDE.start() + 1));
@@ -178,7 +184,7 @@ impl ToneFinder {
         let turning: Complex32 = values().zip(values().skip(1)).map(|(a, b)| b * a.conj()).sum();
         let within = f64::from((turning * turns(bin as f64 / 2.0)).arg()) / TAU * 2.0;
         let hz = (((bin as f64 + within) / size as f64 + 0.5).fract() - 0.5) * rate;
-        (prominence > PROMINENCE / 2.0 && hz.is_finite()).then_some(Peak {
+        (prominence > PROMINENCE / 2.0 && hz.is_finite()).then_some(SpectralPeak {
             hz,
             power: power / SEGMENTS as f32,
             prominence,
@@ -241,9 +247,9 @@ mod tests {
 
     const RATE: f64 = 7.68e6;
 
-    struct Held(Vec<Complex32>);
+    struct HeldTone(Vec<Complex32>);
 
-    impl Samples for Held {
+    impl Samples for HeldTone {
         fn rate(&self) -> f64 {
             RATE
         }
@@ -258,13 +264,13 @@ mod tests {
     }
 
     /// 10 ms of noise of power 2, with tones of these frequencies and amplitudes.
-    fn noise_with(tones: &[(f64, f32)]) -> Held {
+    fn noise_with(tones: &[(f64, f32)]) -> HeldTone {
         let mut rng = SmallRng::seed_from_u64(1);
         let sample = |n: u32| {
             let noise = Complex32::new(rng.sample(StandardNormal), rng.sample(StandardNormal));
             tones.iter().fold(noise, |sum, (hz, amplitude)| sum + amplitude * turns(hz / RATE * f64::from(n)))
         };
-        Held((0..76_800).map(sample).collect())
+        HeldTone((0..76_800).map(sample).collect())
     }
 
     #[test]
@@ -290,7 +296,7 @@ mod tests {
     fn noise_a_dc_offset_and_a_burst_are_no_tones() {
         let mut burst = noise_with(&[]);
         burst.0[70_000..].copy_from_slice(&noise_with(&[(500e3, 10.0)]).0[70_000..]);
-        for samples in [noise_with(&[]), noise_with(&[(0.0, 5.0)]), burst, Held(Vec::new())] {
+        for samples in [noise_with(&[]), noise_with(&[(0.0, 5.0)]), burst, HeldTone(Vec::new())] {
             assert_eq!(ToneFinder::new(RATE).find(&samples, 76_800), []);
         }
     }

@@ -2,9 +2,8 @@
 
 use num_complex::Complex32;
 
-use super::chirp::Chirp;
 use super::clock::{Oscillator, Position};
-use crate::signal::fft::{self, Fft};
+use super::transform::Transform;
 use crate::signal::front::Samples;
 use crate::signal::numerology::{SUBCARRIER_HZ, subcarrier_offset};
 use crate::signal::vector::{mean, rotate, subtract_and_multiply, turns};
@@ -14,11 +13,6 @@ use crate::signal::vector::{mean, rotate, subtract_and_multiply, turns};
 const TAPER_S: f64 = 1.3e-6;
 /// A mixer this far off leaks -46 dB between subcarriers.
 const MIXER_TOLERANCE_HZ: f64 = 40.0;
-
-enum Transform {
-    Whole { fft: Fft, input: Vec<Complex32>, output: Vec<Complex32>, scratch: Vec<Complex32> },
-    Fractional(Chirp),
-}
 
 pub struct Demodulator {
     rate: f64,
@@ -35,27 +29,9 @@ pub struct Demodulator {
 
 impl Demodulator {
     pub fn new(rate: f64, prefix_s: f64, subcarriers: usize) -> Self {
-        let exact = rate / SUBCARRIER_HZ;
-        // A whole size will do if the outermost subcarrier is off by under a hundredth of the spacing.
-        let size = exact.round() as usize;
-        let is_whole = (exact / size as f64 - 1.0).abs() * (subcarriers as f64) < 0.02
-            && size > subcarriers
-            && fft::largest_prime_factor(size) <= 11;
-        let period = if is_whole { size as f64 } else { exact };
         let taper = (TAPER_S * rate).max(1.0);
-        let rise = |n: f64| (1.0 - turns((n / taper).clamp(0.0, 1.0) / 2.0).re) / 2.0;
-        let weight = |n: usize| {
-            Complex32::from((rise(n as f64 + 0.5) - rise(n as f64 + 0.5 - period)) / period as f32)
-        };
-        let window: Vec<_> = (0..(period + taper).ceil() as usize).map(weight).collect();
-        let transform = if is_whole {
-            let fft = fft::forward(size);
-            let [input, output, scratch] =
-                [window.len(), size, fft.get_outofplace_scratch_len()].map(|len| vec![Complex32::ZERO; len]);
-            Transform::Whole { fft, input, output, scratch }
-        } else {
-            Transform::Fractional(Chirp::new(window.len(), subcarriers + 1, -1.0 / period))
-        };
+        // One more, for the unused subcarrier at the centre.
+        let (transform, period, window) = Transform::new(rate / SUBCARRIER_HZ, subcarriers + 1, taper);
         let lead = (prefix_s * rate + taper - 1.0) / 2.0;
         Self { rate, period, subcarriers, lead, mixer: (window.clone(), f64::INFINITY), window, transform }
     }
@@ -75,14 +51,10 @@ impl Demodulator {
 
     /// Fills `out` with the subcarriers of the symbol whose body starts at `body`. A full-scale tone gives 1.
     pub fn symbol(&mut self, from: Feed, body: Position, carrier: &Oscillator, out: &mut [Complex32]) {
-        let half = self.subcarriers / 2;
+        let (half, is_whole) = (self.subcarriers / 2, self.transform.is_whole());
         if (carrier.hz - self.mixer.1).abs() > MIXER_TOLERANCE_HZ {
             // The fractional transform starts at frequency zero, so the lowest subcarrier is moved there.
-            let lowest = if matches!(self.transform, Transform::Whole { .. }) {
-                0.0
-            } else {
-                half as f64 / self.period
-            };
+            let lowest = if is_whole { 0.0 } else { half as f64 / self.period };
             rotate(&self.window, &mut self.mixer.0, Complex32::ONE, turns(lowest - carrier.hz / self.rate));
             self.mixer.1 = carrier.hz;
         }
@@ -93,7 +65,12 @@ impl Demodulator {
         let middle = input.len() as i64 / 2;
         let phase = self.mixer.1 * middle as f64 / self.rate - carrier.turns_at(start + middle);
         let slope = body.since(Position::new(start, 0.0)) / self.period;
-        let (lower, upper) = self.transform.run(half);
+        let output = self.transform.run();
+        let (lower, upper) = if is_whole {
+            (&output[output.len() - half..], &output[1..=half])
+        } else {
+            (&output[..half], &output[half + 1..])
+        };
         let step = turns(slope);
         rotate(lower, &mut out[..half], turns(phase - slope * half as f64), step);
         rotate(upper, &mut out[half..], turns(phase + slope), step);
@@ -113,29 +90,4 @@ pub struct Feed<'a> {
     pub samples: &'a dyn Samples,
     pub antenna: usize,
     pub dc: Complex32,
-}
-
-impl Transform {
-    fn input(&mut self) -> &mut [Complex32] {
-        match self {
-            Self::Whole { input, .. } => input,
-            Self::Fractional(chirp) => chirp.input(),
-        }
-    }
-
-    /// The `half` subcarriers below the centre, and those above it.
-    fn run(&mut self, half: usize) -> (&[Complex32], &[Complex32]) {
-        match self {
-            Self::Whole { fft, input, output, scratch } => {
-                let (body, overlap) = input.split_at_mut(output.len());
-                body.iter_mut().zip(overlap).for_each(|(early, late)| *early += *late);
-                fft.process_outofplace_with_scratch(body, output, scratch);
-                (&output[output.len() - half..], &output[1..=half])
-            }
-            Self::Fractional(chirp) => {
-                let output = chirp.transform();
-                (&output[..half], &output[half + 1..])
-            }
-        }
-    }
 }

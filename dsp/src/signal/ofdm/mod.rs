@@ -3,3 +3,4 @@
 pub mod chirp;
 pub mod clock;
 pub mod demodulator;
+pub mod transform;

@@ -8,7 +8,7 @@ use crate::event::{Aired, Airtime, Event, Gap, Observed, Rat, SentVersion, Start
 use crate::output::history::examples::{Scratch, at, cell, event, warning};
 use crate::output::history::{HistoryEntry, PartCutter, RecordPart, Run, RunWriter, open_to_write};
 use crate::verify::plan::CapOptions;
-use crate::verify::{Status, Verdict};
+use crate::verify::{CheckStatus, Verdict};
 
 const DAY: f64 = 86_400.0;
 const PLAN: &str =
@@ -47,7 +47,7 @@ fn judged(plan: &Plan, parts: impl IntoIterator<Item = RecordPart>) -> FleetVerd
     judge_histories(std::slice::from_ref(&scratch.path), plan, selection, None).unwrap()
 }
 
-fn answers(verdict: &Verdict) -> Vec<(Status, String, String)> {
+fn answers(verdict: &Verdict) -> Vec<(CheckStatus, String, String)> {
     let checks = verdict.requirements.iter().flat_map(|requirement| &requirement.checks);
     let mut answers: Vec<_> =
         checks.map(|check| (check.status, check.label(), check.detail.clone())).collect();
@@ -110,7 +110,7 @@ fn flood() -> Option<Warning> {
     Some(warning(0x4000, "Flood"))
 }
 
-fn statuses(judged: &FleetVerdict) -> Vec<(&str, Status)> {
+fn statuses(judged: &FleetVerdict) -> Vec<(&str, CheckStatus)> {
     judged.sites.iter().map(|site| (site.site.as_str(), site.status)).collect()
 }
 
@@ -126,7 +126,7 @@ fn each_site_answers_for_itself() {
         site("slipped", [0.0, 300.0], None, &[gap]),
     ];
     let judged = judged(&plan(PLAN), sites.concat());
-    use Status::{Fail, Inconclusive as Unknown, Pass};
+    use CheckStatus::{Fail, Inconclusive as Unknown, Pass};
     assert_eq!(
         statuses(&judged),
         [("carries", Pass), ("died", Unknown), ("late", Unknown), ("silent", Fail), ("slipped", Unknown)]
@@ -140,7 +140,7 @@ fn a_lost_part_is_not_observed_and_accuses_nobody() {
     let mut parts = site("a", [0.0, 200.0], flood(), &[]);
     parts.retain(RecordPart::is_routine);
     let verdict = judged(&plan(PLAN), parts).verdict;
-    assert_eq!(verdict.status(), Status::Inconclusive);
+    assert_eq!(verdict.status(), CheckStatus::Inconclusive);
     assert!(verdict.notes.iter().any(|note| note.contains("never arrived")), "{:?}", verdict.notes);
 }
 
@@ -148,7 +148,7 @@ fn a_lost_part_is_not_observed_and_accuses_nobody() {
 fn a_probes_runs_are_one_site() {
     let runs = [site("a", [0.0, 80.0], None, &[]), site("a", [85.0, 200.0], None, &[])];
     let judged = judged(&plan(PLAN), runs.concat());
-    assert_eq!((statuses(&judged), judged.record.cells.len()), (vec![("a", Status::Fail)], 1));
+    assert_eq!((statuses(&judged), judged.record.cells.len()), (vec![("a", CheckStatus::Fail)], 1));
 }
 
 #[test]
@@ -162,12 +162,12 @@ fn only_sites_inside_the_area_must_carry_it() {
         site("c@51", [0.0, 200.0], sent, &[]),
     ];
     let verdict = judged(&plan, sites.concat()).verdict;
-    assert_eq!(verdict.status(), Status::Pass);
+    assert_eq!(verdict.status(), CheckStatus::Pass);
     let of_the_area: Vec<_> = verdict.notes.iter().filter(|note| note.contains("area")).collect();
     assert_eq!(of_the_area, ["The warning was also carried outside its area. At c@51."]);
     sites.push(site("d@49.9", [0.0, 200.0], None, &[]));
     let failed: Vec<_> =
-        judged(&plan, sites.concat()).sites.iter().map(|it| it.status == Status::Fail).collect();
+        judged(&plan, sites.concat()).sites.iter().map(|it| it.status == CheckStatus::Fail).collect();
     assert_eq!(failed, [false, false, false, true]);
 }
 
@@ -176,7 +176,7 @@ fn two_versions_of_another_warning_at_two_sites_conflict() {
     let sites = [("a", "Fire"), ("b", "Fire!")]
         .map(|(name, text)| site(name, [0.0, 200.0], Some(warning(0x4010, text)), &[]));
     let judged = judged(&plan("[[absent]]\nmessage_id = 4370"), sites.concat());
-    assert_eq!(statuses(&judged), [("a", Status::Fail), ("b", Status::Fail)]);
+    assert_eq!(statuses(&judged), [("a", CheckStatus::Fail), ("b", CheckStatus::Fail)]);
     assert!(judged.sites[0].reason.as_ref().unwrap().starts_with("content-conflict"));
 }
 
@@ -184,6 +184,6 @@ fn two_versions_of_another_warning_at_two_sites_conflict() {
 fn a_named_cell_needs_only_one_probe_that_saw_it() {
     let sites = [site("a", [0.0, 200.0], flood(), &[]), site("b", [0.0, 90.0], None, &[])].concat();
     let status = |places| judged(&plan(&format!("{PLAN}{places}")), sites.clone()).verdict.status();
-    assert_eq!(status("cell_ids = [7]"), Status::Pass);
-    assert_eq!([status("cell_ids = [7, 8]"), status("plmns = ['00101']")], [Status::Inconclusive; 2]);
+    assert_eq!(status("cell_ids = [7]"), CheckStatus::Pass);
+    assert_eq!([status("cell_ids = [7, 8]"), status("plmns = ['00101']")], [CheckStatus::Inconclusive; 2]);
 }
