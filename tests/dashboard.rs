@@ -37,6 +37,15 @@ fn a_replay_shows_its_warnings_stays_open_and_gives_the_terminal_back() {
     assert!(terminal.wait_for_exit().contains("3 warnings, 0 errors"));
 }
 
+#[test]
+fn an_nr_cell_shows_its_technology_and_what_its_beam_carried() {
+    let terminal = Tmux::run(cellwarn().arg("replay").arg(capture("gnb-tdd.sigmf.xz")));
+    terminal.wait_for(&["ENDED", "NR 58"]);
+    terminal.ask(&["resize-window", "-x", "140", "-y", "40"]);
+    terminal.press("3");
+    terminal.wait_for(&["band n78", "Beam 0", "SIB1+2+8"]);
+}
+
 /// Replays a pipe that is open and has nothing in it.
 fn waiting_for_samples() -> (Tmux, File) {
     let folder = tempfile::tempdir().unwrap();

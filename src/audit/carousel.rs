@@ -16,6 +16,8 @@ use crate::warning::message::Id;
 const IDLE_WINDOWS: u32 = 2;
 /// Segments outside the schedule are told of at this count; one or two may race a change of SIB1.
 const STRAY_SEGMENTS: u32 = 3;
+/// For this long at the start of a watch, such a segment may be the last of a warning that has ended.
+const SHORTEST_WATCH_S: f64 = 0.32;
 /// A warning that is still scheduled has ended when it has missed this many turns.
 const MISSED_TURNS: f64 = 3.0;
 /// Unless another replaces it, it must also have been away this long, as warnings that share the
@@ -200,8 +202,15 @@ impl Carousel {
         let replaced_at = self.replace(id).filter(|&last| at.t - last < LONGEST_BREAK_S);
         let unwatched =
             Onset { at, earliest: at.t, is_watched: false, paged_from: at.t, may_need_no_paging: true };
-        let Some(((cycle, started), windows)) = paging.zip(timeline.windows(self.kind)) else {
-            return unwatched;
+        let Some((cycle, started)) = paging else { return unwatched };
+        let Some(windows) = timeline.windows(self.kind) else {
+            // The SIB1 that first lists the block was missed, and the latest that was read did not.
+            let earliest = timeline.read_at;
+            let is_watched =
+                at.t - earliest < LONGEST_BREAK_S && self.clock_s - self.watched_from_s >= SHORTEST_WATCH_S;
+            let at = if started.t > earliest { started } else { at };
+            let watched = Onset { at, earliest, is_watched, paged_from: earliest, may_need_no_paging: false };
+            return if is_watched { watched } else { unwatched };
         };
         let (listed, turn_s) = (timeline.periods[self.kind], self.turn_s(timeline));
         let has_settled = self.clock_s - self.watched_from_s >= 2.0 * turn_s + cycle.silence_s();

@@ -106,7 +106,9 @@ impl MissRate {
     /// The grant of SIB1 was not found.
     pub fn missed(&mut self, search: EmptySearch) {
         self.count(search.snr_db, 1.0);
-        self.is_misleading |= Silence::with_miss_chance(search.miss_chance()).is_observed();
+        // Interference that hid it at a good SNR may go on, and show less clearly in the next subframes.
+        let by_snr = search.snr_db.filter(|snr_db| snr_db.is_finite()).map_or(1.0, miss_by_snr);
+        self.is_misleading |= Silence::with_miss_chance(search.miss_chance().min(by_snr)).is_observed();
     }
 
     pub fn silence(&self, search: EmptySearch) -> Silence {

@@ -8,7 +8,7 @@ use super::events::{CellEvents, Reach};
 use super::rules::{self, Concern};
 use crate::event::{Body, Progress, Repetition, Sib1, Sighting, Update, Warning};
 use crate::warning::assembly::{self, Assembler, Receipt, Segment, Step, Whole};
-use crate::warning::message::{self, Id, WarningBytes};
+use crate::warning::message::{self, Flaw, Id, WarningBytes};
 use crate::warning::registry::{self, Novelty, Origin, Registry};
 
 /// What a SIB1 told of whose cell this is.
@@ -57,9 +57,18 @@ impl Versions {
         out: &mut CellEvents,
     ) -> Option<SegmentArrival> {
         let id = segment.part.id;
-        let Receipt { step, restarted, change } = self.assembler.receive(at.t, segment);
+        let Receipt { step, restarted, change, splice } = self.assembler.receive(at.t, segment);
         if let Some(change) = change {
             out.breach(at.t, content::change(at, &change));
+        }
+        if let Some((splice, segments)) = splice {
+            self.withdraw(
+                at,
+                message::read(id.key(self.origin.plmn()), &splice, segments),
+                None,
+                registry,
+                out,
+            );
         }
         if self.assembler.take_overflow() {
             let seen = format!(
@@ -82,6 +91,27 @@ impl Versions {
         Some(SegmentArrival { part: segment.part, changed: restarted, whole })
     }
 
+    /// Takes back a splice's flaws, and its text unless that is the text of `truth`.
+    fn withdraw(
+        &self,
+        at: FrameTime,
+        (splice, flaws): (Warning, Vec<Flaw>),
+        truth: Option<&Warning>,
+        registry: &mut Registry,
+        out: &mut CellEvents,
+    ) {
+        for flaw in flaws {
+            let (subject, because) =
+                (Concern::Warning(Id::of(&splice.key)), "the segments proved to be of two versions");
+            out.breach(at.t, content::rule_of(flaw).withdrawal(subject, because));
+        }
+        if truth.is_none_or(|truth| !message::is_same_version(&splice, truth))
+            && let Some(key) = registry.withdraw(&self.origin, &splice)
+        {
+            out.event(at.t, Body::Withdrawal(Warning { key, withdrawn: true, ..splice }));
+        }
+    }
+
     fn whole(
         &self,
         at: FrameTime,
@@ -93,16 +123,8 @@ impl Versions {
         let read =
             |payload: &WarningBytes| message::read(id.key(self.origin.plmn()), payload, whole.segments);
         let (mut warning, flaws) = read(&whole.payload);
-        for (splice, flaws) in whole.splices.iter().map(read) {
-            for flaw in flaws {
-                let because = "the segments proved to be of two versions";
-                out.breach(at.t, content::rule_of(flaw).withdrawal(Concern::Warning(id), because));
-            }
-            if !message::is_same_version(&splice, &warning)
-                && let Some(key) = registry.withdraw(&self.origin, &splice)
-            {
-                out.event(at.t, Body::Withdrawal(Warning { key, withdrawn: true, ..splice }));
-            }
+        for splice in whole.splices.iter().map(read) {
+            self.withdraw(at, splice, Some(&warning), registry, out);
         }
         let novelty = registry.admit(at.t, &self.origin, &mut warning);
         if registry.take_overflow() {

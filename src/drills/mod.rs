@@ -14,7 +14,7 @@ use std::collections::BTreeSet;
 use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
-use crate::event::{Body, Event, Rat, Start};
+use crate::event::{Body, Event, Rat, Start, plain};
 use crate::verify::plan::CapOptions;
 use crate::verify::{CheckStatus, Circumstances, Plan, Record, judge};
 use channel::Quality;
@@ -54,6 +54,15 @@ impl DrillRun {
         judge(&self.plan, &record, Circumstances::default())
     }
 
+    /// The plan, the scripts, the events and the checks.
+    fn print(&self) {
+        println!("{}", self.drill.plan_text());
+        self.drill.cells.iter().for_each(|cell| println!("{cell:?}"));
+        self.events.iter().for_each(|event| println!("{}", plain::line(event)));
+        let checks = self.verdict().requirements.into_iter().flat_map(|requirement| requirement.checks);
+        checks.for_each(|check| println!("{:?} {}: {}", check.status, check.label(), check.detail));
+    }
+
     /// Whether a text that got through was not shown, and whether one that was never sent still stands.
     fn text_faults(&self) -> [bool; 2] {
         let mut shown = BTreeSet::new();
@@ -79,10 +88,13 @@ struct Figures {
     mistakes: Vec<String>,
 }
 
-fn measure(rat: Rat, seeds: std::ops::Range<u64>) {
+fn run_all(rat: Rat, seeds: &[u64]) -> Figures {
     let mut figures = Figures::default();
-    for seed in seeds {
+    for &seed in seeds {
         let run = DrillRun::new(rat, seed, false);
+        if seeds.len() == 1 {
+            run.print();
+        }
         let (verdict, fault) = (run.verdict(), oracle::fault(&run.drill, &run.truths));
         let (status, quality) = (verdict.status(), run.drill.quality as usize);
         figures.faulty += u32::from(fault.is_some());
@@ -107,6 +119,11 @@ fn measure(rat: Rat, seeds: std::ops::Range<u64>) {
             println!("inconclusive: {}", about());
         }
     }
+    figures
+}
+
+fn measure(rat: Rat, seeds: std::ops::Range<u64>) {
+    let figures = run_all(rat, &Vec::from_iter(seeds));
     println!("{figures:#?}");
     assert!(figures.mistakes.is_empty());
     assert!(20 * figures.inconclusive[Quality::Good as usize] <= figures.drills[Quality::Good as usize]);
@@ -124,7 +141,15 @@ fn a_short_run_of_nr_drills_gets_right_verdicts() {
     measure(Rat::Nr, 0..200);
 }
 
-/// `CELLWARN_DRILLS=FROM..TO` chooses other seeds.
+/// A first segment before the SIB1 that lists it, earlier paging that went unheard, interference over
+/// several occasions, and a splice whose true version is never whole.
+#[test]
+fn drills_with_rare_losses_get_right_verdicts() {
+    assert_eq!(run_all(Rat::Lte, &[567, 11295, 19826, 698, 2541, 17093, 16806]).mistakes, [""; 0]);
+    assert_eq!(run_all(Rat::Nr, &[382, 2519, 698]).mistakes, [""; 0]);
+}
+
+/// `CELLWARN_DRILLS=FROM..TO` chooses other seeds. A single drill is printed whole.
 fn many_seeds() -> std::ops::Range<u64> {
     let seeds = std::env::var("CELLWARN_DRILLS").unwrap_or_else(|_| "0..20000".to_owned());
     let (from, to) = seeds.split_once("..").unwrap();

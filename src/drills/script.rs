@@ -51,7 +51,7 @@ pub enum Mishap {
     BeamLeftOut,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct ScriptWarning {
     pub is_etws: bool,
     pub message_id: u16,
@@ -64,6 +64,7 @@ pub struct ScriptWarning {
     pub left_out: Option<usize>,
 }
 
+#[derive(Debug)]
 pub struct ScriptCell {
     pub pci: u16,
     pub is_tdd: bool,

@@ -112,7 +112,9 @@ impl Trial {
         let burst = paging.burst.as_ref().filter(|it| it.last.t >= onset.earliest && it.first.t <= until);
         let has_slept = |group: &GroupResult| !group.was_reading && group.alerted.is_none();
         let mut left_out = burst.map(|burst| burst.left_out.clone()).unwrap_or_default();
-        left_out.retain(|&group| has_slept(&self.groups[group]));
+        // If earlier paging woke some of them, it may have woken those whose occasions were not heard.
+        let was_paged_before = left_out.iter().any(|&group| !has_slept(&self.groups[group]));
+        left_out.retain(|&group| has_slept(&self.groups[group]) && !(was_paged_before && is_unheard(group)));
         left_out.sort_unstable();
         self.is_suspect = burst.map_or(self.is_suspect, |burst| burst.is_suspect);
         // What was proven stands until paging comes, however reception goes on.

@@ -175,7 +175,12 @@ fn reception(sheet: &mut Sheet, state: &CellState, model: &Receiver) {
     }
     if let Some(last) = paging.last_indication {
         let last = last.short(model.journal.now);
-        sheet.field("Indications", format!("{} ETWS, {} CMAS, last {last}", paging.etws, paging.cmas));
+        // NR has one indication for both systems.
+        let counts = match state.cell.scs_khz {
+            Some(_) => paging.cmas.to_string(),
+            None => format!("{} ETWS, {} CMAS", paging.etws, paging.cmas),
+        };
+        sheet.field("Indications", format!("{counts}, last {last}"));
     }
     if let Some((told, ahead)) = state.network_time {
         let ahead =

@@ -57,6 +57,9 @@ pub struct Receipt {
     /// Whether it does not go with the segments before it, which are dropped.
     pub restarted: bool,
     pub change: Option<Change>,
+    /// An earlier result and its number of segments, if it now looks like a splice although
+    /// the version that shows it is not yet whole.
+    pub splice: Option<(WarningBytes, u8)>,
 }
 
 /// Two segments of one warning that do not go together.
@@ -88,7 +91,7 @@ impl Assembler {
         segment.payload.dcs = segment.payload.dcs.filter(|_| segment.part.number == 0);
         match self.assemblies.get(&id) {
             Some(assembly) if assembly.has_just_had(t, &segment) => {
-                return Receipt { step: Step::Retransmission, restarted: false, change: None };
+                return Receipt { step: Step::Retransmission, restarted: false, change: None, splice: None };
             }
             None if self.is_favoured(id) => _ = self.assemblies.touch(&id, Assembly::default),
             _ => {}
@@ -172,7 +175,17 @@ impl Assembly {
             round if round != before && !self.is_unchanged => Step::Progress(round),
             _ => Step::Held,
         };
-        Receipt { step, restarted, change }
+        let splice = matches!(step, Step::Progress(_)).then(|| self.evident_splice()).flatten();
+        Receipt { step, restarted, change, splice }
+    }
+
+    /// In poor reception the true version may never be whole, and the splice must not stand for that.
+    fn evident_splice(&self) -> Option<(WarningBytes, u8)> {
+        let latest = self.unconfirmed.last()?;
+        let next = Round { pieces: self.pieces.clone(), repeated: SegmentSet::default() };
+        let is_splice = latest.may_be_spliced_with(&next, self.spacing_s())
+            && self.pieces.iter().any(|(segment, _)| latest.is_contradicted_by(segment));
+        is_splice.then(|| (latest.payload(), latest.pieces.len() as u8))
     }
 
     fn spacing_s(&self) -> f64 {
