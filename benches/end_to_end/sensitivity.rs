@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::{delivers, steady, steady_nr, synthesise};
 
-pub const SNRS_DB: RangeInclusive<i32> = -17..=-6;
+pub const SNRS_DB: RangeInclusive<i32> = -17..=-10;
 const SEEDS: u32 = 6;
 
 pub struct Curve {

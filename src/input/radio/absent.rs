@@ -29,7 +29,7 @@ impl Device {
         bail!(HOW_TO_GET_IT)
     }
 
-    pub fn start(&mut self, _tuning: Tuning, _gain_db: Option<f64>) -> Result<Started> {
+    pub fn start(&mut self, _tuning: Tuning, _gain_db: Option<f64>, _block_s: f64) -> Result<Started> {
         match *self {}
     }
 

@@ -166,6 +166,15 @@ pub enum ClockReference {
     NoSensor,
 }
 
+/// How a stream is read.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Cadence {
+    /// The length of a block, which a warning's last sample may wait for the rest of.
+    pub block_s: f64,
+    /// Whether the radio is read once for each order, and not without end.
+    pub lockstep: bool,
+}
+
 /// A stream that has started.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Started {

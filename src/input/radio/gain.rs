@@ -7,9 +7,9 @@ use cellwarn_dsp::{Block, SampleFormat};
 
 use super::driver::ValueRange;
 
-/// Blocks in one measurement: five frames, so that an idle or TDD cell's loudest subframes are in it.
-pub const WINDOW_BLOCKS: u32 = 50;
-/// Values of a block that are looked at, which gives its power to within 1 dB.
+/// One measurement: five frames, so that an idle or TDD cell's loudest subframes are in it.
+pub const WINDOW_MS: u32 = 50;
+/// Values of a millisecond that are looked at, which gives its power to within 1 dB.
 const PROBES: usize = 64;
 /// OFDM is Gaussian: a share of 1% at full scale is distortion near -27 dB, and it grows fast.
 pub const CLIPPING_SHARE: f32 = 0.01;
@@ -45,7 +45,7 @@ pub struct LevelWatch {
 
 #[derive(Default)]
 struct LevelWindow {
-    blocks: u32,
+    length_ms: u32,
     values: usize,
     clipped: usize,
     loudest_power: f32,
@@ -57,9 +57,13 @@ impl LevelWatch {
     }
 
     /// Takes a block that was received with this gain.
-    pub fn block(&mut self, block: &Block, gain_db: Option<f64>) -> Option<Advice> {
-        self.window.add(block);
-        if self.window.blocks < WINDOW_BLOCKS {
+    pub fn block(&mut self, block: &Block, length_ms: u32, gain_db: Option<f64>) -> Option<Advice> {
+        let bytes = block.bytes().len().div_ceil(length_ms as usize).next_multiple_of(block.format().size());
+        block
+            .bytes()
+            .chunks(bytes.max(1))
+            .for_each(|millisecond| self.window.add(block.format(), millisecond));
+        if self.window.length_ms < WINDOW_MS {
             return None;
         }
         let window = std::mem::take(&mut self.window);
@@ -95,13 +99,13 @@ impl LevelWatch {
 }
 
 impl LevelWindow {
-    fn add(&mut self, block: &Block) {
-        let size = block.format().size() / 2;
+    fn add(&mut self, format: SampleFormat, millisecond: &[u8]) {
+        let size = format.size() / 2;
         // An odd stride takes I and Q, and each antenna, in turn.
-        let stride = (block.bytes().len() / size / PROBES) | 1;
+        let stride = (millisecond.len() / size / PROBES) | 1;
         let (mut power, mut count) = (0.0, 0);
-        for bytes in block.bytes().chunks_exact(size).step_by(stride) {
-            let value = match (block.format(), bytes) {
+        for bytes in millisecond.chunks_exact(size).step_by(stride) {
+            let value = match (format, bytes) {
                 (SampleFormat::Cs8, &[byte]) => f32::from(byte as i8) / 128.0,
                 (SampleFormat::Cs16, &[low, high]) => f32::from(i16::from_le_bytes([low, high])) / 32768.0,
                 (_, &[a, b, c, d]) => f32::from_le_bytes([a, b, c, d]),
@@ -111,7 +115,7 @@ impl LevelWindow {
             count += 1;
             self.clipped += usize::from(value.abs() >= FULL_SCALE);
         }
-        self.blocks += 1;
+        self.length_ms += 1;
         self.values += count;
         self.loudest_power = self.loudest_power.max(power / count.max(1) as f32);
     }
@@ -126,11 +130,11 @@ mod tests {
     /// Plays a tone of this level at 0 dB of gain for some windows, and gives the advice that follows.
     fn play(watch: &mut LevelWatch, gain_db: &mut f64, dbfs: f64, windows: u32) -> Vec<Advice> {
         let mut all = Vec::new();
-        for _ in 0..windows * WINDOW_BLOCKS {
+        for _ in 0..windows * WINDOW_MS {
             let amplitude = 32767.0 * 10f64.powf((dbfs + *gain_db) / 20.0);
             let bytes =
                 (0..32).flat_map(|n| ((amplitude * f64::from(n).sin()) as i16).to_le_bytes()).collect();
-            let advice = watch.block(&Block::new(SampleFormat::Cs16, 1, bytes), Some(*gain_db));
+            let advice = watch.block(&Block::new(SampleFormat::Cs16, 1, bytes), 1, Some(*gain_db));
             if let Some(Advice::SetGain(db)) = advice {
                 *gain_db = db;
             }

@@ -20,7 +20,7 @@ use super::soapy::{self, Device};
 /// How long a driver may take to close once cellwarn has let go of it.
 pub const CLOSE_PATIENCE: Duration = Duration::from_secs(2);
 /// Reads that wait for the socket, which itself holds only 2 ms of the widest cell.
-const QUEUED_READS: usize = 128;
+const QUEUED_READS: usize = 64;
 
 /// Carries out cellwarn's orders until it closes the socket or ends.
 pub fn serve() -> Result<()> {
@@ -90,9 +90,9 @@ impl Host {
                 (self.device, self.is_streaming) = (None, false);
                 Answer::Closed
             }
-            Order::Start { tuning, gain_db, lockstep } => {
-                self.is_streaming = !lockstep;
-                Answer::Started(device?.start(tuning, gain_db)?)
+            Order::Start { tuning, gain_db, cadence } => {
+                self.is_streaming = !cadence.lockstep;
+                Answer::Started(device?.start(tuning, gain_db, cadence.block_s)?)
             }
             Order::Hop { center_hz, gain_db } => {
                 let stale = |read| drop(self.answers.send((Answer::Read(read), Vec::new())));

@@ -22,9 +22,11 @@ use std::sync::PoisonError;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail, ensure};
+use cellwarn_dsp::Block;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 use jiff::Timestamp;
 
+use driver::Cadence;
 pub use driver::{Capabilities, Gain, Listed, LossSign, RadioSettings, Tuning, ValueRange};
 pub use gain::CLIPPING_SHARE;
 pub use host::serve;
@@ -42,8 +44,10 @@ use process::{DriverProcess, START_PATIENCE};
 use queue::Delivery;
 use worker::{RadioCommand, RadioWorker};
 
-/// The length of a block, which a warning's last sample may wait for the rest of.
-const BLOCK_S: f64 = 0.001;
+/// Each block wakes five threads in two processes, which for a block of 1 ms costs more than decoding it.
+const BLOCK_S: f64 = 0.008;
+/// A patrol's visit lasts only about 20 ms.
+const HOPPING_BLOCK_S: f64 = 0.001;
 /// A tuner that misses by less is no worse than a crystal 10 ppm off at 2 GHz, which the receiver corrects.
 const SAME_TUNING_HZ: f64 = 20e3;
 /// Time for a stream to be restarted and the radio reopened.
@@ -167,13 +171,13 @@ impl Radio {
 
     /// Starts a new stream, and gives the tuning that the radio really took.
     pub fn tune(&mut self, tuning: Tuning) -> Result<Tuning> {
-        self.start(tuning, false)
+        self.start(tuning, Cadence { block_s: BLOCK_S, lockstep: false })
     }
 
     /// The same for a stream that will hop. A driver that is made to wait is then never read far ahead,
     /// as all that it gave beyond the decoder would be passed over.
     pub fn tune_to_hop(&mut self, tuning: Tuning) -> Result<Tuning> {
-        self.start(tuning, self.backpressure)
+        self.start(tuning, Cadence { block_s: HOPPING_BLOCK_S, lockstep: self.backpressure })
     }
 
     /// Retunes within the stream, with the gain last found there. The next chunks are a gap for the
@@ -205,7 +209,7 @@ impl Radio {
         LevelWatch::new((self.gain == Gain::Auto).then_some(self.capabilities.gain_db))
     }
 
-    fn start(&mut self, tuning: Tuning, lockstep: bool) -> Result<Tuning> {
+    fn start(&mut self, tuning: Tuning, cadence: Cadence) -> Result<Tuning> {
         self.check_reaches(tuning.center_hz)?;
         // Frees a thread that waits for room in the old queue.
         self.queue = crossbeam_channel::never();
@@ -215,7 +219,7 @@ impl Radio {
             tuning,
             gain_db: self.gain_db,
             backpressure: self.backpressure,
-            lockstep,
+            cadence,
             reply,
         });
         // The radio may have to be opened first.
@@ -242,15 +246,15 @@ impl Radio {
 
     /// Discards samples until the automatic gain has come to rest, and fails if none come.
     pub fn settle(&mut self) -> Result<()> {
-        let (mut steady_blocks, mut last_samples) = (0, Instant::now());
+        let (mut steady_ms, mut last_samples) = (0, Instant::now());
         let mut notices = Vec::new();
-        while steady_blocks < gain::WINDOW_BLOCKS {
+        while steady_ms < gain::WINDOW_MS {
             let before = self.gain_db;
             match self.read()? {
-                Some(Chunk::Samples(_)) => {
+                Some(Chunk::Samples(block)) => {
                     last_samples = Instant::now();
                     let is_steady = before == self.gain_db && self.state().gain_db == self.gain_db;
-                    steady_blocks = if is_steady { steady_blocks + 1 } else { 0 };
+                    steady_ms = if is_steady { steady_ms + self.milliseconds(&block) } else { 0 };
                 }
                 Some(notice @ Chunk::Notice(_)) => notices.push(notice),
                 _ => ensure!(last_samples.elapsed() < SETTLE_PATIENCE, "the radio gives no samples"),
@@ -258,6 +262,10 @@ impl Radio {
         }
         self.ready.extend(notices);
         Ok(())
+    }
+
+    fn milliseconds(&self, block: &Block) -> u32 {
+        ((1e3 * block.len() as f64 / self.info.rate).round() as u32).max(1)
     }
 
     fn unpack(&mut self, Delivery { notices, gap, block, state }: Delivery) {
@@ -277,10 +285,11 @@ impl Radio {
             ]),
             Some(lost) => return self.passed_over = Some(lost.saturating_add(block.len() as u64)),
         }
-        let gain_db = state.gain_db;
+        let (gain_db, length_ms) = (state.gain_db, self.milliseconds(&block));
         self.set_state(state);
         // Blocks that were queued before the last change of gain say nothing about the new one.
-        let advice = (gain_db == self.gain_db).then(|| self.level.block(&block, gain_db)).flatten();
+        let advice =
+            (gain_db == self.gain_db).then(|| self.level.block(&block, length_ms, gain_db)).flatten();
         self.ready.push_back(Chunk::Samples(block));
         match advice {
             Some(Advice::SetGain(db)) if self.commands.send(RadioCommand::SetGain(db)).is_ok() => {

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, bail};
 use crossbeam_channel::Receiver;
 
-use super::driver::{Capabilities, Listed, RadioSettings, Read, Started, Tuning};
+use super::driver::{Cadence, Capabilities, Listed, RadioSettings, Read, Started, Tuning};
 use super::host::CLOSE_PATIENCE;
 use super::protocol::{self, Answer, HOST_ARGUMENT, Order};
 use crate::text;
@@ -98,10 +98,10 @@ impl DriverProcess {
         self.is_alive &= matches!(self.ask(&Order::Close, READ_PATIENCE), Ok(Answer::Closed));
     }
 
-    pub fn start(&mut self, tuning: Tuning, gain_db: Option<f64>, lockstep: bool) -> Result<Started> {
-        (self.is_lockstep, self.is_hopping) = (lockstep, false);
+    pub fn start(&mut self, tuning: Tuning, gain_db: Option<f64>, cadence: Cadence) -> Result<Started> {
+        (self.is_lockstep, self.is_hopping) = (cadence.lockstep, false);
         let Answer::Started(started) =
-            self.ask(&Order::Start { tuning, gain_db, lockstep }, START_PATIENCE)?
+            self.ask(&Order::Start { tuning, gain_db, cadence }, START_PATIENCE)?
         else {
             bail!(OUT_OF_TURN)
         };

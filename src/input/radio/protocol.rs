@@ -5,11 +5,11 @@ use std::io::{self, Read as _, Write};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::driver::{Capabilities, Listed, RadioSettings, Read, Started, Tuning};
+use super::driver::{Cadence, Capabilities, Listed, RadioSettings, Read, Started, Tuning};
 
 /// The argument that makes the program a driver's process.
 pub const HOST_ARGUMENT: &str = "--radio-driver";
-/// Ten times a block of two antennas at the highest rate. A driver that has gone mad may write anything.
+/// Over a block of two antennas at the highest rate. A driver that has gone mad may write anything.
 const MAX_BYTES: u32 = 40 << 20;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -18,11 +18,10 @@ pub enum Order {
     Inspect(String),
     Open(RadioSettings),
     Close,
-    /// In lockstep the radio is read once for each [`Order::Read`], and otherwise without end.
     Start {
         tuning: Tuning,
         gain_db: Option<f64>,
-        lockstep: bool,
+        cadence: Cadence,
     },
     /// Answered among the reads: by those that are stale, without their samples, and then [`Read::Hopped`].
     Hop {

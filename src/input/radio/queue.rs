@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use cellwarn_dsp::Block;
 use crossbeam_channel::{Receiver, SendTimeoutError, Sender};
 
-use super::BLOCK_S;
+use super::driver::Cadence;
 use crate::event::Finding;
 use crate::input::RadioState;
 
@@ -55,11 +55,11 @@ impl ChunkQueue {
         rate: f64,
         sample_bytes: usize,
         backpressure: bool,
-        lockstep: bool,
+        Cadence { block_s, lockstep }: Cadence,
     ) -> (Self, Receiver<Delivery>) {
         let seconds = QUEUE_S.min(QUEUE_BYTES / (rate * sample_bytes as f64));
         let (sender, receiver) =
-            crossbeam_channel::bounded(if lockstep { LOCKSTEP_BLOCKS } else { (seconds / BLOCK_S) as usize });
+            crossbeam_channel::bounded(if lockstep { LOCKSTEP_BLOCKS } else { (seconds / block_s) as usize });
         (
             Self {
                 sender,
@@ -128,7 +128,8 @@ mod tests {
 
     #[test]
     fn a_full_queue_gives_one_gap_of_exactly_the_samples_dropped() {
-        let (mut outbox, receiver) = ChunkQueue::new(1e6, 2, false, false);
+        let (mut outbox, receiver) =
+            ChunkQueue::new(1e6, 2, false, Cadence { block_s: 0.001, lockstep: false });
         let capacity = receiver.capacity().unwrap();
         let mut send = |blocks| {
             for _ in 0..blocks {

@@ -11,7 +11,7 @@ use super::driver::{
     ValueRange,
 };
 use super::models::{self, Model};
-use super::{BLOCK_S, SAME_TUNING_HZ};
+use super::{HOPPING_BLOCK_S, SAME_TUNING_HZ};
 use crate::input::IDLE_AFTER;
 use crate::units;
 
@@ -233,7 +233,7 @@ impl Device {
 
     /// Starts the stream afresh. It is stopped while the radio is tuned: a LimeSDR calibrates when
     /// a stream starts, and no sample of the old tuning is left in a buffer.
-    pub fn start(&mut self, tuning: Tuning, gain_db: Option<f64>) -> Result<Started> {
+    pub fn start(&mut self, tuning: Tuning, gain_db: Option<f64>, block_s: f64) -> Result<Started> {
         (self.stream, self.next_ns) = (None, None);
         let mut got = tuning;
         for &channel in self.settings.channels.iter().rev() {
@@ -246,11 +246,12 @@ impl Device {
             // It calibrates over 2.5 MHz or more. A failure leaves a DC offset, which the receiver copes with.
             let _ = self.device.write_setting("CALIBRATE_RX", &got.rate.max(2.5e6).to_string());
         }
+        let samples = (got.rate * block_s) as usize;
         // The native format halves or quarters the memory traffic, if it uses the integers' whole range.
         let (format, stream) = match self.device.native_stream_format(Rx, self.settings.channels[0]) {
-            Ok((Format::CS16, 32767.0..)) => (StreamFormat::Cs16, self.stream::<Complex<i16>>(got.rate)),
-            Ok((Format::CS8, 127.0..)) => (StreamFormat::Cs8, self.stream::<Complex<i8>>(got.rate)),
-            _ => (StreamFormat::Cf32, self.stream::<Complex<f32>>(got.rate)),
+            Ok((Format::CS16, 32767.0..)) => (StreamFormat::Cs16, self.stream::<Complex<i16>>(samples)),
+            Ok((Format::CS8, 127.0..)) => (StreamFormat::Cs8, self.stream::<Complex<i8>>(samples)),
+            _ => (StreamFormat::Cf32, self.stream::<Complex<f32>>(samples)),
         };
         self.stream = Some(stream.context("cannot start the radio's stream")?);
         let (antenna, loss) = (self.antenna(), self.model.loss);
@@ -306,7 +307,7 @@ impl Device {
                 Read::Timeout => break,
                 Read::Failed(reason) => bail!(reason),
                 // So that a driver that only overflows is not read for ever.
-                _ => BLOCK_S * self.rate,
+                _ => HOPPING_BLOCK_S * self.rate,
             };
             stale(read);
         }
@@ -367,7 +368,7 @@ impl Device {
         Ok(if (got - center_hz).abs() < 1e3 { center_hz } else { got })
     }
 
-    fn stream<T: StreamSample + Pod + Send>(&self, rate: f64) -> Result<Box<dyn Stream>> {
+    fn stream<T: StreamSample + Pod + Send>(&self, samples: usize) -> Result<Box<dyn Stream>> {
         let args = parse_args(&self.settings.stream_args, false)?;
         let mut stream =
             self.device.rx_stream_args::<T, _>(&self.settings.channels, args).map_err(message)?;
@@ -380,7 +381,7 @@ impl Device {
             result => result,
         }
         .map_err(message)?;
-        let buffers = vec![vec![T::zeroed(); (rate * BLOCK_S) as usize]; self.settings.channels.len()];
+        let buffers = vec![vec![T::zeroed(); samples]; self.settings.channels.len()];
         Ok(Box::new(Typed { stream, buffers }))
     }
 

@@ -7,11 +7,11 @@ use anyhow::{Result, ensure};
 use cellwarn_dsp::Block;
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, TryRecvError};
 
-use super::driver::{ClockReference, RadioSettings, Read, Started, Tuning};
+use super::driver::{Cadence, ClockReference, RadioSettings, Read, Started, Tuning};
 use super::process::DriverProcess;
 use super::queue::{ChunkQueue, Closed, Delivery};
 use super::timestamps::{TimeStep, Timestamps};
-use super::{BLOCK_S, SAME_TUNING_HZ};
+use super::{HOPPING_BLOCK_S, SAME_TUNING_HZ};
 use crate::input::RadioState;
 use crate::units;
 
@@ -29,7 +29,7 @@ pub enum RadioCommand {
         tuning: Tuning,
         gain_db: Option<f64>,
         backpressure: bool,
-        lockstep: bool,
+        cadence: Cadence,
         reply: Sender<Result<(Started, Receiver<Delivery>)>>,
     },
     /// Retunes within the stream.
@@ -54,7 +54,7 @@ struct TunedStream {
     started: Started,
     /// The gain last asked for.
     gain_db: Option<f64>,
-    lockstep: bool,
+    cadence: Cadence,
     /// What the block was received with.
     state: RadioState,
     /// When the hop began, until the samples are of its frequency.
@@ -96,12 +96,12 @@ impl RadioWorker {
             };
             match (command, &mut stream) {
                 (Err(()), _) => return,
-                (Ok(Some(RadioCommand::Start { tuning, gain_db, backpressure, lockstep, reply })), _) => {
-                    let started = self.start(tuning, gain_db, lockstep).map(|started| {
+                (Ok(Some(RadioCommand::Start { tuning, gain_db, backpressure, cadence, reply })), _) => {
+                    let started = self.start(tuning, gain_db, cadence).map(|started| {
                         let sample_bytes = started.format.of_blocks().size() * self.settings.channels.len();
                         let (outbox, queue) =
-                            ChunkQueue::new(started.tuning.rate, sample_bytes, backpressure, lockstep);
-                        stream = Some(TunedStream::new(tuning, started.clone(), gain_db, lockstep, outbox));
+                            ChunkQueue::new(started.tuning.rate, sample_bytes, backpressure, cadence);
+                        stream = Some(TunedStream::new(tuning, started.clone(), gain_db, cadence, outbox));
                         (started, queue)
                     });
                     let _ = reply.send(started);
@@ -132,7 +132,7 @@ impl RadioWorker {
     }
 
     /// Starts the stream, opening the radio if it is away. After a failure it is away.
-    fn start(&mut self, tuning: Tuning, gain_db: Option<f64>, lockstep: bool) -> Result<Started> {
+    fn start(&mut self, tuning: Tuning, gain_db: Option<f64>, cadence: Cadence) -> Result<Started> {
         if !self.is_open {
             if !self.driver.is_alive() {
                 self.driver = DriverProcess::spawn()?;
@@ -140,7 +140,7 @@ impl RadioWorker {
             self.driver.open(&self.settings)?;
             self.is_open = true;
         }
-        self.driver.start(tuning, gain_db, lockstep).inspect_err(|_| self.close())
+        self.driver.start(tuning, gain_db, cadence).inspect_err(|_| self.close())
     }
 
     fn close(&mut self) {
@@ -176,7 +176,7 @@ impl RadioWorker {
             Read::Overflow => stream.dropped = Some("overflow"),
             Read::Corruption => stream.dropped = Some("corruption"),
             // Some drivers time out at once.
-            _ => sleep(Duration::from_secs_f64(BLOCK_S)),
+            _ => sleep(Duration::from_secs_f64(HOPPING_BLOCK_S)),
         }
         Ok(())
     }
@@ -198,7 +198,7 @@ impl RadioWorker {
 
     fn resume(&mut self, stream: &mut TunedStream) -> Result<()> {
         let Started { tuning, format, antenna, .. } =
-            self.start(stream.asked, stream.gain_db, stream.lockstep)?;
+            self.start(stream.asked, stream.gain_db, stream.cadence)?;
         let before = &stream.started;
         ensure!(
             (tuning.rate, format) == (before.tuning.rate, before.format)
@@ -219,7 +219,7 @@ impl TunedStream {
         asked: Tuning,
         started: Started,
         gain_db: Option<f64>,
-        lockstep: bool,
+        cadence: Cadence,
         mut outbox: ChunkQueue,
     ) -> Self {
         match started.reference {
@@ -242,7 +242,7 @@ impl TunedStream {
                 antenna: started.antenna.clone(),
             },
             hopping: None,
-            lockstep,
+            cadence,
             asked,
             started,
             gain_db,
@@ -293,7 +293,7 @@ impl TunedStream {
         }
         // Short reads are gathered, so that the queue holds about the time that it was sized for.
         let gathered = self.block.len() / (self.started.format.of_blocks().size() * antennas);
-        if 2 * gathered >= (rate * BLOCK_S) as usize {
+        if 2 * gathered >= (rate * self.cadence.block_s) as usize {
             self.deliver(antennas)?;
         }
         self.last_samples = Instant::now();
