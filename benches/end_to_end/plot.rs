@@ -26,12 +26,12 @@ pub fn svg(curves: &[Curve]) -> String {
             text x="70" y="18" { "Recordings of 5 s that deliver their warning" }
             @for (place, (curve, (colour, dashes))) in curves.iter().zip(STYLES).enumerate() {
                 @let points: String = curve.shares.iter().enumerate().map(|(step, &share)| format!("{},{} ", x(step), y(share))).collect();
-                @let legend = 176 + 20 * place;
+                @let legend = 48 + 20 * place;
                 g fill="none" stroke=(colour) stroke-width="2.5" stroke-dasharray=(dashes) {
                     polyline points=(points) {}
-                    line x1="470" x2="505" y1=(legend) y2=(legend) {}
+                    line x1="80" x2="115" y1=(legend) y2=(legend) {}
                 }
-                text x="513" y=(legend + 4) { (curve.name) }
+                text x="123" y=(legend + 4) { (curve.name) }
             }
         }
     };

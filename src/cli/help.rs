@@ -12,7 +12,7 @@ struct HelpPage {
 const PAGES: [HelpPage; 7] = [
     HelpPage {
         command: "replay",
-        common: &["plain", "json", "rate", "freq", "format", "all_carriers"],
+        common: &["plain", "json", "rate", "freq", "datatype", "all_carriers"],
         examples: &["site.sigmf-meta", "hackrf.cs8 --rate 20M --freq 806M --plain", "phone.pcap --json"],
     },
     HelpPage {

@@ -60,13 +60,13 @@ fn noise_and_weak_signals_give_nothing_wrong() {
 }
 
 #[test]
-#[ignore = "takes a quarter of an hour"]
+#[ignore = "takes half an hour"]
 fn an_hour_of_noise_gives_nothing() {
     assert_eq!(right_blocks(None, 3600), []);
 }
 
 #[test]
-#[ignore = "takes a quarter of an hour"]
+#[ignore = "takes half an hour"]
 fn an_hour_of_weak_signal_gives_nothing_wrong() {
     let right = edge_of_reception(300);
     println!("{right} right blocks and short messages");
