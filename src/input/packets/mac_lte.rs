@@ -1,14 +1,9 @@
 //! Wireshark's MAC-LTE framing (`packet-mac-lte.h`): radio type, direction, RNTI type, tagged fields,
 //! and the MAC PDU, which for broadcasts is the RRC message itself (TS 36.321 6.1.4).
 
-use super::{Channel, Message};
+use super::{Message, mac};
 
 pub const SIGNATURE: &[u8] = b"mac-lte";
-
-const DOWNLINK: u8 = 1;
-const NO_RNTI: u8 = 0;
-const P_RNTI: u8 = 1;
-const SI_RNTI: u8 = 4;
 
 const PAYLOAD: u8 = 0x01;
 const FRAME_AND_SUBFRAME: u8 = 0x04;
@@ -21,15 +16,7 @@ const CRC_PASSED: u8 = 1;
 
 /// Nothing for other traffic, NB-IoT (whose RRC differs) and blocks that failed their CRC.
 pub fn parse(frame: &[u8]) -> Option<Message> {
-    let [_, DOWNLINK, rnti_type, fields @ ..] = frame.strip_prefix(SIGNATURE).unwrap_or(frame) else {
-        return None;
-    };
-    let channel = match *rnti_type {
-        NO_RNTI => Channel::Mib,
-        P_RNTI => Channel::Paging,
-        SI_RNTI => Channel::Si,
-        _ => return None,
-    };
+    let (channel, fields) = mac::broadcast(frame, SIGNATURE)?;
     let (mut fields, mut timing, mut message) = (fields, 0, Message::new(channel, &[]));
     loop {
         let (&tag, rest) = fields.split_first()?;

@@ -1,15 +1,10 @@
 //! Wireshark's MAC-NR framing (`packet-mac-nr.h`): radio type, direction, RNTI type, tagged fields,
 //! and the MAC PDU, which for broadcasts is the RRC message itself (TS 38.321 6.1.4).
 
-use super::{Channel, Message};
+use super::{Message, mac};
 use crate::event::Rat;
 
 pub const SIGNATURE: &[u8] = b"mac-nr";
-
-const DOWNLINK: u8 = 1;
-const NO_RNTI: u8 = 0;
-const P_RNTI: u8 = 1;
-const SI_RNTI: u8 = 4;
 
 const PAYLOAD: u8 = 0x01;
 const RNTI: u8 = 0x02;
@@ -22,15 +17,7 @@ const FRAME_AND_SLOT: u8 = 0x07;
 
 /// Nothing for other traffic.
 pub fn parse(frame: &[u8]) -> Option<Message> {
-    let [_, DOWNLINK, rnti_type, fields @ ..] = frame.strip_prefix(SIGNATURE).unwrap_or(frame) else {
-        return None;
-    };
-    let channel = match *rnti_type {
-        NO_RNTI => Channel::Mib,
-        P_RNTI => Channel::Paging,
-        SI_RNTI => Channel::Si,
-        _ => return None,
-    };
+    let (channel, fields) = mac::broadcast(frame, SIGNATURE)?;
     let number = |high, low| u32::from(u16::from_be_bytes([high, low]));
     let (mut fields, mut message) = (fields, Message::new(channel, &[]).of(Rat::Nr));
     loop {

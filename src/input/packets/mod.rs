@@ -8,6 +8,7 @@ pub mod file;
 pub mod gsmtap;
 pub mod hex;
 pub mod link;
+mod mac;
 mod mac_lte;
 mod mac_nr;
 mod message;

@@ -126,15 +126,16 @@ pub enum SsbToMeasure {
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib3 {
-    intra_freq_neigh_cell_list: Option<List<IntraFreqNeighCellInfo, 1, 16>>,
+    intra_freq_neigh_cell_list: Option<List<NeighCellInfo, 1, 16>>,
     intra_freq_excluded_cell_list: Option<List<PciRange, 1, 16>>,
     late_non_critical_extension: Option<OctetString>,
 }
 
+/// The same within a frequency and between frequencies.
 #[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-pub struct IntraFreqNeighCellInfo {
+pub struct NeighCellInfo {
     phys_cell_id: Int<0, 1007>,
     q_offset_cell: Enum<31>,
     q_rx_lev_min_offset_cell: Option<Int<1, 8>>,
@@ -183,7 +184,7 @@ pub struct InterFreqCarrierFreqInfo {
     cell_reselection_priority: Option<Int<0, 7>>,
     cell_reselection_sub_priority: Option<Enum<4>>,
     q_offset_freq: Option<Enum<31>>,
-    inter_freq_neigh_cell_list: Option<List<InterFreqNeighCellInfo, 1, 16>>,
+    inter_freq_neigh_cell_list: Option<List<NeighCellInfo, 1, 16>>,
     inter_freq_excluded_cell_list: Option<List<PciRange, 1, 16>>,
 }
 
@@ -199,17 +200,6 @@ pub struct SpeedStateScaleFactors {
 pub struct ThreshXQ {
     thresh_x_high_q: Int<0, 31>,
     thresh_x_low_q: Int<0, 31>,
-}
-
-#[derive(AsnType, Decode)]
-#[rasn(automatic_tags)]
-#[non_exhaustive]
-pub struct InterFreqNeighCellInfo {
-    phys_cell_id: Int<0, 1007>,
-    q_offset_cell: Enum<31>,
-    q_rx_lev_min_offset_cell: Option<Int<1, 8>>,
-    q_rx_lev_min_offset_cell_sul: Option<Int<1, 8>>,
-    q_qual_min_offset_cell: Option<Int<1, 8>>,
 }
 
 #[derive(AsnType, Decode)]
