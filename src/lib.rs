@@ -15,6 +15,7 @@ mod input;
 mod library;
 mod lte;
 mod nr;
+mod order;
 mod output;
 mod pipeline;
 mod rrc;

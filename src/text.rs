@@ -1,4 +1,7 @@
-//! Text for people: made safe to show, counted and joined.
+//! Text for people: made safe to show, counted, joined and compared.
+
+use similar::DiffOp;
+use similar::algorithms::{Capture, Compact, Replace, myers};
 
 /// Writes control and bidirectional characters as `\u{..}`, line breaks included, so that text from
 /// the air, a file or the network can neither drive a terminal nor reorder what stands beside it.
@@ -40,6 +43,25 @@ pub fn excerpt(text: &str, chars: usize) -> String {
     text.char_indices().nth(chars).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 
+/// The edits that turn `old` into `new`. `similar`'s shortcuts for this would compile all its algorithms.
+pub fn edits(old: &[char], new: &[char]) -> Vec<DiffOp> {
+    let mut hook = Compact::new(Replace::new(Capture::new()), old, new);
+    let Ok(()) = myers::diff(&mut hook, old, 0..old.len(), new, 0..new.len());
+    hook.into_inner().into_inner().into_ops()
+}
+
+/// The name that `word` may be a slip for. Three fifths of the letters in common allow one slip in a
+/// short name, or two in a long one.
+pub fn closest<'a>(word: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let word: Vec<_> = word.to_lowercase().chars().collect();
+    let share = |name: &str| {
+        let name: Vec<_> = name.chars().collect();
+        similar::diff_ratio(&edits(&word, &name), word.len(), name.len())
+    };
+    let near = names.map(|name| (share(name), name)).filter(|&(share, _)| share >= 0.6);
+    near.min_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(b.1))).map(|(_, name)| name)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -47,6 +69,12 @@ mod tests {
     #[test]
     fn terminal_and_direction_controls_are_written_out() {
         assert_eq!(escape("a\x1b[2J\u{9b}\u{202e}é\n"), "a\\u{1b}[2J\\u{9b}\\u{202e}é\\n");
+    }
+
+    #[test]
+    fn a_slip_is_taken_for_the_closest_name_and_another_word_for_none() {
+        let closest = |word| closest(word, ["freq", "rat", "rate", "store"].into_iter());
+        assert_eq!(["Frequency", "rates", "gain"].map(closest), [Some("freq"), Some("rate"), None]);
     }
 
     #[test]

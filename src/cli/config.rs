@@ -12,6 +12,8 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::input::user_file::{line_of, pasting_hint, read_text, refuse_overwrite};
+use crate::order::Order;
+use crate::text::closest;
 
 /// The name of the option that names the file.
 pub const OPTION: &str = "config";
@@ -139,7 +141,7 @@ fn read(root: &Command, command: &Command, text: &str, folder: &Path) -> Result<
             (None, _) => entries.push((None, key, value)),
         }
     }
-    entries.sort_by_key(|(_, key, _)| key.span().start);
+    entries.order_by_key(|(_, key, _)| key.span().start);
     let mut settings = Vec::new();
     for (owner, key, value) in entries {
         let (line, long) = (line_at(key.span().start), key.get_ref().replace('_', "-"));
@@ -165,13 +167,9 @@ fn option<'a>(command: &'a Command, long: &str) -> Option<&'a Arg> {
 }
 
 fn unknown(long: &str, owners: &[&Command]) -> String {
-    let known: Vec<_> =
-        owners.iter().flat_map(|owner| owner.get_arguments()).filter_map(Arg::get_long).collect();
+    let known = owners.iter().flat_map(|owner| owner.get_arguments()).filter_map(Arg::get_long);
     let scope = if let [only] = owners { format!("`{}`", only.get_name()) } else { "any command".to_owned() };
-    // Three fifths of the letters in common: one slip in a short name, or two in a long one.
-    let hint = similar::get_close_matches(long.to_lowercase().as_str(), &known, 1, 0.6)
-        .first()
-        .map(|near| format!("; did you mean `{near}`?"));
+    let hint = closest(long, known).map(|near| format!("; did you mean `{near}`?"));
     format!("`{long}` is not an option of {scope}{}", hint.unwrap_or_default())
 }
 

@@ -124,13 +124,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
             write_cap_files(&db, &filter, folder)?
         }
         Some(path) => {
-            let file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
-            write(&db, &filter, args.what, format, file)
+            let mut file = File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+            write(&db, &filter, args.what, format, &mut file)
                 .with_context(|| format!("cannot export to {}", path.display()))?
         }
-        None => {
-            write(&db, &filter, args.what, format, io::stdout().lock()).context("cannot list the history")?
-        }
+        None => write(&db, &filter, args.what, format, &mut io::stdout().lock())
+            .context("cannot list the history")?,
     };
     if listed == 0 {
         super::complain(&format!("nothing in {} matches", store.display()));
@@ -162,7 +161,7 @@ fn write(
     filter: &Filter,
     what: HistoryTable,
     format: ExportFormat,
-    out: impl Write,
+    out: &mut dyn Write,
 ) -> Result<usize> {
     let mut out = BufWriter::new(out);
     let layout = match format {
@@ -191,7 +190,7 @@ fn write(
 }
 
 fn list<T: Row>(
-    out: impl Write,
+    out: &mut dyn Write,
     layout: Layout,
     read: impl FnOnce(&mut dyn FnMut(T) -> Result<()>) -> Result<usize>,
 ) -> Result<usize> {
@@ -200,12 +199,12 @@ fn list<T: Row>(
 }
 
 /// One warning is an alert, and any other number a feed of them.
-fn write_cap(db: &Connection, filter: &Filter, mut out: impl Write) -> Result<usize> {
+fn write_cap(db: &Connection, filter: &Filter, out: &mut dyn Write) -> Result<usize> {
     // Both readings must see the same history.
     let _snapshot = db.unchecked_transaction()?;
     let at_most_two = Filter { last: Some(filter.last.unwrap_or(2).min(2)), ..filter.clone() };
     if query::warnings(db, &at_most_two, |_| Ok(()))? == 1 {
-        return query::warnings(db, filter, |warning| Ok(cap::write_alert(&mut out, &warning)?));
+        return query::warnings(db, filter, |warning| Ok(cap::write_alert(out, &warning)?));
     }
     let mut feed = cap::Feed::begin(out, Timestamp::now())?;
     let listed = query::warnings(db, filter, |warning| Ok(feed.write(&warning)?))?;

@@ -10,6 +10,7 @@ use crate::input::Datatype;
 use crate::input::file::Given;
 use crate::lte::band;
 use crate::nr;
+use crate::order::Order;
 use crate::pipeline::{self, Choice, NumberedCarrier, Opened};
 use crate::units;
 
@@ -63,7 +64,7 @@ impl SignalArgs {
                 other.rat.name()
             );
         }
-        carriers.sort_by(|a, b| a.hz.total_cmp(&b.hz));
+        carriers.order_by(|a, b| a.hz.total_cmp(&b.hz));
         carriers.dedup_by_key(|carrier| (carrier.rat, carrier.hz));
         Ok(carriers)
     }

@@ -11,6 +11,7 @@ use super::tuning;
 use crate::event::Rat;
 use crate::input::Control;
 use crate::input::radio::{Radio, Tuning};
+use crate::order::Order;
 use crate::pipeline::{Carriers, Input, NumberedCarrier, Opened, Options, Patrol, WatchedCarrier};
 use crate::{text, units};
 
@@ -96,7 +97,7 @@ fn best_of_each_network(cells: &[ScanRow]) -> Vec<&ScanRow> {
         .flat_map(|cell| cell.plmns.iter().map(|plmn| (cell.rat, plmn)))
         .filter_map(best_of)
         .collect();
-    best.sort_by_key(|cell| cell.freq_hz);
+    best.order_by_key(|cell| cell.freq_hz);
     best.dedup_by_key(|cell| cell.freq_hz);
     best
 }

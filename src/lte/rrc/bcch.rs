@@ -6,7 +6,7 @@ use jiff::Timestamp;
 use rasn::prelude::*;
 
 use super::{Sib1, Sib2, reselection, sib1, sib2, sib5, sib8, warning};
-use crate::rrc::asn::{self, Alternative, Flag, Index, Int, List, OpenChoice, Reader};
+use crate::rrc::asn::{self, Alternative, Flag, Index, Int, List, OpenChoice, Reader, Unsent};
 use crate::rrc::{Error, Primary, Result, Segment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 26 is SIB26a.
@@ -211,9 +211,9 @@ enum Early {
     Sib3(reselection::Sib3),
     Sib4(reselection::Sib4),
     Sib5(sib5::Sib5),
-    Sib6(reselection::Sib6),
-    Sib7(reselection::Sib7),
-    Sib8(sib8::Sib8),
+    Sib6(Unsent<reselection::Sib6>),
+    Sib7(Unsent<reselection::Sib7>),
+    Sib8(Unsent<sib8::Sib8>),
     Sib9(Sib9),
     Sib10(warning::Sib10),
     Sib11(warning::Sib11),

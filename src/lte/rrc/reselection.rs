@@ -1,8 +1,10 @@
 //! SIB3, SIB4, SIB6 and SIB7: cell reselection. Decoded only to find the SIB that follows.
 
+#![allow(dead_code, reason = "the fields are only stepped over")]
+
 use rasn::prelude::*;
 
-use crate::rrc::asn::{Bits, Enum, Int, List};
+use crate::rrc::asn::{Bits, Enum, Int, List, Unsent};
 
 pub type Priority = Int<0, 7>;
 pub type Threshold = Int<0, 31>;
@@ -25,10 +27,10 @@ pub struct Sib3 {
 #[rasn(automatic_tags)]
 struct ReselectionCommon {
     q_hyst: Enum<16>,
-    speed: Option<SpeedState>,
+    speed: Option<Unsent<SpeedState>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct SpeedState {
     t_evaluation: Enum<8>,
@@ -38,7 +40,7 @@ struct SpeedState {
     q_hyst_factors: SpeedFactors,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct SpeedFactors {
     medium: Enum<4>,
@@ -63,19 +65,19 @@ struct IntraFrequency {
     presence_antenna_port1: bool,
     neigh_cell_config: Bits<2>,
     timer: Timer,
-    timer_factors: Option<SpeedFactors>,
+    timer_factors: Option<Unsent<SpeedFactors>>,
 }
 
 #[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib4 {
-    neighbours: Option<List<Neighbour, 1, 16>>,
-    excluded: Option<List<PciRange, 1, 16>>,
-    closed_subscriber_groups: Option<PciRange>,
+    neighbours: Option<Unsent<List<Neighbour, 1, 16>>>,
+    excluded: Option<Unsent<List<PciRange, 1, 16>>>,
+    closed_subscriber_groups: Option<Unsent<PciRange>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Neighbour {
@@ -83,14 +85,14 @@ struct Neighbour {
     offset: Offset,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct PciRange {
     start: Pci,
     range: Option<Enum<16>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib6 {
@@ -100,7 +102,7 @@ pub struct Sib6 {
     timer_factors: Option<SpeedFactors>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct UtraFdd {
@@ -108,7 +110,7 @@ struct UtraFdd {
     q_qual_min: Int<-24, 0>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct UtraTdd {
@@ -116,7 +118,7 @@ struct UtraTdd {
 }
 
 /// The fields that both begin with. Its one presence bit falls where theirs would.
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct UtraCarrier {
     frequency: Int<0, 16383>,
@@ -127,7 +129,7 @@ struct UtraCarrier {
     p_max: Int<-50, 33>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib7 {
@@ -136,7 +138,7 @@ pub struct Sib7 {
     groups: Option<List<GeranGroup, 1, 16>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct GeranGroup {
@@ -146,7 +148,7 @@ struct GeranGroup {
     common: GeranCommon,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(choice, automatic_tags)]
 enum FollowingArfcns {
     Explicit(List<Int<0, 1023>, 0, 31>),
@@ -154,14 +156,14 @@ enum FollowingArfcns {
     BitMap(List<Bits<8>, 1, 16>),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct EquallySpaced {
     spacing: Int<1, 8>,
     number: Int<0, 31>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct GeranCommon {
     priority: Option<Priority>,

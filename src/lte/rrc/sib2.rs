@@ -3,7 +3,7 @@
 use cellwarn_dsp::{MbsfnPattern, PagingCycle, Sib2Layout};
 use rasn::prelude::*;
 
-use crate::rrc::asn::{Bits, Enum, Flag, Int, List, items};
+use crate::rrc::asn::{Bits, Enum, Flag, Int, List, Unsent, items};
 use crate::rrc::{Error, Result};
 
 const CYCLE_FRAMES: [u16; 4] = [32, 64, 128, 256];
@@ -75,7 +75,7 @@ impl TryFrom<&Sib2> for Root {
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub(super) struct Root {
-    barring: Option<Barring>,
+    barring: Option<Unsent<Barring>>,
     radio: RadioResourceConfig,
     timers: Timers,
     frequency: FrequencyInfo,
@@ -83,16 +83,18 @@ pub(super) struct Root {
     time_alignment_timer: Enum<8>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct Barring {
     emergency: bool,
     signalling: Option<BarringConfig>,
     data: Option<BarringConfig>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct BarringConfig {
     factor: Enum<16>,
     time: Enum<8>,
@@ -134,12 +136,13 @@ struct Rach {
 #[rasn(automatic_tags)]
 struct Preambles {
     number: Enum<16>,
-    group_a: Option<PreambleGroupA>,
+    group_a: Option<Unsent<PreambleGroupA>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct PreambleGroupA {
     size: Enum<15>,
     message_size: Enum<4>,
@@ -182,11 +185,12 @@ struct Pucch {
 #[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Sounding {
-    setup: Option<SoundingSetup>,
+    setup: Option<Unsent<SoundingSetup>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct SoundingSetup {
     bandwidth: Enum<8>,
     subframes: Enum<16>,

@@ -5,7 +5,7 @@ use rasn::prelude::*;
 use super::reselection::{Offset, Pci, PciRange, Priority, SpeedFactors, Threshold, Timer};
 use super::sib1::HighBand;
 use crate::rrc::Result;
-use crate::rrc::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, items};
+use crate::rrc::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, Unsent, items};
 
 /// `maxEARFCN`: the root's value for a carrier whose number is in the extension.
 const MAX_ROOT_EARFCN: u32 = 65535;
@@ -58,7 +58,7 @@ pub struct InterFreqCarrier {
     q_rx_lev_min: Int<-70, -22>,
     p_max: Option<Int<-30, 33>>,
     timer: Timer,
-    timer_factors: Option<SpeedFactors>,
+    timer_factors: Option<Unsent<SpeedFactors>>,
     thresh_high: Threshold,
     thresh_low: Threshold,
     allowed_meas_bandwidth: Enum<6>,
@@ -66,12 +66,13 @@ pub struct InterFreqCarrier {
     priority: Option<Priority>,
     neigh_cell_config: Bits<2>,
     offset: Option<Offset>,
-    neighbours: Option<List<InterFreqNeighbour, 1, 16>>,
-    excluded: Option<List<PciRange, 1, 16>>,
+    neighbours: Option<Unsent<List<InterFreqNeighbour, 1, 16>>>,
+    excluded: Option<Unsent<List<PciRange, 1, 16>>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct InterFreqNeighbour {
     pci: Pci,
     offset: Offset,
@@ -80,12 +81,13 @@ struct InterFreqNeighbour {
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib5V8h0 {
-    carriers: Option<List<CarrierV8h0, 1, 8>>,
+    carriers: Option<Unsent<List<CarrierV8h0, 1, 8>>>,
     v9e0: Option<Sib5V9e0>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct CarrierV8h0 {
     bands: Option<List<Int<1, 64>, 1, 8>>,
 }
@@ -101,26 +103,29 @@ struct Sib5V9e0 {
 #[rasn(automatic_tags)]
 struct CarrierV9e0 {
     earfcn: Option<Int<65536, 262143>>,
-    bands: Option<List<HighBand, 1, 8>>,
+    bands: Option<Unsent<List<HighBand, 1, 8>>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct Sib5V1250 {
     carriers: Option<List<CarrierV1250, 1, 8>>,
     more: Option<List<CarrierR12, 1, 8>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct CarrierV1250 {
     reduced_meas_performance: Option<Flag>,
     q_qual_min_on_all_symbols: Option<Int<-34, -3>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
+#[allow(dead_code, reason = "fields are stepped over")]
 struct CarrierR12 {
     earfcn: Int<0, 262143>,
     q_rx_lev_min: Int<-70, -22>,

@@ -1,5 +1,7 @@
 //! `SystemInformationBlockType8`: CDMA2000 neighbours. Decoded only to find the SIB that follows.
 
+#![allow(dead_code, reason = "the fields are only stepped over")]
+
 use rasn::prelude::*;
 
 use super::reselection::{Priority, SpeedFactors, Timer};
@@ -7,7 +9,7 @@ use crate::rrc::asn::{Bits, Enum, Int, List, OpenEnum};
 
 type BandClass = OpenEnum<Enum<32>>;
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib8 {
@@ -17,28 +19,28 @@ pub struct Sib8 {
     one_x_rtt: Option<OneXRtt>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct SystemTime {
     synchronised_with_lte: bool,
     time: Time,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(choice, automatic_tags)]
 enum Time {
     Synchronous(Bits<39>),
     Asynchronous(Bits<49>),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Hrpd {
     pre_registration: PreRegistration,
     reselection: Option<Reselection>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct PreRegistration {
     allowed: bool,
@@ -46,7 +48,7 @@ struct PreRegistration {
     secondary_zones: Option<List<Int<0, 255>, 1, 2>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct OneXRtt {
     registration: Option<Registration>,
@@ -54,7 +56,7 @@ struct OneXRtt {
     reselection: Option<Reselection>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Registration {
     sid: Bits<15>,
@@ -67,7 +69,7 @@ struct Registration {
     zone_timer: Bits<3>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Reselection {
     band_classes: List<BandClassInfo, 1, 32>,
@@ -76,7 +78,7 @@ struct Reselection {
     timer_factors: Option<SpeedFactors>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct BandClassInfo {
@@ -86,14 +88,14 @@ struct BandClassInfo {
     thresh_low: Int<0, 63>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Neighbours {
     band_class: BandClass,
     carriers: List<CdmaCarrier, 1, 16>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct CdmaCarrier {
     arfcn: Int<0, 2047>,

@@ -2,17 +2,18 @@
 
 use rasn::prelude::*;
 
-use crate::rrc::asn::{Enum, Flag, Int, List};
+use crate::rrc::asn::{Enum, Flag, Int, List, Unsent};
 
 #[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct NrMultiBandInfo {
     pub freq_band_indicator_nr: Option<Int<1, 1024>>,
-    pub nr_ns_pmax_list: Option<List<NrNsPmaxValue, 1, 8>>,
+    pub nr_ns_pmax_list: Option<Unsent<List<NrNsPmaxValue, 1, 8>>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 pub struct NrNsPmaxValue {
     pub additional_pmax: Option<Int<-30, 33>>,
     pub additional_spectrum_emission: Int<0, 7>,

@@ -92,7 +92,7 @@ pub struct FrequencyInfoDlSib {
 pub struct BwpDownlinkCommon {
     pub generic_parameters: Bwp,
     pub pdcch_config_common: Option<SetupRelease<PdcchConfigCommon>>,
-    pub pdsch_config_common: Option<SetupRelease<PdschConfigCommon>>,
+    pub pdsch_config_common: Option<Unsent<SetupRelease<PdschConfigCommon>>>,
 }
 
 #[derive(AsnType, Decode, Encode, Default)]
@@ -100,7 +100,7 @@ pub struct BwpDownlinkCommon {
 #[non_exhaustive]
 pub struct PdcchConfigCommon {
     pub control_resource_set_zero: Option<Int<0, 15>>,
-    pub common_control_resource_set: Option<ControlResourceSet>,
+    pub common_control_resource_set: Option<Unsent<ControlResourceSet>>,
     pub search_space_zero: Option<Int<0, 15>>,
     pub common_search_space_list: Option<List<SearchSpace, 1, 4>>,
     pub search_space_sib1: Option<Int<0, 39>>,
@@ -109,9 +109,10 @@ pub struct PdcchConfigCommon {
     pub ra_search_space: Option<Int<0, 39>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
+#[allow(dead_code, reason = "fields are stepped over")]
 pub struct ControlResourceSet {
     pub control_resource_set_id: Int<0, 11>,
     pub frequency_domain_resources: Bits<45>,
@@ -124,14 +125,14 @@ pub struct ControlResourceSet {
     pub pdcch_dmrs_scrambling_id: Option<Int<0, 65535>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[derive(AsnType, Decode)]
 #[rasn(choice, automatic_tags)]
 pub enum CceRegMappingType {
     Interleaved(Interleaved),
     NonInterleaved(()),
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct Interleaved {
     pub reg_bundle_size: Enum<3>,
@@ -165,28 +166,30 @@ pub struct NrofCandidates {
 #[rasn(choice, automatic_tags)]
 pub enum SearchSpaceType {
     Common(Common),
-    UeSpecific(UeSpecific),
+    UeSpecific(Unsent<UeSpecific>),
 }
 
 #[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct Common {
     pub dci_format0_0_and_format1_0: Option<OpenSequence<Flag>>,
-    pub dci_format2_0: Option<DciFormat20>,
+    pub dci_format2_0: Option<Unsent<DciFormat20>>,
     pub dci_format2_1: Option<OpenSequence<Flag>>,
     pub dci_format2_2: Option<OpenSequence<Flag>>,
-    pub dci_format2_3: Option<DciFormat23>,
+    pub dci_format2_3: Option<Unsent<DciFormat23>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
+#[allow(dead_code, reason = "fields are stepped over")]
 pub struct DciFormat20 {
     pub nrof_candidates_sfi: NrofCandidatesSfi,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
+#[allow(dead_code, reason = "fields are stepped over")]
 pub struct NrofCandidatesSfi {
     pub aggregation_level1: Option<Enum<2>>,
     pub aggregation_level2: Option<Enum<2>>,
@@ -195,29 +198,31 @@ pub struct NrofCandidatesSfi {
     pub aggregation_level16: Option<Enum<2>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
+#[allow(dead_code, reason = "fields are stepped over")]
 pub struct DciFormat23 {
     pub dummy1: Option<Enum<8>>,
     pub dummy2: Enum<2>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
+#[allow(dead_code, reason = "fields are stepped over")]
 pub struct UeSpecific {
     pub dci_formats: Enum<2>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PdschConfigCommon {
     pub pdsch_time_domain_allocation_list: Option<List<PdschTimeDomainResourceAllocation, 1, 16>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct PdschTimeDomainResourceAllocation {
     pub k0: Option<Int<0, 32>>,

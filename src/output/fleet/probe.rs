@@ -8,6 +8,7 @@ use jiff::Timestamp;
 
 use super::{Carried, HeardCell, Numbered, ProbeState, ProbeStatus, Snapshot};
 use crate::event::{Body, CellRef, Event, Warning, WarningKey};
+use crate::order::Order;
 use crate::output::history::DUPLICATE_WINDOW;
 use crate::output::history::query::Recalled;
 
@@ -111,7 +112,7 @@ impl Probe {
         let is_recent = |time| self.clock.duration_since(time) < DUPLICATE_WINDOW;
         let mut warnings: Vec<_> =
             self.warnings.values().filter(|carried| is_recent(carried.last_seen)).collect();
-        warnings.sort_by_key(|carried| Reverse(self.weight(carried)));
+        warnings.order_by_key(|carried| Reverse(self.weight(carried)));
         let forgotten = self.forgotten.filter(|&(time, _)| is_recent(time)).map_or(0, |(_, count)| count);
         // A lost cell stays with its warnings, for when it returns, but nothing is claimed of it.
         let listed = warnings.iter().take(LISTED_WARNINGS).map(|&carried| {

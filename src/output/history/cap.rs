@@ -10,23 +10,26 @@ use super::TimeBasis;
 use super::query::StoredWarning;
 use crate::event::plain::{key_name, warning_content};
 use crate::event::{Area, Level, Warning};
+use crate::order::Order;
 use crate::text::{is_unsafe, join};
 
-const NOTE: &str = "Decoded from an LTE cell broadcast, which is not authenticated. \
+const NOTE: &str = "Decoded from a cell broadcast, which is not authenticated. \
     This is a record of reception, not the authority's own message.";
 
+type Xml<'a> = Writer<&'a mut dyn Write>;
+
 /// Writes one `alert` document.
-pub fn write_alert(out: impl Write, stored: &StoredWarning) -> io::Result<()> {
+pub fn write_alert(out: &mut dyn Write, stored: &StoredWarning) -> io::Result<()> {
     let mut xml = document(out)?;
     alert(&mut xml, stored)?;
     xml.get_mut().write_all(b"\n")
 }
 
 /// A CAP document holds one alert, so several go in an Atom feed (RFC 4287).
-pub struct Feed<W>(Writer<W>);
+pub struct Feed<'a>(Xml<'a>);
 
-impl<W: Write> Feed<W> {
-    pub fn begin(out: W, now: Timestamp) -> io::Result<Self> {
+impl<'a> Feed<'a> {
+    pub fn begin(out: &'a mut dyn Write, now: Timestamp) -> io::Result<Self> {
         let mut xml = document(out)?;
         let feed = BytesStart::new("feed").with_attributes([("xmlns", "http://www.w3.org/2005/Atom")]);
         xml.write_event(Event::Start(feed))?;
@@ -65,13 +68,13 @@ pub fn identifier(stored: &StoredWarning) -> String {
     )
 }
 
-fn document<W: Write>(out: W) -> io::Result<Writer<W>> {
+fn document(out: &mut dyn Write) -> io::Result<Xml<'_>> {
     let mut xml = Writer::new_with_indent(out, b' ', 2);
     xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
     Ok(xml)
 }
 
-fn alert<W: Write>(xml: &mut Writer<W>, stored: &StoredWarning) -> io::Result<()> {
+fn alert(xml: &mut Xml, stored: &StoredWarning) -> io::Result<()> {
     let undated = stored.sightings.first().is_some_and(|seen| seen.place.origin == TimeBasis::Undated);
     let note =
         format!("{NOTE}{}", if undated { " Its times are those of decoding an undated input." } else { "" });
@@ -95,7 +98,7 @@ fn alert<W: Write>(xml: &mut Writer<W>, stored: &StoredWarning) -> io::Result<()
     Ok(())
 }
 
-fn info<W: Write>(xml: &mut Writer<W>, stored: &StoredWarning) -> io::Result<()> {
+fn info(xml: &mut Xml, stored: &StoredWarning) -> io::Result<()> {
     let warning = &stored.warning;
     // Left out, the language would be taken for en-US.
     let is_code =
@@ -121,7 +124,7 @@ fn info<W: Write>(xml: &mut Writer<W>, stored: &StoredWarning) -> io::Result<()>
         return Ok(());
     }
     let mut shapes: Vec<_> = warning.areas.iter().filter_map(shape).collect();
-    shapes.sort_by_key(|(name, _)| *name != "polygon");
+    shapes.order_by_key(|(name, _)| *name != "polygon");
     branch(xml, "area", |xml| {
         leaves(xml, &[("areaDesc", "The area that was broadcast")])?;
         shapes.iter().try_for_each(|(name, value)| leaves(xml, &[(name, value)]))
@@ -163,15 +166,11 @@ fn capitalised(word: &str) -> String {
     messages.next().map(|first| first.to_ascii_uppercase()).into_iter().chain(messages).collect()
 }
 
-fn branch<W: Write>(
-    xml: &mut Writer<W>,
-    name: &str,
-    content: impl FnOnce(&mut Writer<W>) -> io::Result<()>,
-) -> io::Result<()> {
+fn branch(xml: &mut Xml, name: &str, content: impl FnOnce(&mut Xml) -> io::Result<()>) -> io::Result<()> {
     xml.create_element(name).write_inner_content(content).map(drop)
 }
 
-fn leaves<W: Write>(xml: &mut Writer<W>, elements: &[(&str, &str)]) -> io::Result<()> {
+fn leaves(xml: &mut Xml, elements: &[(&str, &str)]) -> io::Result<()> {
     elements.iter().try_for_each(|&(name, text)| {
         xml.create_element(name).write_text_content(BytesText::from_escaped(escape(text))).map(drop)
     })
