@@ -67,7 +67,7 @@ fn run_decoded(
     let start = Start { source: input.name, ..Start::default() };
     let mut outlet = Outlet::open(start, monitor, WallClock::new(input.start), Default::default(), sinks)?;
     // Standard input may block for ever, so this reader is not waited for.
-    let mut reader = InputThread::spawn(input.items, 1)?;
+    let mut reader = InputThread::spawn(input.items, input.supply.batch())?;
     let (mut t, mut pace) = (0.0, pace::Pace::default());
     let ended = loop {
         match reader.next(control) {

@@ -17,6 +17,13 @@ pub enum Supply {
     Live,
 }
 
+impl Supply {
+    /// How many messages cross to the decoding thread at a time. Waking it costs more than a message.
+    pub fn batch(self) -> usize {
+        if self == Self::Stored { 256 } else { 1 }
+    }
+}
+
 pub struct Ahead {
     entries: Box<dyn Iterator<Item = LogEntry> + Send>,
     supply: Supply,

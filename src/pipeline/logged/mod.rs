@@ -37,6 +37,7 @@ pub struct Decoded {
     pub start: Option<Timestamp>,
     /// The frequency that the reports' offsets count from.
     pub center_hz: Option<f64>,
+    pub supply: Supply,
     pub items: Box<dyn Iterator<Item = Result<DecodedItem>> + Send>,
 }
 
@@ -69,7 +70,7 @@ pub fn read(name: String, reader: impl Read + Send + 'static, supply: Supply) ->
         items.collect()
     });
     // A centre of zero makes each cell's offset its frequency.
-    Ok(Decoded { name, start, center_hz: Some(0.0), items })
+    Ok(Decoded { name, start, center_hz: Some(0.0), supply, items })
 }
 
 /// Reads messages as one cell's, at no known time. `refuse` gets the line and the cause of each that is no
@@ -94,7 +95,7 @@ pub fn read_pasted(
     let items = items(Ahead::new(entries, supply), move |logged, ahead| {
         report(logged, PASTED_CELL, &mut doubts, ahead)
     });
-    Decoded { name: "hex".to_owned(), start: None, center_hz: None, items }
+    Decoded { name: "hex".to_owned(), start: None, center_hz: None, supply, items }
 }
 
 /// Whether all of a message parses.
