@@ -10,8 +10,8 @@ use crate::input::Datatype;
 use crate::input::file::Given;
 use crate::lte::band;
 use crate::nr;
-use crate::order::Order;
 use crate::pipeline::{self, Choice, NumberedCarrier, Opened};
+use crate::sort::Sort;
 use crate::units;
 
 /// The options that recordings and radios share.
@@ -64,7 +64,7 @@ impl SignalArgs {
                 other.rat.name()
             );
         }
-        carriers.order_by(|a, b| a.hz.total_cmp(&b.hz));
+        carriers.arrange_by(|a, b| a.hz.total_cmp(&b.hz));
         carriers.dedup_by_key(|carrier| (carrier.rat, carrier.hz));
         Ok(carriers)
     }

@@ -9,6 +9,7 @@ use rasn::types::constraints::{Bounded, Constraint, Extensible, Value};
 use rasn::uper::de::{Decoder as Uper, DecoderOptions};
 
 use super::error::{Error, Result};
+use super::sequence::{Sent, macro_rules_derive};
 
 /// Reads one value after another, so that damage loses only what follows it.
 pub struct Reader<'a>(Uper<'a>);
@@ -249,7 +250,8 @@ pub enum OpenChoice<Root> {
 }
 
 /// An alternative after a CHOICE's extension marker. It has a length, so it can be skipped.
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct Alternative {
     pub index: Index,
@@ -264,7 +266,8 @@ pub enum OpenSequence<Root> {
     Extended(Extended<Root>),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct Extended<Root> {
     root: Root,

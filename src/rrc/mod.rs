@@ -6,6 +6,7 @@ mod error;
 mod plmn;
 #[cfg(test)]
 pub mod pycrate;
+pub mod sequence;
 mod time;
 mod warning;
 

@@ -4,10 +4,12 @@ use rasn::prelude::*;
 
 use super::asn::{Int, List};
 use super::error::{Error, Result};
+use super::sequence::{Sent, macro_rules_derive};
 
 type Digit = Int<0, 9>;
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct PlmnIdentity {
     mcc: Option<List<Digit, 3, 3>>,

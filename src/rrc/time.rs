@@ -5,6 +5,7 @@ use rasn::prelude::*;
 
 use super::asn::{Bits, Int};
 use super::error::{Error, Result};
+use super::sequence::{Sent, macro_rules_derive};
 
 const UNIT_MS: i64 = 10;
 /// From 1900 to 1970: 70 years, 17 of them leap years.
@@ -22,7 +23,8 @@ impl TimeSib {
     }
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct TimeSib {
@@ -30,7 +32,8 @@ pub struct TimeSib {
     late: Option<OctetString>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct TimeInfo {
     utc: Int<0, 549_755_813_887>,

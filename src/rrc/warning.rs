@@ -3,6 +3,7 @@
 use rasn::prelude::*;
 
 use super::asn::{Bits, Int};
+use super::sequence::{Sent, macro_rules_derive};
 
 /// An ETWS primary notification.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -60,7 +61,8 @@ impl From<&Segment> for SegmentFields {
 }
 
 /// The fields that every segment begins with.
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct SegmentFields {
     message_identifier: Bits<16>,

@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use rasn::prelude::*;
 
 use super::{Sib1, Sib2, reselection, sib1, sib2, sib5, sib8, warning};
-use crate::rrc::asn::{self, Alternative, Flag, Index, Int, List, OpenChoice, Reader, Unsent};
+use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice, Reader, Unsent};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Primary, Result, Segment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 26 is SIB26a.
@@ -188,14 +189,16 @@ enum Future {
     Unknown(()),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct R8<Sibs> {
     sibs: Sibs,
     extension: Option<Flag>,
 }
 
-#[derive(AsnType, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType)]
 #[rasn(automatic_tags)]
 struct Followed {
     message: BcchMessage<()>,
@@ -219,10 +222,10 @@ enum Early {
     Sib11(warning::Sib11),
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Sib9 {
-    #[rasn(size("1..=48"))]
-    hnb_name: Option<OctetString>,
+    hnb_name: Option<List<Bits<8>, 1, 48>>,
 }

@@ -5,6 +5,7 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Result};
 
 /// The sizes in octets of `ng-5G-S-TMSI` and `fullI-RNTI`, the extensions of `PagingUE-Identity`.
@@ -101,7 +102,8 @@ enum PcchMessage {
     ClassExtension(()),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct PagingRoot {
     records: Option<List<PagingRecord, 1, 16>>,
@@ -110,7 +112,8 @@ struct PagingRoot {
     v890: Option<PagingV890>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct PagingRecord {
@@ -125,14 +128,16 @@ enum UeIdentity {
     Imsi(List<Int<0, 9>, 6, 21>),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct PagingV890 {
     late: Option<OctetString>,
     v920: Option<PagingV920>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct PagingV920 {
     cmas: Option<Flag>,

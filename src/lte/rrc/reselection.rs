@@ -5,6 +5,7 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{Bits, Enum, Int, List, Unsent};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 
 pub type Priority = Int<0, 7>;
 pub type Threshold = Int<0, 31>;
@@ -14,7 +15,8 @@ pub type Timer = Int<0, 7>;
 pub type Offset = Enum<31>;
 pub type Pci = Int<0, 503>;
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib3 {
@@ -23,7 +25,8 @@ pub struct Sib3 {
     intra_frequency: IntraFrequency,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct ReselectionCommon {
     q_hyst: Enum<16>,
@@ -47,7 +50,8 @@ pub struct SpeedFactors {
     high: Enum<4>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct Serving {
     s_non_intra_search: Option<Threshold>,
@@ -55,7 +59,8 @@ struct Serving {
     priority: Priority,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct IntraFrequency {
     q_rx_lev_min: Int<-70, -22>,
@@ -68,7 +73,8 @@ struct IntraFrequency {
     timer_factors: Option<Unsent<SpeedFactors>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib4 {

@@ -4,6 +4,7 @@ use cellwarn_dsp::{Sib1Layout, Tdd};
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, Enum, Flag, Index, Int, List, OpenEnum, Reader, Unsent, items};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, PlmnIdentity, Result};
 
 const PERIOD_FRAMES: [u16; 7] = [8, 16, 32, 64, 128, 256, 512];
@@ -179,7 +180,8 @@ impl TryFrom<&SiMessage> for SchedulingInfo {
 
 type SibType = OpenEnum<Enum<16>>;
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub(super) struct Root {
     cell_access: CellAccess,
@@ -194,7 +196,8 @@ pub(super) struct Root {
     extension: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct CellAccess {
     plmns: List<PlmnInfo, 1, 6>,
@@ -206,35 +209,40 @@ struct CellAccess {
     csg_identity: Option<Bits<27>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct PlmnInfo {
     identity: PlmnIdentity,
     not_reserved: bool,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct CellSelection {
     q_rx_lev_min: Int<-70, -22>,
     q_rx_lev_min_offset: Option<Int<1, 8>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct SchedulingInfo {
     periodicity: Enum<7>,
     sibs: List<SibType, 0, 31>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct TddConfig {
     assignment: Enum<7>,
     special: Enum<9>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub(super) struct Sib1V890 {
     /// Holds [`Sib1V8h0`].
@@ -242,7 +250,8 @@ pub(super) struct Sib1V890 {
     v920: Option<Sib1V920>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Sib1V920 {
     ims_emergency: Option<Flag>,
@@ -258,7 +267,8 @@ struct CellSelectionV920 {
     q_qual_min_offset: Option<Int<1, 8>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct V1130 {
     special_subframes: Option<Enum<2>>,
@@ -285,14 +295,16 @@ struct V1310 {
     bandwidth_reduced: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Sib1V8h0 {
     bands: Option<List<Int<1, 64>, 1, 8>>,
     v9e0: Option<Sib1V9e0>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Sib1V9e0 {
     band: Option<Int<65, 256>>,

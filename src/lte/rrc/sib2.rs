@@ -4,6 +4,7 @@ use cellwarn_dsp::{MbsfnPattern, PagingCycle, Sib2Layout};
 use rasn::prelude::*;
 
 use crate::rrc::asn::{Bits, Enum, Flag, Int, List, Unsent, items};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Result};
 
 const CYCLE_FRAMES: [u16; 4] = [32, 64, 128, 256];
@@ -71,7 +72,8 @@ impl TryFrom<&Sib2> for Root {
 // A SEQUENCE with neither optional fields nor an extension marker adds no bits in PER, so such
 // members are written out in their parent.
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub(super) struct Root {
@@ -101,7 +103,8 @@ struct BarringConfig {
     special_classes: Bits<5>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct RadioResourceConfig {
@@ -119,7 +122,8 @@ struct RadioResourceConfig {
     ul_cyclic_prefix: Enum<2>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Rach {
@@ -132,7 +136,8 @@ struct Rach {
     max_harq_msg3_tx: Int<1, 8>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct Preambles {
     number: Enum<16>,
@@ -149,7 +154,8 @@ struct PreambleGroupA {
     power_offset_group_b: Enum<8>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct Prach {
     root_sequence_index: Int<0, 837>,
@@ -159,7 +165,8 @@ struct Prach {
     frequency_offset: Int<0, 94>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct Pusch {
     n_sb: Int<1, 4>,
@@ -172,7 +179,8 @@ struct Pusch {
     cyclic_shift: Int<0, 7>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct Pucch {
     delta_shift: Enum<3>,
@@ -182,7 +190,8 @@ struct Pucch {
 }
 
 /// A CHOICE of `release` and `setup`, which PER writes as it does an optional field.
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct Sounding {
     setup: Option<Unsent<SoundingSetup>>,
@@ -198,7 +207,8 @@ struct SoundingSetup {
     max_up_pts: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct PowerControl {
     p0_nominal_pusch: Int<-126, 24>,
@@ -212,7 +222,8 @@ struct PowerControl {
     delta_preamble_msg3: Int<-1, 6>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Timers {
@@ -224,7 +235,8 @@ struct Timers {
     n311: Enum<8>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct FrequencyInfo {
     ul_carrier: Option<Int<0, 65535>>,
@@ -232,7 +244,8 @@ struct FrequencyInfo {
     additional_spectrum_emission: Int<1, 32>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct MbsfnConfig {
     period: Enum<6>,

@@ -6,6 +6,7 @@ use super::reselection::{Offset, Pci, PciRange, Priority, SpeedFactors, Threshol
 use super::sib1::HighBand;
 use crate::rrc::Result;
 use crate::rrc::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, Unsent, items};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 
 /// `maxEARFCN`: the root's value for a carrier whose number is in the extension.
 const MAX_ROOT_EARFCN: u32 = 65535;
@@ -50,7 +51,8 @@ pub fn announcing(earfcns: &[u32]) -> Result<Sib5> {
     Ok(OpenSequence::new(root.collect(), late.transpose()?))
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct InterFreqCarrier {
@@ -78,7 +80,8 @@ struct InterFreqNeighbour {
     offset: Offset,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Sib5V8h0 {
     carriers: Option<Unsent<List<CarrierV8h0, 1, 8>>>,
@@ -92,14 +95,16 @@ struct CarrierV8h0 {
     bands: Option<List<Int<1, 64>, 1, 8>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Sib5V9e0 {
     carriers: Option<List<CarrierV9e0, 1, 8>>,
     v10j0: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct CarrierV9e0 {
     earfcn: Option<Int<65536, 262143>>,

@@ -3,6 +3,7 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, List, OpenSequence};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Primary, Result, Segment, SegmentFields};
 
 impl From<Sib10> for Primary {
@@ -55,7 +56,8 @@ pub fn encode_sib12(segment: &Segment) -> Result<Vec<u8>> {
     asn::encode(&OpenSequence::new(root, area.transpose()?))
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib10 {
@@ -66,7 +68,8 @@ pub struct Sib10 {
     dummy: Option<List<Bits<8>, 50, 50>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib11 {
@@ -74,7 +77,8 @@ pub struct Sib11 {
     data_coding_scheme: Option<Bits<8>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct Sib12 {
     part: SegmentFields,
@@ -83,7 +87,8 @@ struct Sib12 {
 }
 
 /// SIB12's first extension group, from Release 15.
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct AreaGroup {
     coordinates: Option<OctetString>,

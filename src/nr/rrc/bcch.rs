@@ -8,6 +8,7 @@ use rasn::prelude::*;
 use super::sib1::{self, Sib1};
 use super::{reselection, warning};
 use crate::rrc::asn::{self, Alternative, Flag, Int, List, OpenChoice, Reader, Unsent};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Primary, Result, Segment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 17 is SIB17bis.
@@ -155,7 +156,8 @@ enum Future {
     Unknown(()),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct R15<Sibs> {
     sibs: Sibs,

@@ -3,8 +3,10 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{Enum, Flag, Int, List, Unsent};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct NrMultiBandInfo {
     pub freq_band_indicator_nr: Option<Int<1, 1024>>,
@@ -19,7 +21,8 @@ pub struct NrNsPmaxValue {
     pub additional_spectrum_emission: Int<0, 7>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct ScsSpecificCarrier {
@@ -28,7 +31,8 @@ pub struct ScsSpecificCarrier {
     pub carrier_bandwidth: Int<1, 275>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct Bwp {
     pub location_and_bandwidth: Int<0, 37949>,

@@ -7,8 +7,10 @@ use super::choices::{FirstOccasions, MonitoredSlots, PagingFrames, SetupRelease}
 use super::skipped::{SiRequestConfig, UplinkConfigCommonSib};
 use crate::rrc::PlmnIdentity;
 use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum, OpenSequence, Unsent};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct CellAccessRelatedInfo {
@@ -16,7 +18,8 @@ pub struct CellAccessRelatedInfo {
     pub cell_reserved_for_other_use: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PlmnIdentityInfo {
@@ -27,7 +30,8 @@ pub struct PlmnIdentityInfo {
     pub cell_reserved_for_operator_use: Enum<2>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct SiSchedulingInfo {
@@ -38,7 +42,8 @@ pub struct SiSchedulingInfo {
     pub system_information_area_id: Option<Bits<24>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct SchedulingInfo {
     pub si_broadcast_status: Enum<2>,
@@ -46,7 +51,8 @@ pub struct SchedulingInfo {
     pub sib_mapping_info: List<SibTypeInfo, 1, 32>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct SibTypeInfo {
     pub kind: OpenEnum<Enum<16>>,
@@ -54,7 +60,8 @@ pub struct SibTypeInfo {
     pub area_scope: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct ServingCellConfigCommonSib {
@@ -68,7 +75,8 @@ pub struct ServingCellConfigCommonSib {
     pub ss_pbch_block_power: Int<-60, 50>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct DownlinkConfigCommonSib {
@@ -78,7 +86,8 @@ pub struct DownlinkConfigCommonSib {
     pub pcch_config: PcchConfig,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct FrequencyInfoDlSib {
     pub frequency_band_list: List<NrMultiBandInfo, 1, 8>,
@@ -86,7 +95,8 @@ pub struct FrequencyInfoDlSib {
     pub scs_specific_carrier_list: List<ScsSpecificCarrier, 1, 5>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct BwpDownlinkCommon {
@@ -95,7 +105,8 @@ pub struct BwpDownlinkCommon {
     pub pdsch_config_common: Option<Unsent<SetupRelease<PdschConfigCommon>>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PdcchConfigCommon {
@@ -140,7 +151,8 @@ pub struct Interleaved {
     pub shift_index: Option<Int<0, 274>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct SearchSpace {
     pub search_space_id: Int<0, 39>,
@@ -152,7 +164,8 @@ pub struct SearchSpace {
     pub search_space_type: Option<SearchSpaceType>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct NrofCandidates {
     pub aggregation_level1: Enum<8>,
@@ -169,7 +182,8 @@ pub enum SearchSpaceType {
     UeSpecific(Unsent<UeSpecific>),
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct Common {
     pub dci_format0_0_and_format1_0: Option<OpenSequence<Flag>>,
@@ -230,14 +244,16 @@ pub struct PdschTimeDomainResourceAllocation {
     pub start_symbol_and_length: Int<0, 127>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct BcchConfig {
     pub modification_period_coeff: Enum<4>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PcchConfig {
@@ -247,14 +263,16 @@ pub struct PcchConfig {
     pub first_pdcch_monitoring_occasion_of_po: Option<FirstOccasions>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct SsbPositionsInBurst {
     pub in_one_group: Bits<8>,
     pub group_presence: Option<Bits<8>>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct TddUlDlConfigCommon {
@@ -263,7 +281,8 @@ pub struct TddUlDlConfigCommon {
     pub pattern2: Option<OpenSequence<TddUlDlPattern>>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 pub struct TddUlDlPattern {
     pub dl_ul_transmission_periodicity: Enum<8>,

@@ -5,6 +5,7 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, Flag, List, OpenChoice};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Result};
 
 /// `etwsAndCmasIndication`, in the short message of the DCI and not in the block (TS 38.331 6.5).
@@ -47,7 +48,8 @@ enum C1 {
     Spare(()),
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 struct PagingRoot {
     records: Option<List<PagingRecord, 1, 32>>,
@@ -55,7 +57,8 @@ struct PagingRoot {
     extension: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct PagingRecord {

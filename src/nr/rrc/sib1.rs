@@ -10,6 +10,7 @@ use super::fields::{
 use super::layout::ServingCell;
 use super::skipped::ConnEstFailureControl;
 use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum, Unsent};
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, PlmnIdentity, Result};
 
 const WINDOW_SLOTS: [u16; 11] = [5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 5120];
@@ -142,7 +143,8 @@ impl SiMessage {
 }
 
 /// Nothing behind the serving cell's configuration is read.
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 pub struct Root {
     selection: Option<CellSelection>,
@@ -159,7 +161,8 @@ pub struct Root {
     extension: Option<Flag>,
 }
 
-#[derive(AsnType, Decode, Encode, Default)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 struct CellSelection {
     q_rx_lev_min: Int<-70, -22>,

@@ -3,6 +3,7 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::Bits;
+use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Error, Primary, Result, Segment, SegmentFields};
 
 impl From<Sib6> for Primary {
@@ -56,7 +57,8 @@ impl From<&Segment> for Sib8 {
     }
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib6 {
@@ -66,7 +68,8 @@ pub struct Sib6 {
     late: Option<OctetString>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib7 {
@@ -75,7 +78,8 @@ pub struct Sib7 {
     late: Option<OctetString>,
 }
 
-#[derive(AsnType, Decode, Encode)]
+#[macro_rules_derive(Sent)]
+#[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib8 {

@@ -8,7 +8,7 @@ use ratatui::prelude::*;
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, texts};
 use super::{area, take_list, time_width};
 use crate::event::plain::warning_content;
-use crate::order::Order;
+use crate::sort::Sort;
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;
@@ -74,7 +74,7 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
     });
     let alert = list[selected];
     let mut results = fleet.results(alert);
-    results.order_by_key(|result| {
+    results.arrange_by_key(|result| {
         (result.verdict, Reverse(result.sighting.map(|sighting| sighting.first_seen)))
     });
     if !view.zoomed {
@@ -124,7 +124,7 @@ pub fn verdict(result: &SiteResult) -> Span<'static> {
 /// Takes rows off the top of `area` for the operators, those with the most sites missing first.
 fn networks(buf: &mut Buffer, area: &mut Rect, alert: &Alert<SiteSightings>, results: &[SiteResult]) {
     let mut networks = SiteCounts::by_network(results);
-    networks.order_by_key(|(_, tally)| Reverse(tally.not_seen));
+    networks.arrange_by_key(|(_, tally)| Reverse(tally.not_seen));
     let rows = networks.len().min(usize::from(area.height / 3).max(1));
     let note = if rows < networks.len() {
         format!("{rows} of {}; all are below", networks.len())

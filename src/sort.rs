@@ -4,16 +4,16 @@
 
 use std::cmp::Ordering;
 
-pub trait Order<T> {
-    fn order_by(&mut self, compare: impl FnMut(&T, &T) -> Ordering);
+pub trait Sort<T> {
+    fn arrange_by(&mut self, compare: impl FnMut(&T, &T) -> Ordering);
 
-    fn order_by_key<K: Ord>(&mut self, mut key: impl FnMut(&T) -> K) {
-        self.order_by(|a, b| key(a).cmp(&key(b)));
+    fn arrange_by_key<K: Ord>(&mut self, mut key: impl FnMut(&T) -> K) {
+        self.arrange_by(|a, b| key(a).cmp(&key(b)));
     }
 }
 
-impl<T> Order<T> for [T] {
-    fn order_by(&mut self, mut compare: impl FnMut(&T, &T) -> Ordering) {
+impl<T> Sort<T> for [T] {
+    fn arrange_by(&mut self, mut compare: impl FnMut(&T, &T) -> Ordering) {
         let partners = swaps(self.len(), &mut |a, b| compare(&self[a], &self[b]));
         for (place, partner) in partners.into_iter().enumerate() {
             self.swap(place, partner);
@@ -48,7 +48,7 @@ mod tests {
             let mut items: Vec<_> = keys.into_iter().enumerate().collect();
             let mut expected = items.clone();
             expected.sort_by_key(|&(_, key)| key);
-            items.order_by_key(|&(_, key)| key);
+            items.arrange_by_key(|&(_, key)| key);
             prop_assert_eq!(items, expected);
         }
     }
