@@ -1,6 +1,7 @@
 //! Stable sorting by a closure, compiled once.
 //!
-//! A slice's own `sort_by` and `sort_by_key` compile the whole algorithm again at every call.
+//! A slice's own `sort_by` and `sort_by_key` compile the whole algorithm again at every call, and so does
+//! collecting into a `BTreeSet`.
 
 use std::cmp::Ordering;
 
@@ -21,6 +22,14 @@ impl<T> Sort<T> for [T] {
     }
 }
 
+/// The items in order, each once.
+pub fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut items: Vec<_> = items.collect();
+    items.arrange_by(T::cmp);
+    items.dedup();
+    items
+}
+
 /// For each place in turn, the place to swap it with.
 fn swaps(length: usize, compare: &mut dyn FnMut(usize, usize) -> Ordering) -> Vec<usize> {
     let mut sources: Vec<usize> = (0..length).collect();
@@ -39,6 +48,11 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn distinct_items_come_in_order() {
+        assert_eq!(distinct([3, 1, 3, 2, 1].into_iter()), [1, 2, 3]);
+    }
 
     proptest! {
         #![proptest_config(crate::warning::seeded(256))]

@@ -9,7 +9,7 @@ use super::channel::{FadingChannel, SearchResult};
 use super::reception::{ReceivedCell, SIB1_GAIN_DB, Segments};
 use super::script::ScriptCell;
 use super::sender::{FIRST_MESSAGE_FRAMES, Truth};
-use crate::lte::rrc::{Paging, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
+use crate::lte::rrc::{Paging, SiMessage, Sib, Sib1, Sib2, SibSegment, SystemInformation};
 use crate::pipeline::CellReport;
 
 pub struct ReceivedLte<'a> {
@@ -110,7 +110,7 @@ impl ReceivedCell for ReceivedLte<'_> {
     }
 }
 
-fn encode(segment: Segment, is_etws: bool) -> Vec<u8> {
+fn encode(segment: SibSegment, is_etws: bool) -> Vec<u8> {
     SystemInformation::encode(&[if is_etws { Sib::Sib11(segment) } else { Sib::Sib12(segment) }]).unwrap()
 }
 

@@ -13,7 +13,7 @@ use super::script::ScriptCell;
 use super::sender::{FIRST_MESSAGE_FRAMES, Millisecond, Truth};
 use crate::nr::rrc::{Paging, ServingCell, SiMessage, Sib, Sib1, SystemInformation, WARNING_BIT};
 use crate::pipeline::CellReport;
-use crate::rrc::Segment;
+use crate::rrc::SibSegment;
 
 const SIB1_PERIOD_MS: u32 = 160;
 const SSB_PERIOD_MS: u32 = 20;
@@ -209,6 +209,6 @@ fn serving(script: &ScriptCell) -> ServingCell {
     ServingCell { band: 78, spacing: Spacing::Khz30, carrier_blocks: 51, modification_cycles, layout }
 }
 
-fn encode(segment: Segment, is_etws: bool) -> Vec<u8> {
+fn encode(segment: SibSegment, is_etws: bool) -> Vec<u8> {
     SystemInformation::encode(&[if is_etws { Sib::Sib7(segment) } else { Sib::Sib8(segment) }]).unwrap()
 }

@@ -8,7 +8,7 @@ use super::sender::{SegmentIndex, Truth};
 use super::{lte, nr};
 use crate::event::{Area, Body, Event, Rat, Summary};
 use crate::pipeline::{CellReport, Monitor};
-use crate::rrc::Segment;
+use crate::rrc::SibSegment;
 use crate::warning::area;
 
 /// How much more easily the receiver finds SIB1, which it knows, than other blocks.
@@ -32,7 +32,7 @@ impl Segments<'_> {
     pub fn deliver(
         &mut self,
         (index, number): SegmentIndex,
-        encode: fn(Segment, bool) -> Vec<u8>,
+        encode: fn(SibSegment, bool) -> Vec<u8>,
     ) -> Vec<u8> {
         let (warning, parts) = (&self.script.warnings[index], &self.truth.segments[index]);
         let (rounds, held) = &mut self.rounds[index];
@@ -42,7 +42,7 @@ impl Segments<'_> {
         }
         let segment = || {
             let circle = [Area::Circle { center: [52.0, 4.4], radius_km: 5.0 }];
-            Segment {
+            SibSegment {
                 message_id: warning.message_id,
                 serial_number: warning.serial_number,
                 number: number as u8,

@@ -8,7 +8,7 @@ use rasn::prelude::*;
 use rasn::types::constraints::{Bounded, Constraint, Extensible, Value};
 use rasn::uper::de::{Decoder as Uper, DecoderOptions};
 
-use super::error::{Error, Result};
+use super::error::{Result, RrcError};
 use super::sequence::{Sent, macro_rules_derive};
 
 /// Reads one value after another, so that damage loses only what follows it.
@@ -21,7 +21,8 @@ impl<'a> Reader<'a> {
 
     pub fn read<T: Decode>(&mut self) -> Result<T> {
         // `rasn`'s own errors quote values, which may be digits of an IMSI.
-        T::decode(&mut self.0).map_err(|error| if is_short(&error) { Error::Short } else { Error::Invalid })
+        T::decode(&mut self.0)
+            .map_err(|error| if is_short(&error) { RrcError::Short } else { RrcError::Invalid })
     }
 }
 
@@ -38,7 +39,7 @@ pub fn decode<T: Decode>(bytes: &[u8]) -> Result<T> {
 }
 
 pub fn encode(value: &impl Encode) -> Result<Vec<u8>> {
-    rasn::uper::encode(value).map_err(|_| Error::Invalid)
+    rasn::uper::encode(value).map_err(|_| RrcError::Invalid)
 }
 
 /// `ENUMERATED {true}`, and any optional part whose content is read separately or not at all.
@@ -125,7 +126,7 @@ impl<const N: usize> Enum<N> {
 
     /// The index of `value`.
     pub fn of<T: PartialEq>(value: T, values: [T; N]) -> Result<Self> {
-        values.iter().position(|other| *other == value).map(Self).ok_or(Error::Invalid)
+        values.iter().position(|other| *other == value).map(Self).ok_or(RrcError::Invalid)
     }
 }
 

@@ -11,7 +11,7 @@ mod time;
 mod warning;
 
 pub use cache::BlockCache;
-pub use error::{Error, Result};
+pub use error::{Result, RrcError};
 pub use plmn::PlmnIdentity;
 pub use time::TimeSib;
-pub use warning::{Primary, Segment, SegmentFields};
+pub use warning::{Primary, SegmentFields, SibSegment};

@@ -3,7 +3,7 @@
 use rasn::prelude::*;
 
 use super::asn::{Int, List};
-use super::error::{Error, Result};
+use super::error::{Result, RrcError};
 use super::sequence::{Sent, macro_rules_derive};
 
 type Digit = Int<0, 9>;
@@ -20,7 +20,7 @@ impl PlmnIdentity {
     pub fn named(name: &str) -> Result<Self> {
         let digits: Option<Vec<Digit>> = name.chars().map(|c| Some(Int(c.to_digit(10)?.into()))).collect();
         let (mcc, mnc) =
-            digits.as_deref().and_then(|digits| digits.split_at_checked(3)).ok_or(Error::Invalid)?;
+            digits.as_deref().and_then(|digits| digits.split_at_checked(3)).ok_or(RrcError::Invalid)?;
         Ok(Self { mcc: Some(List(mcc.to_vec())), mnc: List(mnc.to_vec()) })
     }
 
@@ -29,7 +29,7 @@ impl PlmnIdentity {
         let mut mcc = None;
         let names = plmns.map(|plmn| {
             mcc = plmn.mcc.as_ref().or(mcc);
-            let digits = mcc.ok_or(Error::Invalid)?.0.iter().chain(&plmn.mnc.0);
+            let digits = mcc.ok_or(RrcError::Invalid)?.0.iter().chain(&plmn.mnc.0);
             Ok(digits.map(|digit| char::from(b'0' + digit.0 as u8)).collect())
         });
         names.collect()

@@ -5,7 +5,7 @@ use std::process::Command;
 use jiff::Timestamp;
 use serde_json::{Value, json};
 
-use super::{Primary, Segment};
+use super::{Primary, SibSegment};
 
 /// What a script of `tests/pycrate` prints: each message's `hex`, and what is `expected` of it.
 pub fn cases(script: &str, count: usize) -> Vec<Value> {
@@ -22,7 +22,7 @@ pub fn describe_primary(it: &Primary) -> Value {
     json!([it.message_id, it.serial_number, hex::encode(it.warning_type)])
 }
 
-pub fn describe_segment(it: &Segment) -> Value {
+pub fn describe_segment(it: &SibSegment) -> Value {
     let (dcs, area) = (it.dcs.map(|dcs| hex::encode([dcs])), it.area.as_ref().map(hex::encode));
     json!([it.message_id, it.serial_number, it.number, it.last, hex::encode(&it.data), dcs, area])
 }

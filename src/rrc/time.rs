@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use rasn::prelude::*;
 
 use super::asn::{Bits, Int};
-use super::error::{Error, Result};
+use super::error::{Result, RrcError};
 use super::sequence::{Sent, macro_rules_derive};
 
 const UNIT_MS: i64 = 10;
@@ -19,7 +19,7 @@ impl TimeSib {
 
     pub fn time(self) -> Result<Option<Timestamp>> {
         let milliseconds = self.time.map(|time| (time.utc.0 - UNITS_BEFORE_1970) * UNIT_MS);
-        milliseconds.map(|time| Timestamp::from_millisecond(time).map_err(|_| Error::Invalid)).transpose()
+        milliseconds.map(|time| Timestamp::from_millisecond(time).map_err(|_| RrcError::Invalid)).transpose()
     }
 }
 

@@ -15,7 +15,7 @@ pub struct Primary {
 
 /// One segment of an ETWS secondary notification or a CMAS warning.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Segment {
+pub struct SibSegment {
     pub message_id: u16,
     pub serial_number: u16,
     /// From 0 to 63.
@@ -28,15 +28,15 @@ pub struct Segment {
     pub area: Option<Vec<u8>>,
 }
 
-impl Segment {
+impl SibSegment {
     pub fn scheme(&self) -> Option<Bits<8>> {
         self.dcs.map(|dcs| Bits(dcs.into()))
     }
 }
 
 impl SegmentFields {
-    pub fn into_segment(self, dcs: Option<Bits<8>>, area: Option<OctetString>) -> Segment {
-        Segment {
+    pub fn into_segment(self, dcs: Option<Bits<8>>, area: Option<OctetString>) -> SibSegment {
+        SibSegment {
             message_id: self.message_identifier.0 as u16,
             serial_number: self.serial_number.0 as u16,
             number: self.number.0 as u8,
@@ -48,8 +48,8 @@ impl SegmentFields {
     }
 }
 
-impl From<&Segment> for SegmentFields {
-    fn from(segment: &Segment) -> Self {
+impl From<&SibSegment> for SegmentFields {
+    fn from(segment: &SibSegment) -> Self {
         Self {
             message_identifier: Bits(segment.message_id.into()),
             serial_number: Bits(segment.serial_number.into()),

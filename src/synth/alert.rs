@@ -7,7 +7,7 @@ use serde::Deserialize;
 use super::cell::{CellOf, Station};
 use super::range::{Interval, ScenarioSeconds};
 use super::timing::{BurstKeys, WarningTiming};
-use crate::lte::rrc::{Primary, Segment};
+use crate::lte::rrc::{Primary, SibSegment};
 use crate::warning::message::WARNING_TYPES;
 use crate::warning::serial::Serial;
 use crate::warning::written::{self, ShapeTable, language, shape};
@@ -251,7 +251,7 @@ impl ScenarioWarning {
     }
 
     /// One round of segments. `altered` asks for the second text of `content-conflict`.
-    pub fn segments(&self, bandwidth: Bandwidth, altered: bool) -> Vec<Segment> {
+    pub fn segments(&self, bandwidth: Bandwidth, altered: bool) -> Vec<SibSegment> {
         let Some(body) = &self.body else { return Vec::new() };
         let data = body.altered.as_ref().filter(|_| altered).unwrap_or(&body.data);
         // Sizes that leave a low code rate even beside the PBCH and the synchronisation signals.
@@ -268,7 +268,7 @@ impl ScenarioWarning {
             bytes[(bytes.len() * number).div_ceil(count)..(bytes.len() * (number + 1)).div_ceil(count)]
                 .to_vec()
         };
-        let segment = |number: usize| Segment {
+        let segment = |number: usize| SibSegment {
             message_id: body.message_id,
             serial_number: body.serial_number,
             number: number as u8,

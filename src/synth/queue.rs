@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 use super::alert::{Fault, ScenarioWarning};
 use super::cell::Station;
 use crate::event::{Kind, Rat};
-use crate::rrc::{Primary, Segment};
+use crate::rrc::{Primary, SibSegment};
 
 const FRAMES_PER_S: f64 = 100.0;
 /// LTE's SIB1 is sent four times alike, and can change only after these frames (TS 36.331 5.2.1.2).
@@ -39,7 +39,7 @@ struct QueuedWarning {
 #[derive(Default)]
 struct SegmentQueue {
     entry: Option<usize>,
-    segments: VecDeque<Segment>,
+    segments: VecDeque<SibSegment>,
 }
 
 pub struct WarningQueue {
@@ -137,7 +137,7 @@ impl WarningQueue {
         self.sending(Kind::EtwsPrimary, frame).first().and_then(|&index| self.entries[index].alert.primary)
     }
 
-    pub fn next_segment(&mut self, kind: Kind, frame: u64) -> Option<Segment> {
+    pub fn next_segment(&mut self, kind: Kind, frame: u64) -> Option<SibSegment> {
         let senders = self.sending(kind, frame);
         let carousel = if kind == Kind::Cmas { &mut self.cmas } else { &mut self.etws };
         if carousel.segments.is_empty() || carousel.entry.is_none_or(|index| !senders.contains(&index)) {

@@ -12,6 +12,7 @@ use super::sightings::admit_what_is_not_recorded;
 use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::Handsets;
+use crate::sort::distinct;
 use crate::text::{count, join};
 use crate::units::span;
 use crate::warning::geometry::contains;
@@ -82,10 +83,9 @@ impl<'a> FleetJudge<'a> {
     }
 
     pub fn add(&mut self, site: SiteRecord) {
-        let mut plmns: BTreeSet<_> =
-            site.record.cells.iter().filter_map(CellLog::network).map(Some).collect();
+        let mut plmns = distinct(site.record.cells.iter().filter_map(CellLog::network).map(Some));
         if plmns.is_empty() || self.is_alone {
-            plmns = BTreeSet::from([None]);
+            plmns = vec![None];
         }
         let mut networks: Vec<_> = plmns.into_iter().map(|plmn| self.judge_network(&site, plmn)).collect();
         self.note_site(&site);
@@ -277,7 +277,7 @@ impl<'a> FleetJudge<'a> {
         };
         let carriers =
             self.plan.expected.get(index).into_iter().flat_map(|it| self.record.carriers(&it.content));
-        let places = Place::on_each(self.places(index), &carriers.filter_map(CellLog::network).collect());
+        let places = Place::on_each(self.places(index), carriers.filter_map(CellLog::network));
         places.iter().filter(is_unheard).map(check).collect()
     }
 
@@ -285,7 +285,7 @@ impl<'a> FleetJudge<'a> {
     fn excuse_foreign_networks(&mut self) {
         let country = |judged: &JudgedNetwork| judged.verdict.plmn.as_ref()?.get(..3).map(str::to_owned);
         let carriers = self.networks.iter().filter(|judged| judged.verdict.first_seen.is_some());
-        let countries: BTreeSet<_> = carriers.filter_map(country).collect();
+        let countries = distinct(carriers.filter_map(country));
         for judged in self.networks.iter_mut().filter(|_| !self.is_alone && !countries.is_empty()) {
             if country(judged).is_none_or(|own| countries.contains(&own)) {
                 continue;
@@ -305,16 +305,19 @@ impl<'a> FleetJudge<'a> {
             |log: &CellLog| Some((log.id.pci, log.id.freq_hz, log.cell.sib1.as_ref()?.cell_identity()));
         for index in 0..self.plan.expected.len() + self.plan.forbidden.len() {
             for place in self.places(index).iter().filter(|place| place.is_cell()) {
-                let cells = |judged: &JudgedNetwork| -> BTreeSet<_> {
+                let cells = |judged: &JudgedNetwork| -> Vec<_> {
                     let logs = judged.cells.iter().map(|&cell| &self.record.cells[cell]);
                     let named = logs.filter(|log| log.is_in(place) == Some(true));
                     named.map(|log| (judged.verdict.plmn.clone(), identity(log))).collect()
                 };
                 let passed =
                     self.networks.iter().filter(|it| it.requirements[index].status == CheckStatus::Pass);
-                let seen: BTreeSet<_> = passed.flat_map(cells).collect();
-                let is_seen: Vec<_> =
-                    self.networks.iter().map(|judged| cells(judged).is_subset(&seen)).collect();
+                let seen = distinct(passed.flat_map(cells));
+                let is_seen: Vec<_> = self
+                    .networks
+                    .iter()
+                    .map(|judged| cells(judged).iter().all(|it| seen.binary_search(it).is_ok()))
+                    .collect();
                 let name = Some(place.to_string());
                 for (judged, _) in self.networks.iter_mut().zip(is_seen).filter(|(_, is_seen)| *is_seen) {
                     for check in &mut judged.requirements[index].checks {
@@ -375,7 +378,7 @@ fn narrow(places: &mut Vec<Place>, record: &Record, cells: &[usize], plmn: Optio
         cells.iter().any(|&cell| record.cells[cell].is_in(place) == Some(true))
             || plmn.is_none() && !place.is_cell()
     });
-    *places = Place::on_each(places, &plmn.into_iter().collect());
+    *places = Place::on_each(places, plmn.into_iter());
     let applies = !places.is_empty();
     if !applies {
         // No place at all would mean everywhere. The entry stays, so that its warning counts as planned.

@@ -8,7 +8,7 @@ use rasn::prelude::*;
 use super::{Sib1, Sib2, reselection, sib1, sib2, sib5, sib8, warning};
 use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice, Reader, Unsent};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Primary, Result, Segment, TimeSib};
+use crate::rrc::{Primary, Result, RrcError, SibSegment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 26 is SIB26a.
 const LATE_SIBS: [u8; 21] =
@@ -35,8 +35,8 @@ pub enum Sib {
     /// The EARFCNs of the network's other carriers.
     Sib5(Vec<u32>),
     Sib10(Primary),
-    Sib11(Segment),
-    Sib12(Segment),
+    Sib11(SibSegment),
+    Sib12(SibSegment),
     /// The time at the end of the SI window, if the cell tells it.
     Sib16(Option<Timestamp>),
     /// A SIB with this number was stepped over.
@@ -142,7 +142,8 @@ impl Sib {
 
     fn to_entry(&self) -> Result<Entry> {
         let late = |content: Vec<u8>| {
-            let index = LATE_SIBS.iter().position(|&number| number == self.number()).ok_or(Error::Invalid)?;
+            let index =
+                LATE_SIBS.iter().position(|&number| number == self.number()).ok_or(RrcError::Invalid)?;
             Ok(Entry::Extension(Alternative { index: Index::new(index), content: content.into() }))
         };
         Ok(Entry::Root(match self {
@@ -155,7 +156,7 @@ impl Sib {
             Self::Sib11(segment) => Early::Sib11(segment.try_into()?),
             Self::Sib12(segment) => return late(warning::encode_sib12(segment)?),
             Self::Sib16(time) => return late(asn::encode(&TimeSib::new(*time))?),
-            Self::Other(_) => return Err(Error::Invalid),
+            Self::Other(_) => return Err(RrcError::Invalid),
         }))
     }
 }
@@ -172,7 +173,7 @@ enum BcchMessage<Sibs> {
 #[rasn(choice, automatic_tags)]
 enum C1<Sibs> {
     Si(Critical<Sibs>),
-    Sib1(sib1::Root),
+    Sib1(sib1::Sib1Root),
 }
 
 #[derive(AsnType, Decode, Encode)]
@@ -210,7 +211,7 @@ type Entry = OpenChoice<Early>;
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 enum Early {
-    Sib2(Box<sib2::Root>),
+    Sib2(Box<sib2::Sib2Root>),
     Sib3(reselection::Sib3),
     Sib4(reselection::Sib4),
     Sib5(sib5::Sib5),

@@ -20,4 +20,4 @@ pub use paging::Paging;
 pub use sib1::{SiMessage, Sib1};
 pub use sib2::Sib2;
 
-pub use crate::rrc::{Primary, Segment};
+pub use crate::rrc::{Primary, SibSegment};

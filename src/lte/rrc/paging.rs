@@ -6,7 +6,7 @@ use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Result};
+use crate::rrc::{Result, RrcError};
 
 /// The sizes in octets of `ng-5G-S-TMSI` and `fullI-RNTI`, the extensions of `PagingUE-Identity`.
 const LATE_IDENTITY_OCTETS: [u8; 2] = [6, 5];
@@ -61,7 +61,7 @@ impl Paging {
 fn read(block: &[u8]) -> Result<PagingRoot> {
     match asn::decode(block)? {
         PcchMessage::C1(root) => Ok(root),
-        PcchMessage::ClassExtension(()) => Err(Error::Invalid),
+        PcchMessage::ClassExtension(()) => Err(RrcError::Invalid),
     }
 }
 

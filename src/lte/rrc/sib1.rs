@@ -5,7 +5,7 @@ use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, Enum, Flag, Index, Int, List, OpenEnum, Reader, Unsent, items};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, PlmnIdentity, Result};
+use crate::rrc::{PlmnIdentity, Result, RrcError};
 
 const PERIOD_FRAMES: [u16; 7] = [8, 16, 32, 64, 128, 256, 512];
 const WINDOW_MS: [u16; 7] = [1, 2, 5, 10, 15, 20, 40];
@@ -54,7 +54,7 @@ impl Sib1 {
     }
 
     /// `reader` stands after `root`. No warning depends on an extension, so damage there is passed over.
-    pub(super) fn read(root: Root, reader: &mut Reader) -> Result<Self> {
+    pub(super) fn read(root: Sib1Root, reader: &mut Reader) -> Result<Self> {
         let access = root.cell_access;
         let mut sib1 = Self {
             plmns: PlmnIdentity::names(access.plmns.0.iter().map(|plmn| &plmn.identity))?,
@@ -100,9 +100,9 @@ impl Sib1 {
     }
 
     /// Refuses `late_schedule`, which no simulated cell has.
-    pub(super) fn to_asn(&self) -> Result<(Root, Option<Sib1V890>)> {
+    pub(super) fn to_asn(&self) -> Result<(Sib1Root, Option<Sib1V890>)> {
         if !self.late_schedule.is_empty() {
-            return Err(Error::Invalid);
+            return Err(RrcError::Invalid);
         }
         let high_band = (self.band > MAX_ROOT_BAND).then(|| Sib1V8h0 {
             bands: None,
@@ -116,7 +116,7 @@ impl Sib1 {
             v920: pattern_9.then_some(Sib1V920 { ims_emergency: None, selection: None, v1130: Some(v1130) }),
         };
         let extension = (extension.late.is_some() || pattern_9).then_some(extension);
-        let root = Root {
+        let root = Sib1Root {
             cell_access: CellAccess {
                 plmns: self.plmns.iter().map(|name| plmn_info(name)).collect::<Result<_>>()?,
                 tracking_area_code: Bits(self.tac.into()),
@@ -164,12 +164,14 @@ impl From<&SchedulingInfo> for SiMessage {
 }
 
 impl TryFrom<&SiMessage> for SchedulingInfo {
-    type Error = Error;
+    type Error = RrcError;
 
     fn try_from(message: &SiMessage) -> Result<Self> {
         let sibs = message.sibs.iter().map(|sib| match LATE_SIBS.iter().position(|late| late == sib) {
             Some(index) => Ok(SibType::Extension(Index::new(index))),
-            None => Ok(SibType::Root(Enum(sib.checked_sub(FIRST_LISTED_SIB).ok_or(Error::Invalid)?.into()))),
+            None => {
+                Ok(SibType::Root(Enum(sib.checked_sub(FIRST_LISTED_SIB).ok_or(RrcError::Invalid)?.into())))
+            }
         });
         Ok(Self {
             periodicity: Enum::of(message.period_frames, PERIOD_FRAMES)?,
@@ -183,7 +185,7 @@ type SibType = OpenEnum<Enum<16>>;
 #[macro_rules_derive(Sent)]
 #[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
-pub(super) struct Root {
+pub(super) struct Sib1Root {
     cell_access: CellAccess,
     cell_selection: CellSelection,
     p_max: Option<Int<-30, 33>>,

@@ -5,7 +5,7 @@ use rasn::prelude::*;
 
 use crate::rrc::asn::{Bits, Enum, Flag, Int, List, Unsent, items};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Result};
+use crate::rrc::{Result, RrcError};
 
 const CYCLE_FRAMES: [u16; 4] = [32, 64, 128, 256];
 const MODIFICATION_COEFFICIENTS: [u16; 4] = [2, 4, 8, 16];
@@ -23,8 +23,8 @@ fn occasion_counts(frames: u16) -> [u16; 8] {
     std::array::from_fn(|index| (4 * frames) >> index)
 }
 
-impl From<Root> for Sib2 {
-    fn from(root: Root) -> Self {
+impl From<Sib2Root> for Sib2 {
+    fn from(root: Sib2Root) -> Self {
         let frames = root.radio.default_paging_cycle.pick(CYCLE_FRAMES);
         let paging = PagingCycle { frames, occasions: root.radio.n_b.pick(occasion_counts(frames)) };
         let mbsfn = items(root.mbsfn).into_iter().map(|config| {
@@ -41,8 +41,8 @@ impl From<Root> for Sib2 {
     }
 }
 
-impl TryFrom<&Sib2> for Root {
-    type Error = Error;
+impl TryFrom<&Sib2> for Sib2Root {
+    type Error = RrcError;
 
     fn try_from(sib2: &Sib2) -> Result<Self> {
         let PagingCycle { frames, occasions } = sib2.layout.paging;
@@ -76,7 +76,7 @@ impl TryFrom<&Sib2> for Root {
 #[derive(AsnType, Decode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-pub(super) struct Root {
+pub(super) struct Sib2Root {
     barring: Option<Unsent<Barring>>,
     radio: RadioResourceConfig,
     timers: Timers,

@@ -4,7 +4,7 @@ use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, List, OpenSequence};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Primary, Result, Segment, SegmentFields};
+use crate::rrc::{Primary, Result, RrcError, SegmentFields, SibSegment};
 
 impl From<Sib10> for Primary {
     fn from(sib: Sib10) -> Self {
@@ -27,30 +27,30 @@ impl From<&Primary> for Sib10 {
     }
 }
 
-impl From<Sib11> for Segment {
+impl From<Sib11> for SibSegment {
     fn from(sib: Sib11) -> Self {
         sib.part.into_segment(sib.data_coding_scheme, None)
     }
 }
 
-impl TryFrom<&Segment> for Sib11 {
-    type Error = Error;
+impl TryFrom<&SibSegment> for Sib11 {
+    type Error = RrcError;
 
-    fn try_from(segment: &Segment) -> Result<Self> {
+    fn try_from(segment: &SibSegment) -> Result<Self> {
         match segment.area {
             None => Ok(Self { part: segment.into(), data_coding_scheme: segment.scheme() }),
-            Some(_) => Err(Error::Invalid),
+            Some(_) => Err(RrcError::Invalid),
         }
     }
 }
 
-pub fn decode_sib12(content: &[u8]) -> Result<Segment> {
+pub fn decode_sib12(content: &[u8]) -> Result<SibSegment> {
     let (root, additions) = asn::decode::<OpenSequence<Sib12>>(content)?.into_parts();
     let area = additions.get::<AreaGroup>(0)?.and_then(|group| group.coordinates);
     Ok(root.part.into_segment(root.data_coding_scheme, area))
 }
 
-pub fn encode_sib12(segment: &Segment) -> Result<Vec<u8>> {
+pub fn encode_sib12(segment: &SibSegment) -> Result<Vec<u8>> {
     let root = Sib12 { part: segment.into(), data_coding_scheme: segment.scheme(), late: None };
     let area = segment.area.clone().map(|area| asn::encode(&AreaGroup { coordinates: Some(area.into()) }));
     asn::encode(&OpenSequence::new(root, area.transpose()?))

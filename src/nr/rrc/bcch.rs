@@ -9,7 +9,7 @@ use super::sib1::{self, Sib1};
 use super::{reselection, warning};
 use crate::rrc::asn::{self, Alternative, Flag, Int, List, OpenChoice, Reader, Unsent};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Primary, Result, Segment, TimeSib};
+use crate::rrc::{Primary, Result, RrcError, SibSegment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 17 is SIB17bis.
 const LATE_SIBS: [u8; 17] = [10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 17];
@@ -32,8 +32,8 @@ pub struct SystemInformation {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Sib {
     Sib6(Primary),
-    Sib7(Segment),
-    Sib8(Segment),
+    Sib7(SibSegment),
+    Sib8(SibSegment),
     /// The time at the end of the SI window, if the cell tells it.
     Sib9(Option<Timestamp>),
     /// A SIB with this number was stepped over.
@@ -122,7 +122,7 @@ impl Sib {
             Self::Sib7(segment) => Early::Sib7(segment.try_into()?),
             Self::Sib8(segment) => Early::Sib8(segment.into()),
             Self::Sib9(time) => Early::Sib9(TimeSib::new(*time)),
-            Self::Other(_) => return Err(Error::Invalid),
+            Self::Other(_) => return Err(RrcError::Invalid),
         }))
     }
 }
@@ -139,7 +139,7 @@ enum BcchMessage<Sibs> {
 #[rasn(choice, automatic_tags)]
 enum C1<Sibs> {
     Si(Critical<Sibs>),
-    Sib1(Box<sib1::Root>),
+    Sib1(Box<sib1::Sib1Root>),
 }
 
 #[derive(AsnType, Decode, Encode)]

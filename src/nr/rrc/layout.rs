@@ -7,7 +7,7 @@ use super::carrier::{Bwp, NrMultiBandInfo, ScsSpecificCarrier};
 use super::choices::{FirstOccasions, MonitoredSlots, PagingFrames, SetupRelease};
 use super::fields::*;
 use crate::rrc::asn::{Bits, Enum, Int, List, OpenSequence, items};
-use crate::rrc::{Error, Result};
+use crate::rrc::{Result, RrcError};
 
 const SSB_PERIOD_MS: [u16; 6] = [5, 10, 20, 40, 80, 160];
 const CYCLE_FRAMES: [u16; 4] = [32, 64, 128, 256];
@@ -79,7 +79,7 @@ impl ServingCell {
         let (layout, paging, subcarrier_spacing) =
             (&self.layout, &self.layout.paging, spacing_to_asn(self.spacing));
         if layout.coreset.is_some() || !layout.time_allocations.is_empty() {
-            return Err(Error::Invalid);
+            return Err(RrcError::Invalid);
         }
         let mut spaces = Vec::new();
         let control = PdcchConfigCommon {
@@ -251,7 +251,7 @@ fn tdd_to_asn(tdd: &dsp::Tdd) -> Result<TddUlDlConfigCommon> {
     });
     Ok(TddUlDlConfigCommon {
         reference_subcarrier_spacing: spacing_to_asn(tdd.spacing),
-        pattern1: patterns.next().ok_or(Error::Invalid)??,
+        pattern1: patterns.next().ok_or(RrcError::Invalid)??,
         pattern2: patterns.next().transpose()?,
     })
 }

@@ -6,7 +6,7 @@ use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, Flag, List, OpenChoice};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Result};
+use crate::rrc::{Result, RrcError};
 
 /// `etwsAndCmasIndication`, in the short message of the DCI and not in the block (TS 38.331 6.5).
 pub const WARNING_BIT: u8 = 0x40;
@@ -21,7 +21,7 @@ impl Paging {
     pub fn decode(block: &[u8]) -> Result<Self> {
         match asn::decode(block)? {
             PcchMessage::C1(C1::Paging(root)) => Ok(Self { records: asn::items(root.records).len() as u8 }),
-            _ => Err(Error::Invalid),
+            _ => Err(RrcError::Invalid),
         }
     }
 

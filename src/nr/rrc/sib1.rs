@@ -11,7 +11,7 @@ use super::layout::ServingCell;
 use super::skipped::ConnEstFailureControl;
 use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum, Unsent};
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, PlmnIdentity, Result};
+use crate::rrc::{PlmnIdentity, Result, RrcError};
 
 const WINDOW_SLOTS: [u16; 11] = [5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 5120];
 const PERIOD_FRAMES: [u16; 7] = [8, 16, 32, 64, 128, 256, 512];
@@ -53,9 +53,9 @@ impl Sib1 {
         self.serving.as_ref().map(|serving| serving.spacing).unwrap_or_default()
     }
 
-    pub(super) fn read(root: Root) -> Result<Self> {
+    pub(super) fn read(root: Sib1Root) -> Result<Self> {
         let networks = root.access.plmn_identity_info_list.0;
-        let first = networks.first().ok_or(Error::Invalid)?;
+        let first = networks.first().ok_or(RrcError::Invalid)?;
         let scheduling = root.scheduling.as_ref();
         let messages = scheduling.iter().flat_map(|info| &info.scheduling_info_list.0);
         Ok(Self {
@@ -68,7 +68,7 @@ impl Sib1 {
         })
     }
 
-    pub(super) fn to_asn(&self) -> Result<Root> {
+    pub(super) fn to_asn(&self) -> Result<Sib1Root> {
         let network = PlmnIdentityInfo {
             plmn_identity_list: self
                 .plmns
@@ -89,7 +89,7 @@ impl Sib1 {
                 system_information_area_id: None,
             })
         };
-        Ok(Root {
+        Ok(Sib1Root {
             selection: Some(CellSelection::default()),
             access: CellAccessRelatedInfo {
                 plmn_identity_info_list: List(vec![network]),
@@ -146,7 +146,7 @@ impl SiMessage {
 #[macro_rules_derive(Sent)]
 #[derive(AsnType, Decode)]
 #[rasn(automatic_tags)]
-pub struct Root {
+pub struct Sib1Root {
     selection: Option<CellSelection>,
     access: CellAccessRelatedInfo,
     failure_control: Option<Unsent<ConnEstFailureControl>>,

@@ -4,7 +4,7 @@ use rasn::prelude::*;
 
 use crate::rrc::asn::Bits;
 use crate::rrc::sequence::{Sent, macro_rules_derive};
-use crate::rrc::{Error, Primary, Result, Segment, SegmentFields};
+use crate::rrc::{Primary, Result, RrcError, SegmentFields, SibSegment};
 
 impl From<Sib6> for Primary {
     fn from(sib: Sib6) -> Self {
@@ -27,31 +27,31 @@ impl From<&Primary> for Sib6 {
     }
 }
 
-impl From<Sib7> for Segment {
+impl From<Sib7> for SibSegment {
     fn from(sib: Sib7) -> Self {
         sib.part.into_segment(sib.data_coding_scheme, None)
     }
 }
 
-impl TryFrom<&Segment> for Sib7 {
-    type Error = Error;
+impl TryFrom<&SibSegment> for Sib7 {
+    type Error = RrcError;
 
-    fn try_from(segment: &Segment) -> Result<Self> {
+    fn try_from(segment: &SibSegment) -> Result<Self> {
         match segment.area {
             None => Ok(Self { part: segment.into(), data_coding_scheme: segment.scheme(), late: None }),
-            Some(_) => Err(Error::Invalid),
+            Some(_) => Err(RrcError::Invalid),
         }
     }
 }
 
-impl From<Sib8> for Segment {
+impl From<Sib8> for SibSegment {
     fn from(sib: Sib8) -> Self {
         sib.part.into_segment(sib.data_coding_scheme, sib.area)
     }
 }
 
-impl From<&Segment> for Sib8 {
-    fn from(segment: &Segment) -> Self {
+impl From<&SibSegment> for Sib8 {
+    fn from(segment: &SibSegment) -> Self {
         let area = segment.area.clone().map(OctetString::from);
         Self { part: segment.into(), data_coding_scheme: segment.scheme(), area, late: None }
     }

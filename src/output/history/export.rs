@@ -1,6 +1,5 @@
 //! Stored records as a table, JSON Lines or CSV.
 
-use std::collections::BTreeSet;
 use std::io::Write;
 
 use anyhow::Result;
@@ -14,6 +13,7 @@ use super::{Site, TimeBasis};
 use crate::event::Severity;
 use crate::event::plain::{key_name, level_name, warning_content};
 use crate::output::json;
+use crate::sort::distinct;
 use crate::text::{escape, escaped_lines, join};
 use crate::units::{megahertz, span};
 
@@ -116,8 +116,8 @@ const KEY_WIDTH: usize = 33;
 const PLACE_WIDTH: usize = 42;
 
 impl StoredWarning {
-    fn pcis(&self) -> BTreeSet<u16> {
-        self.sightings.iter().filter_map(|seen| seen.place.cell?.known_pci()).collect()
+    fn pcis(&self) -> Vec<u16> {
+        distinct(self.sightings.iter().filter_map(|seen| seen.place.cell?.known_pci()))
     }
 }
 
@@ -151,7 +151,7 @@ impl Row for StoredWarning {
     }
 
     fn csv_fields(&self) -> Result<Value> {
-        let origins: BTreeSet<_> = self.sightings.iter().map(|seen| seen.place.origin.name()).collect();
+        let origins = distinct(self.sightings.iter().map(|seen| seen.place.origin.name()));
         let mut fields = serde_json::to_value(self)?;
         fields["pcis"] = serde_json::to_value(self.pcis())?;
         fields["origins"] = serde_json::to_value(origins)?;

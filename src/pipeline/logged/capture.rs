@@ -82,7 +82,7 @@ impl LogReader {
         let mut logged = Logged::new(self.t, message);
         // Half of all random bytes read as a message class that no release defines.
         if logged.parsed.is_of_unknown_class() {
-            logged.parsed = Parsed::Failed(rrc::Error::Invalid);
+            logged.parsed = Parsed::Failed(rrc::RrcError::Invalid);
         }
         if let Parsed::Nr(nr::rrc::Bcch::Sib1(sib1)) = &logged.parsed {
             self.nr_spacing = sib1.spacing();

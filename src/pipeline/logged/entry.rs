@@ -22,7 +22,7 @@ pub enum Parsed {
     Si(SystemInformation),
     Nr(nr::Bcch),
     Paging,
-    Failed(rrc::Error),
+    Failed(rrc::RrcError),
 }
 
 /// The technology, the channel number as it is logged, the carrier's index and the PCI: all that a log says of a sender.

@@ -20,12 +20,12 @@ use crate::{lte, nr};
 const MAX_CELLS: usize = 256;
 const COMPARE_EVERY_S: f64 = 0.5;
 
-enum Follower {
+enum AnyFollower {
     Lte(Box<lte::monitor::Follower>),
     Nr(Box<nr::monitor::Follower>),
 }
 
-impl Follower {
+impl AnyFollower {
     fn new(rat: Rat, registry: &mut Registry) -> Self {
         match rat {
             Rat::Lte => Self::Lte(Box::new(lte::monitor::Follower::new(registry))),
@@ -70,7 +70,7 @@ fn events_of<'a>(cell: CellRef, causes: &'a mut Causes, events: &'a mut Vec<Even
 /// The protocol state of all cells. Pure: time comes with the reports.
 pub struct Monitor {
     center_hz: Option<f64>,
-    cells: BTreeMap<CellKey, (CellRef, Follower)>,
+    cells: BTreeMap<CellKey, (CellRef, AnyFollower)>,
     registry: Registry,
     causes: Causes,
     compare_at: f64,
@@ -99,15 +99,15 @@ impl Monitor {
             let freq_hz = freq_hz.filter(|&hz| hz > 0);
             (
                 CellRef { pci: cell.pci, offset_hz: cell.offset_hz, freq_hz, rat },
-                Follower::new(rat, &mut self.registry),
+                AnyFollower::new(rat, &mut self.registry),
             )
         });
         let out = &mut events_of(*name, &mut self.causes, events);
         match (follower, report) {
-            (Follower::Lte(cell), CellReport::Lte(it)) => {
+            (AnyFollower::Lte(cell), CellReport::Lte(it)) => {
                 cell.observe(t, it.observation, &mut self.registry, out)
             }
-            (Follower::Nr(cell), CellReport::Nr(it)) => {
+            (AnyFollower::Nr(cell), CellReport::Nr(it)) => {
                 cell.observe(t, it.observation, &mut self.registry, out)
             }
             _ => unreachable!("a cell's key holds its technology"),

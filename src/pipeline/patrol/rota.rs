@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::news::News;
 use super::wanted::Wanted;
 use crate::event::CellRef;
+use crate::sort::distinct;
 
 /// SIB1 is sent every 20 ms. This holds two, and the search for a cell whose timing was lost.
 const VISIT_S: f64 = 0.05;
@@ -61,7 +62,7 @@ pub struct Rota {
 }
 
 fn carriers_of<'a>(cells: impl Iterator<Item = &'a CellRef>) -> usize {
-    cells.map(|cell| cell.freq_hz).collect::<BTreeSet<_>>().len()
+    distinct(cells.map(|cell| cell.freq_hz)).len()
 }
 
 impl Rota {

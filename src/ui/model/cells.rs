@@ -1,9 +1,10 @@
 //! What one receiver knows of its cells.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
 use super::Stamp;
 use crate::event::{Beam, Body, Cell, CellRef, Content, Event, Pdu, Signal};
+use crate::sort::distinct;
 
 /// Several times what one wide capture holds. Beyond it the longest silent cell is forgotten.
 pub const MAX_CELLS: usize = 128;
@@ -112,8 +113,7 @@ impl CellState {
         let mut before = std::mem::take(&mut self.beams);
         for mut beam in signal.beams.iter().take(MAX_BEAMS).cloned() {
             let earlier = before.remove(&beam.beam).unwrap_or_default();
-            beam.sibs =
-                beam.sibs.into_iter().chain(earlier.sibs).collect::<BTreeSet<_>>().into_iter().collect();
+            beam.sibs = distinct(beam.sibs.into_iter().chain(earlier.sibs));
             beam.indications = beam.indications.saturating_add(earlier.indications);
             self.beams.insert(beam.beam, beam);
         }

@@ -1,14 +1,13 @@
 //! A fleet's warnings, and for the selected one the operators and sites that carry it or do not.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 
 use ratatui::prelude::*;
 
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, texts};
 use super::{area, take_list, time_width};
 use crate::event::plain::warning_content;
-use crate::sort::Sort;
+use crate::sort::{Sort, distinct};
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;
@@ -189,7 +188,7 @@ fn detail(
         sheet.blank();
         sheet.line(operators::network(plmn).bold());
         let own = || results.iter().filter(|result| *result.site.plmn == *plmn);
-        let serials: BTreeSet<u16> = own().filter_map(|of| Some(of.sighting?.serial_number)).collect();
+        let serials = distinct(own().filter_map(|of| Some(of.sighting?.serial_number)));
         if !serials.is_empty() {
             sheet.field("Serial number", join(serials.iter().map(|serial| format!("{serial:#06x}")), ", "));
         }

@@ -19,7 +19,7 @@ impl Judge<'_> {
     pub(super) fn expected(&self, entry: &Expected) -> Requirement {
         let mut checks = ExpectedChecks { judge: self, entry, checks: Vec::new(), warnings: Vec::new() };
         let carriers = self.record.carriers(&entry.content);
-        let places = Place::on_each(&entry.places, &carriers.filter_map(CellLog::network).collect());
+        let places = Place::on_each(&entry.places, carriers.filter_map(CellLog::network));
         Self::each_place(&places).for_each(|place| checks.look_in(place));
         Requirement {
             planned_text: entry.content.texts.first().map(|wording| wording.text.clone()),

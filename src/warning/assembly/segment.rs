@@ -27,8 +27,8 @@ impl Segment {
         Self { part: Part { id, number: 0, last: true }, payload }
     }
 
-    pub fn of(kind: Kind, segment: &rrc::Segment) -> Self {
-        let rrc::Segment { message_id, serial_number, number, last, data, dcs, area } = segment.clone();
+    pub fn of(kind: Kind, segment: &rrc::SibSegment) -> Self {
+        let rrc::SibSegment { message_id, serial_number, number, last, data, dcs, area } = segment.clone();
         let part = Part { id: Id { kind, message_id, serial_number }, number, last };
         Self { part, payload: WarningBytes { dcs, data, area: area.unwrap_or_default() } }
     }

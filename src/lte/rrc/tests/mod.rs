@@ -4,10 +4,16 @@ mod pycrate;
 use cellwarn_dsp::{Bandwidth, PhichResource};
 
 use super::*;
-use crate::rrc::Error;
+use crate::rrc::RrcError;
 
-fn segment() -> Segment {
-    Segment { message_id: 4370, serial_number: 0x4120, last: true, data: vec![7; 20], ..Segment::default() }
+fn segment() -> SibSegment {
+    SibSegment {
+        message_id: 4370,
+        serial_number: 0x4120,
+        last: true,
+        data: vec![7; 20],
+        ..SibSegment::default()
+    }
 }
 
 fn si(block: &[u8]) -> SystemInformation {
@@ -36,8 +42,8 @@ fn the_mib_gives_its_fields() {
         sfn: 516,
     };
     assert_eq!(Mib::decode(&bits("011 1 10 10000001 0000000000")), Ok(expected));
-    assert_eq!(Mib::decode(&[0xe0, 0, 0]), Err(Error::Invalid));
-    assert_eq!(Mib::decode(&[0x60, 0]), Err(Error::Short));
+    assert_eq!(Mib::decode(&[0xe0, 0, 0]), Err(RrcError::Invalid));
+    assert_eq!(Mib::decode(&[0x60, 0]), Err(RrcError::Short));
 }
 
 #[test]
@@ -58,7 +64,7 @@ fn a_damaged_sib_with_a_length_loses_only_itself() {
 fn a_cut_message_keeps_the_sibs_before_the_cut() {
     let block = SystemInformation::encode(&[PRIMARY, Sib::Sib12(segment())]).unwrap();
     assert_eq!(si(&block[..block.len() - 2]), SystemInformation { sibs: vec![PRIMARY], whole: false });
-    assert_eq!(Bcch::decode(&block[..4]), Err(Error::Short));
+    assert_eq!(Bcch::decode(&block[..4]), Err(RrcError::Short));
 }
 
 #[test]
@@ -111,7 +117,7 @@ fn values_that_the_standard_lacks_are_not_encoded() {
         Sib1 { schedule: Vec::new(), ..good.clone() },
         Sib1 { schedule: vec![SiMessage { period_frames: 8, sibs: vec![22] }], ..good.clone() },
     ] {
-        assert_eq!(bad.encode(), Err(Error::Invalid), "{bad:?}");
+        assert_eq!(bad.encode(), Err(RrcError::Invalid), "{bad:?}");
     }
-    assert!(SystemInformation::encode(&[Sib::Sib12(Segment { number: 64, ..segment() })]).is_err());
+    assert!(SystemInformation::encode(&[Sib::Sib12(SibSegment { number: 64, ..segment() })]).is_err());
 }

@@ -8,7 +8,9 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use crate::lte::rrc::{Bcch, Mib, Paging, Primary, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
+use crate::lte::rrc::{
+    Bcch, Mib, Paging, Primary, SiMessage, Sib, Sib1, Sib2, SibSegment, SystemInformation,
+};
 
 prop_compose! {
     fn sib1()(
@@ -48,8 +50,8 @@ prop_compose! {
         number in 0..64u8,
         data in vec(any::<u8>(), 0..200),
         area in option::of(vec(any::<u8>(), 0..200)),
-    ) -> Segment {
-        Segment { message_id, serial_number, number, last, data, dcs, area }
+    ) -> SibSegment {
+        SibSegment { message_id, serial_number, number, last, data, dcs, area }
     }
 }
 
@@ -63,7 +65,7 @@ fn sib() -> impl Strategy<Value = Sib> {
         any::<(u16, u16, [u8; 2])>().prop_map(|(message_id, serial_number, warning_type)| {
             Sib::Sib10(Primary { message_id, serial_number, warning_type })
         }),
-        segment().prop_map(|segment| Sib::Sib11(Segment { area: None, ..segment })),
+        segment().prop_map(|segment| Sib::Sib11(SibSegment { area: None, ..segment })),
         segment().prop_map(Sib::Sib12),
         option::of(time).prop_map(Sib::Sib16),
     ]

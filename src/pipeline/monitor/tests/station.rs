@@ -11,7 +11,7 @@ use cellwarn_dsp::{
 
 use crate::audit::air::Indication;
 use crate::event::Kind;
-use crate::lte::rrc::{Paging, Primary, Segment, SiMessage, Sib, Sib1, Sib2, SystemInformation};
+use crate::lte::rrc::{Paging, Primary, SiMessage, Sib, Sib1, Sib2, SibSegment, SystemInformation};
 use crate::warning::cb_data;
 
 pub fn indication_of(kind: Kind) -> Indication {
@@ -22,13 +22,13 @@ pub fn indication_of(kind: Kind) -> Indication {
 pub struct ScriptedWarning {
     pub kind: Kind,
     pub serial_number: u16,
-    pub segments: Vec<Segment>,
+    pub segments: Vec<SibSegment>,
 }
 
 pub fn alert(kind: Kind, serial_number: u16, text: &str, count: usize) -> ScriptedWarning {
     let data = cb_data::encode(text, 1, None).unwrap();
     let count = if kind == Kind::EtwsPrimary { 1 } else { count };
-    let segment = |index: usize| Segment {
+    let segment = |index: usize| SibSegment {
         message_id: if kind == Kind::Cmas { 4371 } else { 4352 },
         serial_number,
         number: index as u8,
@@ -42,7 +42,7 @@ pub fn alert(kind: Kind, serial_number: u16, text: &str, count: usize) -> Script
 
 impl ScriptedWarning {
     pub fn blocks(&self) -> Vec<Vec<u8>> {
-        let sib = |segment: &Segment| match self.kind {
+        let sib = |segment: &SibSegment| match self.kind {
             Kind::EtwsPrimary => Sib::Sib10(Primary {
                 message_id: 4352,
                 serial_number: self.serial_number,
