@@ -18,7 +18,6 @@ mod nr;
 mod output;
 mod pipeline;
 mod rrc;
-mod sort;
 mod synth;
 mod text;
 mod ui;

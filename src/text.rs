@@ -1,8 +1,5 @@
 //! Text for people: made safe to show, counted, joined and compared.
 
-use similar::DiffOp;
-use similar::algorithms::{Capture, Compact, Replace, myers};
-
 /// Writes control and bidirectional characters as `\u{..}`, line breaks included, so that text from
 /// the air, a file or the network can neither drive a terminal nor reorder what stands beside it.
 pub fn escape(text: &str) -> String {
@@ -43,23 +40,12 @@ pub fn excerpt(text: &str, chars: usize) -> String {
     text.char_indices().nth(chars).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }
 
-/// The edits that turn `old` into `new`. `similar`'s shortcuts for this would compile all its algorithms.
-pub fn edits(old: &[char], new: &[char]) -> Vec<DiffOp> {
-    let mut hook = Compact::new(Replace::new(Capture::new()), old, new);
-    let Ok(()) = myers::diff(&mut hook, old, 0..old.len(), new, 0..new.len());
-    hook.into_inner().into_inner().into_ops()
-}
-
 /// The name that `word` may be a slip for. Three fifths of the letters in common allow one slip in a
 /// short name, or two in a long one.
 pub fn closest<'a>(word: &str, names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
-    let word: Vec<_> = word.to_lowercase().chars().collect();
-    let share = |name: &str| {
-        let name: Vec<_> = name.chars().collect();
-        similar::diff_ratio(&edits(&word, &name), word.len(), name.len())
-    };
-    let near = names.map(|name| (share(name), name)).filter(|&(share, _)| share >= 0.6);
-    near.min_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(b.1))).map(|(_, name)| name)
+    let (word, names) = (word.to_lowercase(), names.collect::<Vec<_>>());
+    let near = *similar::get_close_matches(word.as_str(), &names, 1, 0.6).first()?;
+    names.iter().copied().find(|name| *name == near)
 }
 
 #[cfg(test)]

@@ -3,7 +3,6 @@
 use super::air::{FrameTime, Indication};
 use super::rules::{self, Breach, Concern};
 use super::silence::{PROOF, SUSPICION, strongest_case};
-use crate::sort::Sort;
 
 pub struct Burst {
     pub first: FrameTime,
@@ -82,7 +81,7 @@ impl Burst {
         let untold = self.groups.iter().enumerate().filter(|(_, tally)| !tally.told && tally.silences >= 2);
         let mut weights: Vec<_> =
             untold.map(|(group, tally)| (group, weight(tally))).filter(|&(_, weight)| weight > 0.0).collect();
-        weights.arrange_by(|a, b| b.1.total_cmp(&a.1));
+        weights.sort_by(|a, b| b.1.total_cmp(&a.1));
         let (count, case) = strongest_case(self.groups.len(), weights.iter().map(|&(_, weight)| weight));
         self.is_suspect = case >= SUSPICION;
         self.left_out = weights[..count].iter().filter(|_| case >= PROOF).map(|&(group, _)| group).collect();

@@ -12,7 +12,6 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::input::user_file::{line_of, pasting_hint, read_text, refuse_overwrite};
-use crate::sort::Sort;
 use crate::text::closest;
 
 /// The name of the option that names the file.
@@ -141,7 +140,7 @@ fn read(root: &Command, command: &Command, text: &str, folder: &Path) -> Result<
             (None, _) => entries.push((None, key, value)),
         }
     }
-    entries.arrange_by_key(|(_, key, _)| key.span().start);
+    entries.sort_by_key(|(_, key, _)| key.span().start);
     let mut settings = Vec::new();
     for (owner, key, value) in entries {
         let (line, long) = (line_at(key.span().start), key.get_ref().replace('_', "-"));

@@ -11,7 +11,6 @@ use crate::input::file::Given;
 use crate::lte::band;
 use crate::nr;
 use crate::pipeline::{self, Choice, NumberedCarrier, Opened};
-use crate::sort::Sort;
 use crate::units;
 
 /// The options that recordings and radios share.
@@ -64,7 +63,7 @@ impl SignalArgs {
                 other.rat.name()
             );
         }
-        carriers.arrange_by(|a, b| a.hz.total_cmp(&b.hz));
+        carriers.sort_by(|a, b| a.hz.total_cmp(&b.hz));
         carriers.dedup_by_key(|carrier| (carrier.rat, carrier.hz));
         Ok(carriers)
     }

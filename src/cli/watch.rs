@@ -12,7 +12,6 @@ use crate::event::Rat;
 use crate::input::Control;
 use crate::input::radio::{Radio, Tuning};
 use crate::pipeline::{Carriers, Input, NumberedCarrier, Opened, Options, Patrol, WatchedCarrier};
-use crate::sort::Sort;
 use crate::{text, units};
 
 #[derive(clap::Args)]
@@ -97,7 +96,7 @@ fn best_of_each_network(cells: &[ScanRow]) -> Vec<&ScanRow> {
         .flat_map(|cell| cell.plmns.iter().map(|plmn| (cell.rat, plmn)))
         .filter_map(best_of)
         .collect();
-    best.arrange_by_key(|cell| cell.freq_hz);
+    best.sort_by_key(|cell| cell.freq_hz);
     best.dedup_by_key(|cell| cell.freq_hz);
     best
 }

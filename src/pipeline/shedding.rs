@@ -6,7 +6,6 @@ use cellwarn_dsp::{CellId, Observation, Outcome, Report};
 
 use crate::event::Finding;
 use crate::lte::rrc::Bcch;
-use crate::sort::Sort;
 
 /// The signal between two decisions: enough for the effect of one to show in the backlog.
 const STEP_S: f64 = 0.04;
@@ -105,7 +104,7 @@ impl Shedding {
         let merit =
             |&(id, db): &(CellId, f32)| if self.shed.cells.contains(&id) { db - HANDICAP_DB } else { db };
         let mut ranked = cells.to_vec();
-        ranked.arrange_by(|a, b| merit(b).total_cmp(&merit(a)));
+        ranked.sort_by(|a, b| merit(b).total_cmp(&merit(a)));
         let (mut served, mut expendable) = (BTreeSet::new(), Vec::new());
         for (rank, (id, _)) in ranked.into_iter().enumerate() {
             let networks = self.networks.get(&id).map_or(&[][..], |(_, networks)| networks);
@@ -116,7 +115,7 @@ impl Shedding {
             }
         }
         expendable.reverse();
-        expendable.arrange_by_key(|id| !self.networks.contains_key(id));
+        expendable.sort_by_key(|id| !self.networks.contains_key(id));
         expendable
     }
 

@@ -5,11 +5,10 @@
 
 use rasn::error::{DecodeError, DecodeErrorKind};
 use rasn::prelude::*;
-use rasn::types::constraints::{Bounded, Constraint, Extensible, Value};
+use rasn::types::constraints::{Bounded, Constraint, Extensible, Size, Value};
 use rasn::uper::de::{Decoder as Uper, DecoderOptions};
 
 use super::error::{Result, RrcError};
-use super::sequence::{Sent, macro_rules_derive};
 
 /// Reads one value after another, so that damage loses only what follows it.
 pub struct Reader<'a>(Uper<'a>);
@@ -57,25 +56,6 @@ pub struct Enum<const N: usize>(pub usize);
 #[derive(Clone, Copy)]
 pub struct Bits<const N: u32>(pub u64);
 
-const fn between(low: i128, high: i128) -> Constraint {
-    Constraint::Value(Extensible::new(Value::new(Bounded::const_new(low, high))))
-}
-
-// Neither is inlined, or `rasn`'s code for integers would be compiled again for every field.
-#[inline(never)]
-fn read_number<D: Decoder>(decoder: &mut D, range: &Constraints) -> std::result::Result<i64, D::Error> {
-    decoder.decode_integer(Tag::INTEGER, range)
-}
-
-#[inline(never)]
-fn write_number<'b, E: Encoder<'b>>(
-    encoder: &mut E,
-    range: &Constraints,
-    number: i64,
-) -> std::result::Result<(), E::Error> {
-    encoder.encode_integer(Tag::INTEGER, range, &number, Identifier::EMPTY).map(drop)
-}
-
 /// PER writes all three as a whole number of fixed width.
 macro_rules! whole_number {
     ([$($parameters:tt)*] $type:ty, $low:expr, $high:expr) => {
@@ -87,16 +67,18 @@ macro_rules! whole_number {
 
         impl<$($parameters)*> AsnType for $type {
             const TAG: Tag = Tag::INTEGER;
-            const CONSTRAINTS: Constraints = Constraints::new(&[between($low as i128, $high as i128)]);
+            const CONSTRAINTS: Constraints = Constraints::new(&[Constraint::Value(Extensible::new(
+                Value::new(Bounded::const_new($low as i128, $high as i128)),
+            ))]);
         }
 
         impl<$($parameters)*> Decode for $type {
             fn decode_with_tag_and_constraints<D: Decoder>(
                 decoder: &mut D,
-                _: Tag,
+                tag: Tag,
                 _: &Constraints,
             ) -> std::result::Result<Self, D::Error> {
-                read_number(decoder, &Self::CONSTRAINTS).map(|number| Self(number as _))
+                decoder.decode_integer(tag, &Self::CONSTRAINTS).map(Self)
             }
         }
 
@@ -104,11 +86,11 @@ macro_rules! whole_number {
             fn encode_with_tag_and_constraints<'b, E: Encoder<'b>>(
                 &self,
                 encoder: &mut E,
-                _: Tag,
+                tag: Tag,
                 _: &Constraints,
-                _: Identifier,
+                identifier: Identifier,
             ) -> std::result::Result<(), E::Error> {
-                write_number(encoder, &Self::CONSTRAINTS, self.0 as i64)
+                encoder.encode_integer(tag, &Self::CONSTRAINTS, &self.0, identifier).map(drop)
             }
         }
     };
@@ -130,9 +112,7 @@ impl<const N: usize> Enum<N> {
     }
 }
 
-/// `SEQUENCE (SIZE (MIN..MAX)) OF T`: a count, and then the items (X.691 20.6).
-///
-/// `rasn`'s own lists would compile their code for lengths over 64K again for every type of item.
+/// `SEQUENCE (SIZE (MIN..MAX)) OF T`.
 #[derive(Clone)]
 pub struct List<T, const MIN: usize, const MAX: usize>(pub Vec<T>);
 
@@ -144,24 +124,17 @@ impl<T, const MIN: usize, const MAX: usize> FromIterator<T> for List<T, MIN, MAX
 
 impl<T, const MIN: usize, const MAX: usize> AsnType for List<T, MIN, MAX> {
     const TAG: Tag = Tag::SEQUENCE;
-}
-
-impl<T, const MIN: usize, const MAX: usize> List<T, MIN, MAX> {
-    const COUNT: Constraints = Constraints::new(&[between(MIN as i128, MAX as i128)]);
+    const CONSTRAINTS: Constraints =
+        Constraints::new(&[Constraint::Size(Extensible::new(Size::new(Bounded::const_new(MIN, MAX))))]);
 }
 
 impl<T: Decode, const MIN: usize, const MAX: usize> Decode for List<T, MIN, MAX> {
     fn decode_with_tag_and_constraints<D: Decoder>(
         decoder: &mut D,
-        _: Tag,
+        tag: Tag,
         _: &Constraints,
     ) -> std::result::Result<Self, D::Error> {
-        let count = read_number(decoder, &Self::COUNT)? as usize;
-        let mut items = Vec::with_capacity(count);
-        for _ in 0..count {
-            items.push(T::decode(decoder)?);
-        }
-        Ok(Self(items))
+        decoder.decode_sequence_of(tag, &Self::CONSTRAINTS).map(Self)
     }
 }
 
@@ -169,41 +142,11 @@ impl<T: Encode, const MIN: usize, const MAX: usize> Encode for List<T, MIN, MAX>
     fn encode_with_tag_and_constraints<'b, E: Encoder<'b>>(
         &self,
         encoder: &mut E,
-        _: Tag,
+        tag: Tag,
         _: &Constraints,
-        _: Identifier,
+        identifier: Identifier,
     ) -> std::result::Result<(), E::Error> {
-        write_number(encoder, &Self::COUNT, self.0.len() as i64)?;
-        self.0.iter().try_for_each(|item| item.encode(encoder))
-    }
-}
-
-/// A part that is read but never sent, and so needs no encoder.
-pub struct Unsent<T>(pub T);
-
-impl<T> AsnType for Unsent<T> {
-    const TAG: Tag = Tag::SEQUENCE;
-}
-
-impl<T: Decode> Decode for Unsent<T> {
-    fn decode_with_tag_and_constraints<D: Decoder>(
-        decoder: &mut D,
-        _: Tag,
-        _: &Constraints,
-    ) -> std::result::Result<Self, D::Error> {
-        T::decode(decoder).map(Self)
-    }
-}
-
-impl<T> Encode for Unsent<T> {
-    fn encode_with_tag_and_constraints<'b, E: Encoder<'b>>(
-        &self,
-        encoder: &mut E,
-        _: Tag,
-        _: &Constraints,
-        _: Identifier,
-    ) -> std::result::Result<(), E::Error> {
-        Err(rasn::enc::Error::custom("this part is never sent", encoder.codec()))
+        encoder.encode_sequence_of(tag, &self.0, &Self::CONSTRAINTS, identifier).map(drop)
     }
 }
 
@@ -251,8 +194,7 @@ pub enum OpenChoice<Root> {
 }
 
 /// An alternative after a CHOICE's extension marker. It has a length, so it can be skipped.
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct Alternative {
     pub index: Index,
@@ -267,8 +209,7 @@ pub enum OpenSequence<Root> {
     Extended(Extended<Root>),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct Extended<Root> {
     root: Root,

@@ -6,7 +6,6 @@ mod error;
 mod plmn;
 #[cfg(test)]
 pub mod pycrate;
-pub mod sequence;
 mod time;
 mod warning;
 

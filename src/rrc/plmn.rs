@@ -4,12 +4,10 @@ use rasn::prelude::*;
 
 use super::asn::{Int, List};
 use super::error::{Result, RrcError};
-use super::sequence::{Sent, macro_rules_derive};
 
 type Digit = Int<0, 9>;
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct PlmnIdentity {
     mcc: Option<List<Digit, 3, 3>>,

@@ -5,7 +5,6 @@ use rasn::prelude::*;
 
 use super::asn::{Bits, Int};
 use super::error::{Result, RrcError};
-use super::sequence::{Sent, macro_rules_derive};
 
 const UNIT_MS: i64 = 10;
 /// From 1900 to 1970: 70 years, 17 of them leap years.
@@ -23,8 +22,7 @@ impl TimeSib {
     }
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct TimeSib {
@@ -32,8 +30,7 @@ pub struct TimeSib {
     late: Option<OctetString>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct TimeInfo {
     utc: Int<0, 549_755_813_887>,

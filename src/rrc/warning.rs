@@ -3,7 +3,6 @@
 use rasn::prelude::*;
 
 use super::asn::{Bits, Int};
-use super::sequence::{Sent, macro_rules_derive};
 
 /// An ETWS primary notification.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,8 +60,7 @@ impl From<&SibSegment> for SegmentFields {
 }
 
 /// The fields that every segment begins with.
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SegmentFields {
     message_identifier: Bits<16>,

@@ -131,7 +131,7 @@ impl Mixer {
         for four in self.mixed.chunks_mut(4) {
             let mut bits: u64 = self.rng.random();
             for sample in four {
-                add(sample, self.noise[usize::from(bits as u16)]);
+                *sample += self.noise[usize::from(bits as u16)];
                 bits >>= 16;
             }
         }
@@ -191,7 +191,7 @@ impl CellSignal {
             self.subframes += 1;
         }
         for (sum, sample) in mixed.iter_mut().zip(&self.samples) {
-            add(sum, sample * self.gain);
+            *sum += sample * self.gain;
         }
         self.samples.drain(..mixed.len());
         Ok(())
@@ -252,11 +252,4 @@ fn fill<const N: usize>(bytes: &mut [u8], samples: &[Complex32], store: impl Fn(
     for (pair, sample) in pairs.iter_mut().zip(samples) {
         *pair = [store(sample.re), store(sample.im)];
     }
-}
-
-/// `Complex32`'s own `+=` is not inlined across codegen units, which keeps a loop from being vectorised.
-#[inline]
-fn add(sum: &mut Complex32, term: Complex32) {
-    sum.re += term.re;
-    sum.im += term.im;
 }

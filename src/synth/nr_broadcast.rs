@@ -13,7 +13,6 @@ use super::nr_cell::NrCell;
 use super::queue::{SIB1_FRAMES, WarningQueue};
 use crate::event::{Kind, Rat};
 use crate::nr::rrc::{Paging, SiMessage, Sib, SystemInformation, WARNING_BIT};
-use crate::sort::Sort;
 
 const TIME_SIB: u8 = 9;
 /// No SI window or paging occasion lasts this many frames.
@@ -107,7 +106,7 @@ impl NrBroadcast {
         self.served.retain(|served| (sfn + 1024 - served.start_sfn) % 1024 < LONGEST_FRAMES);
         let (mut open, mut transmissions) = (self.transmitter.opportunities(sfn, slot), Vec::new());
         // What comes last is left out first, and paging has no other slot.
-        open.arrange_by_key(|open| !matches!(open.purpose, Purpose::Paging { .. }));
+        open.sort_by_key(|open| !matches!(open.purpose, Purpose::Paging { .. }));
         let mut chosen = Vec::new();
         for open in open {
             if !self.served.contains(&open)

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 
 use serde::Serialize;
-use similar::DiffTag;
+use similar::{Algorithm, DiffTag, capture_diff_slices};
 use unicode_width::UnicodeWidthChar;
 
-use crate::text::{edits, is_unsafe};
+use crate::text::is_unsafe;
 
 /// Fewer equal characters than this between two changes are chance, and become part of the change.
 const SHORTEST_MATCH: usize = 4;
@@ -27,7 +27,7 @@ pub struct Diff(pub Vec<Piece>);
 impl Diff {
     pub fn new(planned: &str, on_air: &str) -> Self {
         let [old, new] = [planned, on_air].map(|text| text.chars().collect::<Vec<_>>());
-        let operations = edits(&old, &new);
+        let operations = capture_diff_slices(Algorithm::Myers, &old, &new);
         let mut pieces = Vec::new();
         for (index, operation) in operations.iter().enumerate() {
             let (tag, from, to) = operation.as_tag_tuple();

@@ -6,7 +6,6 @@ use super::plan::CapOptions;
 use super::verdict::Verdict;
 use super::{Circumstances, Plan, Record, judge};
 use crate::event::*;
-use crate::sort::Sort;
 
 pub const TEXT: &str = "Flooding in the north valley. Leave by the main road now.";
 pub const START: &str = "2026-03-01T10:00:00Z";
@@ -120,7 +119,7 @@ impl Script {
 
     pub fn record(&self, plan: &Plan) -> Record {
         let mut events = self.events.clone();
-        events.arrange_by(|a, b| a.t.total_cmp(&b.t));
+        events.sort_by(|a, b| a.t.total_cmp(&b.t));
         let mut record = Record::new(plan);
         for event in events.iter_mut().filter(|event| event.t <= self.length) {
             event.time = self.start.map(|start| start + SignedDuration::from_secs_f64(event.t));

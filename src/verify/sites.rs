@@ -3,6 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
 use serde::Serialize;
 
 use super::judge::{Circumstances, conflicts_between, judge};
@@ -12,7 +13,6 @@ use super::sightings::admit_what_is_not_recorded;
 use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::Handsets;
-use crate::sort::distinct;
 use crate::text::{count, join};
 use crate::units::span;
 use crate::warning::geometry::contains;
@@ -83,7 +83,8 @@ impl<'a> FleetJudge<'a> {
     }
 
     pub fn add(&mut self, site: SiteRecord) {
-        let mut plmns = distinct(site.record.cells.iter().filter_map(CellLog::network).map(Some));
+        let mut plmns =
+            site.record.cells.iter().filter_map(CellLog::network).map(Some).sorted().dedup().collect_vec();
         if plmns.is_empty() || self.is_alone {
             plmns = vec![None];
         }
@@ -285,7 +286,7 @@ impl<'a> FleetJudge<'a> {
     fn excuse_foreign_networks(&mut self) {
         let country = |judged: &JudgedNetwork| judged.verdict.plmn.as_ref()?.get(..3).map(str::to_owned);
         let carriers = self.networks.iter().filter(|judged| judged.verdict.first_seen.is_some());
-        let countries = distinct(carriers.filter_map(country));
+        let countries = carriers.filter_map(country).sorted().dedup().collect_vec();
         for judged in self.networks.iter_mut().filter(|_| !self.is_alone && !countries.is_empty()) {
             if country(judged).is_none_or(|own| countries.contains(&own)) {
                 continue;
@@ -312,7 +313,7 @@ impl<'a> FleetJudge<'a> {
                 };
                 let passed =
                     self.networks.iter().filter(|it| it.requirements[index].status == CheckStatus::Pass);
-                let seen = distinct(passed.flat_map(cells));
+                let seen = passed.flat_map(cells).sorted().dedup().collect_vec();
                 let is_seen: Vec<_> = self
                     .networks
                     .iter()

@@ -21,7 +21,6 @@ use crate::nr;
 use crate::output::lines::Stdout;
 use crate::output::progress::ProgressMeter;
 use crate::pipeline::{self, Carriers, Input, Options};
-use crate::sort::Sort;
 use crate::units;
 use found::Collector;
 pub use found::ScanRow;
@@ -128,7 +127,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let mut scan = BandSweep::new(&radio, args.rate, args.dwell, &control)?;
     let result = scan.run(radio, &ranges, |_| false).map(drop);
 
-    scan.cells.arrange_by_key(|cell| (cell.freq_hz, cell.pci));
+    scan.cells.sort_by_key(|cell| (cell.freq_hz, cell.pci));
     if args.json {
         scan.cells.iter().try_for_each(|cell| out.json(cell))?;
     } else if !scan.cells.is_empty() {

@@ -12,7 +12,6 @@ use crate::event::Finding;
 use crate::input::Chunk;
 use crate::input::file::{Description, Mark, Marked, RecordedCarriers};
 use crate::input::user_file;
-use crate::sort::Sort;
 use crate::units;
 
 const SAMPLE_RATE: &str = "core:sample_rate";
@@ -72,7 +71,7 @@ impl Meta {
             (1..=MAX_CHANNELS).contains(&channels),
             "core:num_channels is {channels}, not 1 to {MAX_CHANNELS}"
         );
-        self.captures.arrange_by_key(Capture::start);
+        self.captures.sort_by_key(Capture::start);
         let first = self.captures.first().cloned().unwrap_or_default();
         // Indices count from core:offset, but many writers count from the start of the file.
         let origin = global.offset.filter(|&offset| offset <= first.start()).unwrap_or(0);
@@ -80,7 +79,7 @@ impl Meta {
         let lead_in = SignedDuration::try_from_secs_f64((first.start() - origin) as f64 / rate).ok();
         let mut marks = self.notices(origin);
         marks.extend(self.segment_marks(origin, rate));
-        marks.arrange_by_key(|mark| mark.at);
+        marks.sort_by_key(|mark| mark.at);
         Ok(Description {
             datatype: global.datatype.as_deref().map(str::parse).transpose().context("core:datatype")?,
             rate: global.sample_rate,

@@ -6,8 +6,7 @@ use jiff::Timestamp;
 use rasn::prelude::*;
 
 use super::{Sib1, Sib2, reselection, sib1, sib2, sib5, sib8, warning};
-use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice, Reader, Unsent};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{self, Alternative, Flag, Index, Int, List, OpenChoice, Reader};
 use crate::rrc::{Primary, Result, RrcError, SibSegment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 26 is SIB26a.
@@ -190,16 +189,14 @@ enum Future {
     Unknown(()),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct R8<Sibs> {
     sibs: Sibs,
     extension: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType)]
+#[derive(AsnType, Encode)]
 #[rasn(automatic_tags)]
 struct Followed {
     message: BcchMessage<()>,
@@ -215,18 +212,18 @@ enum Early {
     Sib3(reselection::Sib3),
     Sib4(reselection::Sib4),
     Sib5(sib5::Sib5),
-    Sib6(Unsent<reselection::Sib6>),
-    Sib7(Unsent<reselection::Sib7>),
-    Sib8(Unsent<sib8::Sib8>),
+    Sib6(reselection::Sib6),
+    Sib7(reselection::Sib7),
+    Sib8(sib8::Sib8),
     Sib9(Sib9),
     Sib10(warning::Sib10),
     Sib11(warning::Sib11),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Sib9 {
-    hnb_name: Option<List<Bits<8>, 1, 48>>,
+    #[rasn(size("1..=48"))]
+    hnb_name: Option<OctetString>,
 }

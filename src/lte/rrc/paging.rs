@@ -5,7 +5,6 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Alternative, Bits, Flag, Index, Int, List, OpenChoice};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Result, RrcError};
 
 /// The sizes in octets of `ng-5G-S-TMSI` and `fullI-RNTI`, the extensions of `PagingUE-Identity`.
@@ -102,8 +101,7 @@ enum PcchMessage {
     ClassExtension(()),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PagingRoot {
     records: Option<List<PagingRecord, 1, 16>>,
@@ -112,8 +110,7 @@ struct PagingRoot {
     v890: Option<PagingV890>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct PagingRecord {
@@ -128,16 +125,14 @@ enum UeIdentity {
     Imsi(List<Int<0, 9>, 6, 21>),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PagingV890 {
     late: Option<OctetString>,
     v920: Option<PagingV920>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PagingV920 {
     cmas: Option<Flag>,

@@ -1,11 +1,8 @@
 //! SIB3, SIB4, SIB6 and SIB7: cell reselection. Decoded only to find the SIB that follows.
 
-#![allow(dead_code, reason = "the fields are only stepped over")]
-
 use rasn::prelude::*;
 
-use crate::rrc::asn::{Bits, Enum, Int, List, Unsent};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{Bits, Enum, Int, List};
 
 pub type Priority = Int<0, 7>;
 pub type Threshold = Int<0, 31>;
@@ -15,8 +12,7 @@ pub type Timer = Int<0, 7>;
 pub type Offset = Enum<31>;
 pub type Pci = Int<0, 503>;
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib3 {
@@ -25,15 +21,14 @@ pub struct Sib3 {
     intra_frequency: IntraFrequency,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct ReselectionCommon {
     q_hyst: Enum<16>,
-    speed: Option<Unsent<SpeedState>>,
+    speed: Option<SpeedState>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct SpeedState {
     t_evaluation: Enum<8>,
@@ -43,15 +38,14 @@ struct SpeedState {
     q_hyst_factors: SpeedFactors,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SpeedFactors {
     medium: Enum<4>,
     high: Enum<4>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Serving {
     s_non_intra_search: Option<Threshold>,
@@ -59,8 +53,7 @@ struct Serving {
     priority: Priority,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct IntraFrequency {
     q_rx_lev_min: Int<-70, -22>,
@@ -70,20 +63,19 @@ struct IntraFrequency {
     presence_antenna_port1: bool,
     neigh_cell_config: Bits<2>,
     timer: Timer,
-    timer_factors: Option<Unsent<SpeedFactors>>,
+    timer_factors: Option<SpeedFactors>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib4 {
-    neighbours: Option<Unsent<List<Neighbour, 1, 16>>>,
-    excluded: Option<Unsent<List<PciRange, 1, 16>>>,
-    closed_subscriber_groups: Option<Unsent<PciRange>>,
+    neighbours: Option<List<Neighbour, 1, 16>>,
+    excluded: Option<List<PciRange, 1, 16>>,
+    closed_subscriber_groups: Option<PciRange>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Neighbour {
@@ -91,14 +83,14 @@ struct Neighbour {
     offset: Offset,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct PciRange {
     start: Pci,
     range: Option<Enum<16>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib6 {
@@ -108,7 +100,7 @@ pub struct Sib6 {
     timer_factors: Option<SpeedFactors>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct UtraFdd {
@@ -116,7 +108,7 @@ struct UtraFdd {
     q_qual_min: Int<-24, 0>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct UtraTdd {
@@ -124,7 +116,7 @@ struct UtraTdd {
 }
 
 /// The fields that both begin with. Its one presence bit falls where theirs would.
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct UtraCarrier {
     frequency: Int<0, 16383>,
@@ -135,7 +127,7 @@ struct UtraCarrier {
     p_max: Int<-50, 33>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib7 {
@@ -144,7 +136,7 @@ pub struct Sib7 {
     groups: Option<List<GeranGroup, 1, 16>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct GeranGroup {
@@ -154,7 +146,7 @@ struct GeranGroup {
     common: GeranCommon,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 enum FollowingArfcns {
     Explicit(List<Int<0, 1023>, 0, 31>),
@@ -162,14 +154,14 @@ enum FollowingArfcns {
     BitMap(List<Bits<8>, 1, 16>),
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct EquallySpaced {
     spacing: Int<1, 8>,
     number: Int<0, 31>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct GeranCommon {
     priority: Option<Priority>,

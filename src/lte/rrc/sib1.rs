@@ -3,8 +3,7 @@
 use cellwarn_dsp::{Sib1Layout, Tdd};
 use rasn::prelude::*;
 
-use crate::rrc::asn::{self, Bits, Enum, Flag, Index, Int, List, OpenEnum, Reader, Unsent, items};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{self, Bits, Enum, Flag, Index, Int, List, OpenEnum, Reader, items};
 use crate::rrc::{PlmnIdentity, Result, RrcError};
 
 const PERIOD_FRAMES: [u16; 7] = [8, 16, 32, 64, 128, 256, 512];
@@ -87,7 +86,7 @@ impl Sib1 {
     fn add_late(&mut self, v8h0: Sib1V8h0) {
         let Some(v9e0) = v8h0.v9e0 else { return };
         self.band = v9e0.band.map_or(self.band, |band| band.0 as u16);
-        let Some(v12j0) = v9e0.v10j0.and_then(|Unsent(v10j0)| v10j0.v10l0?.v10x0?.v12j0) else { return };
+        let Some(v12j0) = v9e0.v10j0.and_then(|v10j0| v10j0.v10l0?.v10x0?.v12j0) else { return };
         for (message, more) in self.schedule.iter_mut().zip(items(v12j0.scheduling)) {
             message.sibs.extend(late_sibs(&items(more.sibs)));
         }
@@ -182,8 +181,7 @@ impl TryFrom<&SiMessage> for SchedulingInfo {
 
 type SibType = OpenEnum<Enum<16>>;
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub(super) struct Sib1Root {
     cell_access: CellAccess,
@@ -198,8 +196,7 @@ pub(super) struct Sib1Root {
     extension: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct CellAccess {
     plmns: List<PlmnInfo, 1, 6>,
@@ -211,40 +208,35 @@ struct CellAccess {
     csg_identity: Option<Bits<27>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PlmnInfo {
     identity: PlmnIdentity,
     not_reserved: bool,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct CellSelection {
     q_rx_lev_min: Int<-70, -22>,
     q_rx_lev_min_offset: Option<Int<1, 8>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct SchedulingInfo {
     periodicity: Enum<7>,
     sibs: List<SibType, 0, 31>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct TddConfig {
     assignment: Enum<7>,
     special: Enum<9>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub(super) struct Sib1V890 {
     /// Holds [`Sib1V8h0`].
@@ -252,25 +244,22 @@ pub(super) struct Sib1V890 {
     v920: Option<Sib1V920>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib1V920 {
     ims_emergency: Option<Flag>,
-    selection: Option<Unsent<CellSelectionV920>>,
+    selection: Option<CellSelectionV920>,
     v1130: Option<V1130>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct CellSelectionV920 {
     q_qual_min: Int<-34, -3>,
     q_qual_min_offset: Option<Int<1, 8>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct V1130 {
     special_subframes: Option<Enum<2>>,
@@ -278,7 +267,7 @@ struct V1130 {
     v1250: Option<Flag>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib1V1250 {
     _has_category_0: bool,
@@ -288,7 +277,7 @@ struct Sib1V1250 {
 }
 
 /// Only which fields are present is read.
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct V1310 {
     _hyper_sfn: Option<Flag>,
@@ -297,87 +286,78 @@ struct V1310 {
     bandwidth_reduced: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib1V8h0 {
     bands: Option<List<Int<1, 64>, 1, 8>>,
     v9e0: Option<Sib1V9e0>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib1V9e0 {
     band: Option<Int<65, 256>>,
-    bands: Option<Unsent<List<HighBand, 1, 8>>>,
-    v10j0: Option<Unsent<V10j0>>,
+    bands: Option<List<HighBand, 1, 8>>,
+    v10j0: Option<V10j0>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub(super) struct HighBand {
     band: Option<Int<65, 256>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct V10j0 {
     limits: Option<List<PowerLimit, 1, 8>>,
     limits_of_other_bands: Option<List<List<PowerLimit, 1, 8>, 1, 8>>,
     v10l0: Option<V10l0>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct PowerLimit {
     additional_p_max: Option<Int<-30, 33>>,
     additional_spectrum_emission: Int<1, 32>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct V10l0 {
     limits: Option<List<PowerLimitV10l0, 1, 8>>,
     limits_of_other_bands: Option<List<List<PowerLimitV10l0, 1, 8>, 1, 8>>,
     v10x0: Option<V10x0>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct PowerLimitV10l0 {
     additional_spectrum_emission: Option<Int<33, 288>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct V10x0 {
     late: Option<OctetString>,
     v12j0: Option<V12j0>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct V12j0 {
     scheduling: Option<List<SchedulingInfoV12j0, 1, 32>>,
     scheduling_ext: Option<List<SchedulingInfoExt, 1, 32>>,
     v15g0: Option<Flag>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct SchedulingInfoV12j0 {
     sibs: Option<List<SibType, 1, 31>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct SchedulingInfoExt {
     periodicity: Enum<7>,

@@ -3,8 +3,7 @@
 use cellwarn_dsp::{MbsfnPattern, PagingCycle, Sib2Layout};
 use rasn::prelude::*;
 
-use crate::rrc::asn::{Bits, Enum, Flag, Int, List, Unsent, items};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{Bits, Enum, Flag, Int, List, items};
 use crate::rrc::{Result, RrcError};
 
 const CYCLE_FRAMES: [u16; 4] = [32, 64, 128, 256];
@@ -72,12 +71,11 @@ impl TryFrom<&Sib2> for Sib2Root {
 // A SEQUENCE with neither optional fields nor an extension marker adds no bits in PER, so such
 // members are written out in their parent.
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub(super) struct Sib2Root {
-    barring: Option<Unsent<Barring>>,
+    barring: Option<Barring>,
     radio: RadioResourceConfig,
     timers: Timers,
     frequency: FrequencyInfo,
@@ -85,26 +83,23 @@ pub(super) struct Sib2Root {
     time_alignment_timer: Enum<8>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct Barring {
     emergency: bool,
     signalling: Option<BarringConfig>,
     data: Option<BarringConfig>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct BarringConfig {
     factor: Enum<16>,
     time: Enum<8>,
     special_classes: Bits<5>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct RadioResourceConfig {
@@ -122,8 +117,7 @@ struct RadioResourceConfig {
     ul_cyclic_prefix: Enum<2>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Rach {
@@ -136,26 +130,23 @@ struct Rach {
     max_harq_msg3_tx: Int<1, 8>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Preambles {
     number: Enum<16>,
-    group_a: Option<Unsent<PreambleGroupA>>,
+    group_a: Option<PreambleGroupA>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct PreambleGroupA {
     size: Enum<15>,
     message_size: Enum<4>,
     power_offset_group_b: Enum<8>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Prach {
     root_sequence_index: Int<0, 837>,
@@ -165,8 +156,7 @@ struct Prach {
     frequency_offset: Int<0, 94>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Pusch {
     n_sb: Int<1, 4>,
@@ -179,8 +169,7 @@ struct Pusch {
     cyclic_shift: Int<0, 7>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Pucch {
     delta_shift: Enum<3>,
@@ -190,16 +179,14 @@ struct Pucch {
 }
 
 /// A CHOICE of `release` and `setup`, which PER writes as it does an optional field.
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct Sounding {
-    setup: Option<Unsent<SoundingSetup>>,
+    setup: Option<SoundingSetup>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct SoundingSetup {
     bandwidth: Enum<8>,
     subframes: Enum<16>,
@@ -207,8 +194,7 @@ struct SoundingSetup {
     max_up_pts: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct PowerControl {
     p0_nominal_pusch: Int<-126, 24>,
@@ -222,8 +208,7 @@ struct PowerControl {
     delta_preamble_msg3: Int<-1, 6>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct Timers {
@@ -235,8 +220,7 @@ struct Timers {
     n311: Enum<8>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct FrequencyInfo {
     ul_carrier: Option<Int<0, 65535>>,
@@ -244,8 +228,7 @@ struct FrequencyInfo {
     additional_spectrum_emission: Int<1, 32>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct MbsfnConfig {
     period: Enum<6>,

@@ -5,8 +5,7 @@ use rasn::prelude::*;
 use super::reselection::{Offset, Pci, PciRange, Priority, SpeedFactors, Threshold, Timer};
 use super::sib1::HighBand;
 use crate::rrc::Result;
-use crate::rrc::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, Unsent, items};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{self, Additions, Bits, Enum, Flag, Int, List, OpenSequence, items};
 
 /// `maxEARFCN`: the root's value for a carrier whose number is in the extension.
 const MAX_ROOT_EARFCN: u32 = 65535;
@@ -51,8 +50,7 @@ pub fn announcing(earfcns: &[u32]) -> Result<Sib5> {
     Ok(OpenSequence::new(root.collect(), late.transpose()?))
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct InterFreqCarrier {
@@ -60,7 +58,7 @@ pub struct InterFreqCarrier {
     q_rx_lev_min: Int<-70, -22>,
     p_max: Option<Int<-30, 33>>,
     timer: Timer,
-    timer_factors: Option<Unsent<SpeedFactors>>,
+    timer_factors: Option<SpeedFactors>,
     thresh_high: Threshold,
     thresh_low: Threshold,
     allowed_meas_bandwidth: Enum<6>,
@@ -68,69 +66,61 @@ pub struct InterFreqCarrier {
     priority: Option<Priority>,
     neigh_cell_config: Bits<2>,
     offset: Option<Offset>,
-    neighbours: Option<Unsent<List<InterFreqNeighbour, 1, 16>>>,
-    excluded: Option<Unsent<List<PciRange, 1, 16>>>,
+    neighbours: Option<List<InterFreqNeighbour, 1, 16>>,
+    excluded: Option<List<PciRange, 1, 16>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct InterFreqNeighbour {
     pci: Pci,
     offset: Offset,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib5V8h0 {
-    carriers: Option<Unsent<List<CarrierV8h0, 1, 8>>>,
+    carriers: Option<List<CarrierV8h0, 1, 8>>,
     v9e0: Option<Sib5V9e0>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct CarrierV8h0 {
     bands: Option<List<Int<1, 64>, 1, 8>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib5V9e0 {
     carriers: Option<List<CarrierV9e0, 1, 8>>,
     v10j0: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct CarrierV9e0 {
     earfcn: Option<Int<65536, 262143>>,
-    bands: Option<Unsent<List<HighBand, 1, 8>>>,
+    bands: Option<List<HighBand, 1, 8>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct Sib5V1250 {
     carriers: Option<List<CarrierV1250, 1, 8>>,
     more: Option<List<CarrierR12, 1, 8>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct CarrierV1250 {
     reduced_meas_performance: Option<Flag>,
     q_qual_min_on_all_symbols: Option<Int<-34, -3>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-#[allow(dead_code, reason = "fields are stepped over")]
 struct CarrierR12 {
     earfcn: Int<0, 262143>,
     q_rx_lev_min: Int<-70, -22>,

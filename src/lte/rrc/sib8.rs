@@ -1,7 +1,5 @@
 //! `SystemInformationBlockType8`: CDMA2000 neighbours. Decoded only to find the SIB that follows.
 
-#![allow(dead_code, reason = "the fields are only stepped over")]
-
 use rasn::prelude::*;
 
 use super::reselection::{Priority, SpeedFactors, Timer};
@@ -9,7 +7,7 @@ use crate::rrc::asn::{Bits, Enum, Int, List, OpenEnum};
 
 type BandClass = OpenEnum<Enum<32>>;
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib8 {
@@ -19,28 +17,28 @@ pub struct Sib8 {
     one_x_rtt: Option<OneXRtt>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct SystemTime {
     synchronised_with_lte: bool,
     time: Time,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 enum Time {
     Synchronous(Bits<39>),
     Asynchronous(Bits<49>),
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Hrpd {
     pre_registration: PreRegistration,
     reselection: Option<Reselection>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PreRegistration {
     allowed: bool,
@@ -48,7 +46,7 @@ struct PreRegistration {
     secondary_zones: Option<List<Int<0, 255>, 1, 2>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct OneXRtt {
     registration: Option<Registration>,
@@ -56,7 +54,7 @@ struct OneXRtt {
     reselection: Option<Reselection>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Registration {
     sid: Bits<15>,
@@ -69,7 +67,7 @@ struct Registration {
     zone_timer: Bits<3>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Reselection {
     band_classes: List<BandClassInfo, 1, 32>,
@@ -78,7 +76,7 @@ struct Reselection {
     timer_factors: Option<SpeedFactors>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct BandClassInfo {
@@ -88,14 +86,14 @@ struct BandClassInfo {
     thresh_low: Int<0, 63>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Neighbours {
     band_class: BandClass,
     carriers: List<CdmaCarrier, 1, 16>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct CdmaCarrier {
     arfcn: Int<0, 2047>,

@@ -3,7 +3,6 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, List, OpenSequence};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Primary, Result, RrcError, SegmentFields, SibSegment};
 
 impl From<Sib10> for Primary {
@@ -56,8 +55,7 @@ pub fn encode_sib12(segment: &SibSegment) -> Result<Vec<u8>> {
     asn::encode(&OpenSequence::new(root, area.transpose()?))
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib10 {
@@ -68,8 +66,7 @@ pub struct Sib10 {
     dummy: Option<List<Bits<8>, 50, 50>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib11 {
@@ -77,8 +74,7 @@ pub struct Sib11 {
     data_coding_scheme: Option<Bits<8>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib12 {
     part: SegmentFields,
@@ -87,8 +83,7 @@ struct Sib12 {
 }
 
 /// SIB12's first extension group, from Release 15.
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct AreaGroup {
     coordinates: Option<OctetString>,

@@ -7,8 +7,7 @@ use rasn::prelude::*;
 
 use super::sib1::{self, Sib1};
 use super::{reselection, warning};
-use crate::rrc::asn::{self, Alternative, Flag, Int, List, OpenChoice, Reader, Unsent};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{self, Alternative, Flag, Int, List, OpenChoice, Reader};
 use crate::rrc::{Primary, Result, RrcError, SibSegment, TimeSib};
 
 /// The SIB numbers of the extensions of `sib-TypeAndInfo`, to Release 18. The second 17 is SIB17bis.
@@ -156,8 +155,7 @@ enum Future {
     Unknown(()),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct R15<Sibs> {
     sibs: Sibs,
@@ -170,10 +168,10 @@ type Entry = OpenChoice<Early>;
 #[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 enum Early {
-    Sib2(Unsent<Box<reselection::Sib2>>),
-    Sib3(Unsent<reselection::Sib3>),
-    Sib4(Unsent<reselection::Sib4>),
-    Sib5(Unsent<reselection::Sib5>),
+    Sib2(Box<reselection::Sib2>),
+    Sib3(reselection::Sib3),
+    Sib4(reselection::Sib4),
+    Sib5(reselection::Sib5),
     Sib6(warning::Sib6),
     Sib7(warning::Sib7),
     Sib8(warning::Sib8),

@@ -2,27 +2,23 @@
 
 use rasn::prelude::*;
 
-use crate::rrc::asn::{Enum, Flag, Int, List, Unsent};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{Enum, Flag, Int, List};
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct NrMultiBandInfo {
     pub freq_band_indicator_nr: Option<Int<1, 1024>>,
-    pub nr_ns_pmax_list: Option<Unsent<List<NrNsPmaxValue, 1, 8>>>,
+    pub nr_ns_pmax_list: Option<List<NrNsPmaxValue, 1, 8>>,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub struct NrNsPmaxValue {
     pub additional_pmax: Option<Int<-30, 33>>,
     pub additional_spectrum_emission: Int<0, 7>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct ScsSpecificCarrier {
@@ -31,8 +27,7 @@ pub struct ScsSpecificCarrier {
     pub carrier_bandwidth: Int<1, 275>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct Bwp {
     pub location_and_bandwidth: Int<0, 37949>,

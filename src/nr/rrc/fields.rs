@@ -6,11 +6,9 @@ use super::carrier::{Bwp, NrMultiBandInfo, ScsSpecificCarrier};
 use super::choices::{FirstOccasions, MonitoredSlots, PagingFrames, SetupRelease};
 use super::skipped::{SiRequestConfig, UplinkConfigCommonSib};
 use crate::rrc::PlmnIdentity;
-use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum, OpenSequence, Unsent};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum, OpenSequence};
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct CellAccessRelatedInfo {
@@ -18,8 +16,7 @@ pub struct CellAccessRelatedInfo {
     pub cell_reserved_for_other_use: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PlmnIdentityInfo {
@@ -30,20 +27,18 @@ pub struct PlmnIdentityInfo {
     pub cell_reserved_for_operator_use: Enum<2>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct SiSchedulingInfo {
     pub scheduling_info_list: List<SchedulingInfo, 1, 32>,
     pub si_window_length: Enum<11>,
-    pub si_request_config: Option<Unsent<SiRequestConfig>>,
-    pub si_request_config_sul: Option<Unsent<SiRequestConfig>>,
+    pub si_request_config: Option<SiRequestConfig>,
+    pub si_request_config_sul: Option<SiRequestConfig>,
     pub system_information_area_id: Option<Bits<24>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SchedulingInfo {
     pub si_broadcast_status: Enum<2>,
@@ -51,8 +46,7 @@ pub struct SchedulingInfo {
     pub sib_mapping_info: List<SibTypeInfo, 1, 32>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SibTypeInfo {
     pub kind: OpenEnum<Enum<16>>,
@@ -60,14 +54,13 @@ pub struct SibTypeInfo {
     pub area_scope: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct ServingCellConfigCommonSib {
     pub downlink_config_common: DownlinkConfigCommonSib,
-    pub uplink_config_common: Option<Unsent<UplinkConfigCommonSib>>,
-    pub supplementary_uplink: Option<Unsent<UplinkConfigCommonSib>>,
+    pub uplink_config_common: Option<UplinkConfigCommonSib>,
+    pub supplementary_uplink: Option<UplinkConfigCommonSib>,
     pub n_timing_advance_offset: Option<Enum<3>>,
     pub ssb_positions_in_burst: SsbPositionsInBurst,
     pub ssb_periodicity_serving_cell: Enum<6>,
@@ -75,8 +68,7 @@ pub struct ServingCellConfigCommonSib {
     pub ss_pbch_block_power: Int<-60, 50>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct DownlinkConfigCommonSib {
@@ -86,8 +78,7 @@ pub struct DownlinkConfigCommonSib {
     pub pcch_config: PcchConfig,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct FrequencyInfoDlSib {
     pub frequency_band_list: List<NrMultiBandInfo, 1, 8>,
@@ -95,23 +86,21 @@ pub struct FrequencyInfoDlSib {
     pub scs_specific_carrier_list: List<ScsSpecificCarrier, 1, 5>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct BwpDownlinkCommon {
     pub generic_parameters: Bwp,
     pub pdcch_config_common: Option<SetupRelease<PdcchConfigCommon>>,
-    pub pdsch_config_common: Option<Unsent<SetupRelease<PdschConfigCommon>>>,
+    pub pdsch_config_common: Option<SetupRelease<PdschConfigCommon>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PdcchConfigCommon {
     pub control_resource_set_zero: Option<Int<0, 15>>,
-    pub common_control_resource_set: Option<Unsent<ControlResourceSet>>,
+    pub common_control_resource_set: Option<ControlResourceSet>,
     pub search_space_zero: Option<Int<0, 15>>,
     pub common_search_space_list: Option<List<SearchSpace, 1, 4>>,
     pub search_space_sib1: Option<Int<0, 39>>,
@@ -120,10 +109,9 @@ pub struct PdcchConfigCommon {
     pub ra_search_space: Option<Int<0, 39>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub struct ControlResourceSet {
     pub control_resource_set_id: Int<0, 11>,
     pub frequency_domain_resources: Bits<45>,
@@ -136,14 +124,14 @@ pub struct ControlResourceSet {
     pub pdcch_dmrs_scrambling_id: Option<Int<0, 65535>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 pub enum CceRegMappingType {
     Interleaved(Interleaved),
     NonInterleaved(()),
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct Interleaved {
     pub reg_bundle_size: Enum<3>,
@@ -151,8 +139,7 @@ pub struct Interleaved {
     pub shift_index: Option<Int<0, 274>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct SearchSpace {
     pub search_space_id: Int<0, 39>,
@@ -164,8 +151,7 @@ pub struct SearchSpace {
     pub search_space_type: Option<SearchSpaceType>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct NrofCandidates {
     pub aggregation_level1: Enum<8>,
@@ -179,31 +165,28 @@ pub struct NrofCandidates {
 #[rasn(choice, automatic_tags)]
 pub enum SearchSpaceType {
     Common(Common),
-    UeSpecific(Unsent<UeSpecific>),
+    UeSpecific(UeSpecific),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct Common {
     pub dci_format0_0_and_format1_0: Option<OpenSequence<Flag>>,
-    pub dci_format2_0: Option<Unsent<DciFormat20>>,
+    pub dci_format2_0: Option<DciFormat20>,
     pub dci_format2_1: Option<OpenSequence<Flag>>,
     pub dci_format2_2: Option<OpenSequence<Flag>>,
-    pub dci_format2_3: Option<Unsent<DciFormat23>>,
+    pub dci_format2_3: Option<DciFormat23>,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub struct DciFormat20 {
     pub nrof_candidates_sfi: NrofCandidatesSfi,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub struct NrofCandidatesSfi {
     pub aggregation_level1: Option<Enum<2>>,
     pub aggregation_level2: Option<Enum<2>>,
@@ -212,31 +195,29 @@ pub struct NrofCandidatesSfi {
     pub aggregation_level16: Option<Enum<2>>,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub struct DciFormat23 {
     pub dummy1: Option<Enum<8>>,
     pub dummy2: Enum<2>,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
-#[allow(dead_code, reason = "fields are stepped over")]
 pub struct UeSpecific {
     pub dci_formats: Enum<2>,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PdschConfigCommon {
     pub pdsch_time_domain_allocation_list: Option<List<PdschTimeDomainResourceAllocation, 1, 16>>,
 }
 
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct PdschTimeDomainResourceAllocation {
     pub k0: Option<Int<0, 32>>,
@@ -244,16 +225,14 @@ pub struct PdschTimeDomainResourceAllocation {
     pub start_symbol_and_length: Int<0, 127>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct BcchConfig {
     pub modification_period_coeff: Enum<4>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PcchConfig {
@@ -263,16 +242,14 @@ pub struct PcchConfig {
     pub first_pdcch_monitoring_occasion_of_po: Option<FirstOccasions>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct SsbPositionsInBurst {
     pub in_one_group: Bits<8>,
     pub group_presence: Option<Bits<8>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct TddUlDlConfigCommon {
@@ -281,8 +258,7 @@ pub struct TddUlDlConfigCommon {
     pub pattern2: Option<OpenSequence<TddUlDlPattern>>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 pub struct TddUlDlPattern {
     pub dl_ul_transmission_periodicity: Enum<8>,

@@ -43,7 +43,7 @@ impl ServingCell {
         let mut carriers = frequency.scs_specific_carrier_list.0.iter();
         let carrier = carriers.find(|carrier| carrier.subcarrier_spacing.0 == part.subcarrier_spacing.0);
         let control = bwp.pdcch_config_common.and_then(SetupRelease::setup).unwrap_or_default();
-        let shared = bwp.pdsch_config_common.and_then(|config| config.0.setup()).unwrap_or_default();
+        let shared = bwp.pdsch_config_common.and_then(SetupRelease::setup).unwrap_or_default();
         let spaces = items(control.common_search_space_list);
 
         let mut layout = Layout::default();
@@ -53,7 +53,7 @@ impl ServingCell {
         layout.ssb_positions = config.ssb_positions_in_burst.in_one_group.0 as u8;
         layout.ssb_period_ms = config.ssb_periodicity_serving_cell.pick(SSB_PERIOD_MS);
         layout.tdd = config.tdd_ul_dl_configuration_common.map(tdd).transpose()?;
-        layout.coreset = control.common_control_resource_set.map(|sent| coreset(sent.0));
+        layout.coreset = control.common_control_resource_set.map(coreset);
         layout.si_space = monitoring(control.search_space_other_system_information, &spaces);
         layout.paging_space = monitoring(control.paging_search_space, &spaces);
         layout.time_allocations =

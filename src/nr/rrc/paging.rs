@@ -5,7 +5,6 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::{self, Bits, Flag, List, OpenChoice};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Result, RrcError};
 
 /// `etwsAndCmasIndication`, in the short message of the DCI and not in the block (TS 38.331 6.5).
@@ -48,8 +47,7 @@ enum C1 {
     Spare(()),
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct PagingRoot {
     records: Option<List<PagingRecord, 1, 32>>,
@@ -57,8 +55,7 @@ struct PagingRoot {
     extension: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 struct PagingRecord {

@@ -1,13 +1,11 @@
 //! SIB2 to SIB5. They carry no length, so they are read to reach the warnings that may follow them.
 
-#![allow(dead_code, reason = "the fields are only stepped over")]
-
 use rasn::prelude::*;
 
 use super::carrier::NrMultiBandInfo;
 use crate::rrc::asn::{Bits, Enum, Int, List};
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib2 {
@@ -16,7 +14,7 @@ pub struct Sib2 {
     intra_freq_cell_reselection_info: IntraFreqCellReselectionInfo,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct CellReselectionInfoCommon {
@@ -27,7 +25,7 @@ pub struct CellReselectionInfoCommon {
     speed_state_reselection_pars: Option<SpeedStateReselectionPars>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct ThresholdNr {
     threshold_rsrp: Option<Int<0, 127>>,
@@ -35,14 +33,14 @@ pub struct ThresholdNr {
     threshold_sinr: Option<Int<0, 127>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SpeedStateReselectionPars {
     mobility_state_parameters: MobilityStateParameters,
     q_hyst_sf: QHystSf,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct MobilityStateParameters {
     t_evaluation: Enum<8>,
@@ -51,14 +49,14 @@ pub struct MobilityStateParameters {
     n_cell_change_high: Int<1, 16>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct QHystSf {
     sf_medium: Enum<4>,
     sf_high: Enum<4>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct CellReselectionServingFreqInfo {
@@ -70,7 +68,7 @@ pub struct CellReselectionServingFreqInfo {
     cell_reselection_sub_priority: Option<Enum<4>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct IntraFreqCellReselectionInfo {
@@ -89,14 +87,14 @@ pub struct IntraFreqCellReselectionInfo {
     derive_ssb_index_from_cell: bool,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SsbMtc {
     periodicity_and_offset: PeriodicityAndOffset,
     duration: Enum<5>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 pub enum PeriodicityAndOffset {
     Sf5(Int<0, 4>),
@@ -107,14 +105,14 @@ pub enum PeriodicityAndOffset {
     Sf160(Int<0, 159>),
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SsRssiMeasurement {
     measurement_slots: List<bool, 1, 80>,
     end_symbol: Int<0, 3>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 pub enum SsbToMeasure {
     Short(Bits<4>),
@@ -122,7 +120,7 @@ pub enum SsbToMeasure {
     Long(List<bool, 64, 64>),
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib3 {
@@ -132,7 +130,7 @@ pub struct Sib3 {
 }
 
 /// The same within a frequency and between frequencies.
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct NeighCellInfo {
@@ -143,14 +141,14 @@ pub struct NeighCellInfo {
     q_qual_min_offset_cell: Option<Int<1, 8>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct PciRange {
     start: Int<0, 1007>,
     range: Option<Enum<16>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib4 {
@@ -158,7 +156,7 @@ pub struct Sib4 {
     late_non_critical_extension: Option<OctetString>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct InterFreqCarrierFreqInfo {
@@ -188,21 +186,21 @@ pub struct InterFreqCarrierFreqInfo {
     inter_freq_excluded_cell_list: Option<List<PciRange, 1, 16>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SpeedStateScaleFactors {
     sf_medium: Enum<4>,
     sf_high: Enum<4>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct ThreshXQ {
     thresh_x_high_q: Int<0, 31>,
     thresh_x_low_q: Int<0, 31>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib5 {
@@ -212,7 +210,7 @@ pub struct Sib5 {
     late_non_critical_extension: Option<OctetString>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct CarrierFreqEutra {
     carrier_freq: Int<0, 262_143>,
@@ -231,21 +229,21 @@ pub struct CarrierFreqEutra {
     thresh_x_q: Option<ThreshXQ>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct EutraMultiBandInfo {
     eutra_freq_band_indicator: Int<1, 256>,
     eutra_ns_pmax_list: Option<List<EutraNsPmaxValue, 1, 8>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct EutraNsPmaxValue {
     additional_pmax: Option<Int<-30, 33>>,
     additional_spectrum_emission: Option<Int<1, 288>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct EutraFreqNeighCellInfo {
     phys_cell_id: Int<0, 503>,
@@ -254,7 +252,7 @@ pub struct EutraFreqNeighCellInfo {
     q_qual_min_offset_cell: Option<Int<1, 8>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct EutraPhysCellIdRange {
     start: Int<0, 503>,

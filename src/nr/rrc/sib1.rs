@@ -9,8 +9,7 @@ use super::fields::{
 };
 use super::layout::ServingCell;
 use super::skipped::ConnEstFailureControl;
-use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum, Unsent};
-use crate::rrc::sequence::{Sent, macro_rules_derive};
+use crate::rrc::asn::{Bits, Enum, Flag, Int, List, OpenEnum};
 use crate::rrc::{PlmnIdentity, Result, RrcError};
 
 const WINDOW_SLOTS: [u16; 11] = [5, 10, 20, 40, 80, 160, 320, 640, 1280, 2560, 5120];
@@ -143,13 +142,12 @@ impl SiMessage {
 }
 
 /// Nothing behind the serving cell's configuration is read.
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct Sib1Root {
     selection: Option<CellSelection>,
     access: CellAccessRelatedInfo,
-    failure_control: Option<Unsent<ConnEstFailureControl>>,
+    failure_control: Option<ConnEstFailureControl>,
     scheduling: Option<SiSchedulingInfo>,
     serving: Option<ServingCellConfigCommonSib>,
     ims_emergency: Option<Flag>,
@@ -161,8 +159,7 @@ pub struct Sib1Root {
     extension: Option<Flag>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode, Default)]
+#[derive(AsnType, Decode, Encode, Default)]
 #[rasn(automatic_tags)]
 struct CellSelection {
     q_rx_lev_min: Int<-70, -22>,

@@ -1,15 +1,13 @@
 //! The parts of SIB1 that only a transmitting handset needs. They carry no length, so they are read to
 //! reach what follows.
 
-#![allow(dead_code, reason = "the fields are only stepped over")]
-
 use rasn::prelude::*;
 
 use super::carrier::{Bwp, NrMultiBandInfo, ScsSpecificCarrier};
 use super::choices::SetupRelease;
 use crate::rrc::asn::{Enum, Flag, Int, List};
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct UplinkConfigCommonSib {
     frequency_info_ul: FrequencyInfoUlSib,
@@ -17,7 +15,7 @@ pub struct UplinkConfigCommonSib {
     time_alignment_timer_common: Enum<8>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct FrequencyInfoUlSib {
@@ -28,7 +26,7 @@ pub struct FrequencyInfoUlSib {
     frequency_shift7_p5_khz: Option<Flag>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct BwpUplinkCommon {
@@ -38,7 +36,7 @@ pub struct BwpUplinkCommon {
     pucch_config_common: Option<SetupRelease<PucchConfigCommon>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct RachConfigCommon {
@@ -55,7 +53,7 @@ pub struct RachConfigCommon {
     msg3_transform_precoder: Option<Flag>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct RachConfigGeneric {
@@ -69,7 +67,7 @@ pub struct RachConfigGeneric {
     ra_response_window: Enum<8>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 pub enum SsbPerRachOccasionAndCbPreamblesPerSsb {
     OneEighth(Enum<16>),
@@ -82,7 +80,7 @@ pub enum SsbPerRachOccasionAndCbPreamblesPerSsb {
     Sixteen(Int<1, 4>),
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct GroupBconfigured {
     ra_msg3_size_group_a: Enum<16>,
@@ -90,14 +88,14 @@ pub struct GroupBconfigured {
     number_of_ra_preambles_group_a: Int<1, 64>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(choice, automatic_tags)]
 pub enum PrachRootSequenceIndex {
     L839(Int<0, 837>),
     L139(Int<0, 137>),
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PuschConfigCommon {
@@ -107,7 +105,7 @@ pub struct PuschConfigCommon {
     p0_nominal_with_grant: Option<Int<-202, 24>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct PuschTimeDomainResourceAllocation {
     k2: Option<Int<0, 32>>,
@@ -115,7 +113,7 @@ pub struct PuschTimeDomainResourceAllocation {
     start_symbol_and_length: Int<0, 127>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct PucchConfigCommon {
@@ -125,7 +123,7 @@ pub struct PucchConfigCommon {
     p0_nominal: Option<Int<-202, 24>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SiRequestConfig {
     rach_occasions_si: Option<RachOccasionsSi>,
@@ -133,14 +131,14 @@ pub struct SiRequestConfig {
     si_request_resources: List<SiRequestResources, 1, 32>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct RachOccasionsSi {
     rach_config_si: RachConfigGeneric,
     ssb_per_rach_occasion: Enum<8>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct SiRequestResources {
     ra_preamble_start_index: Int<0, 63>,
@@ -148,7 +146,7 @@ pub struct SiRequestResources {
     ra_ssb_occasion_mask_index: Option<Int<0, 15>>,
 }
 
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 pub struct ConnEstFailureControl {
     conn_est_fail_count: Enum<4>,

@@ -3,7 +3,6 @@
 use rasn::prelude::*;
 
 use crate::rrc::asn::Bits;
-use crate::rrc::sequence::{Sent, macro_rules_derive};
 use crate::rrc::{Primary, Result, RrcError, SegmentFields, SibSegment};
 
 impl From<Sib6> for Primary {
@@ -57,8 +56,7 @@ impl From<&SibSegment> for Sib8 {
     }
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib6 {
@@ -68,8 +66,7 @@ pub struct Sib6 {
     late: Option<OctetString>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib7 {
@@ -78,8 +75,7 @@ pub struct Sib7 {
     late: Option<OctetString>,
 }
 
-#[macro_rules_derive(Sent)]
-#[derive(AsnType, Decode)]
+#[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 #[non_exhaustive]
 pub struct Sib8 {

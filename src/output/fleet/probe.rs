@@ -10,7 +10,6 @@ use super::{Carried, HeardCell, Numbered, ProbeState, ProbeStatus, Snapshot};
 use crate::event::{Body, CellRef, Event, Warning, WarningKey};
 use crate::output::history::DUPLICATE_WINDOW;
 use crate::output::history::query::Recalled;
-use crate::sort::Sort;
 
 /// Every cell sends SIB1 each 20 ms, so this is 500 blocks missed; and twice the longest SI period.
 const DEAF_AFTER: Duration = Duration::from_secs(10);
@@ -112,7 +111,7 @@ impl Probe {
         let is_recent = |time| self.clock.duration_since(time) < DUPLICATE_WINDOW;
         let mut warnings: Vec<_> =
             self.warnings.values().filter(|carried| is_recent(carried.last_seen)).collect();
-        warnings.arrange_by_key(|carried| Reverse(self.weight(carried)));
+        warnings.sort_by_key(|carried| Reverse(self.weight(carried)));
         let forgotten = self.forgotten.filter(|&(time, _)| is_recent(time)).map_or(0, |(_, count)| count);
         // A lost cell stays with its warnings, for when it returns, but nothing is claimed of it.
         let listed = warnings.iter().take(LISTED_WARNINGS).map(|&carried| {

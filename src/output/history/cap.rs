@@ -10,7 +10,6 @@ use super::TimeBasis;
 use super::query::StoredWarning;
 use crate::event::plain::{key_name, warning_content};
 use crate::event::{Area, Level, Warning};
-use crate::sort::Sort;
 use crate::text::{is_unsafe, join};
 
 const NOTE: &str = "Decoded from a cell broadcast, which is not authenticated. \
@@ -124,7 +123,7 @@ fn info(xml: &mut Xml, stored: &StoredWarning) -> io::Result<()> {
         return Ok(());
     }
     let mut shapes: Vec<_> = warning.areas.iter().filter_map(shape).collect();
-    shapes.arrange_by_key(|(name, _)| *name != "polygon");
+    shapes.sort_by_key(|(name, _)| *name != "polygon");
     branch(xml, "area", |xml| {
         leaves(xml, &[("areaDesc", "The area that was broadcast")])?;
         shapes.iter().try_for_each(|(name, value)| leaves(xml, &[(name, value)]))

@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use anyhow::Result;
+use itertools::Itertools;
 use jiff::Timestamp;
 use serde::Serialize;
 use serde_json::Value;
@@ -13,7 +14,6 @@ use super::{Site, TimeBasis};
 use crate::event::Severity;
 use crate::event::plain::{key_name, level_name, warning_content};
 use crate::output::json;
-use crate::sort::distinct;
 use crate::text::{escape, escaped_lines, join};
 use crate::units::{megahertz, span};
 
@@ -117,7 +117,7 @@ const PLACE_WIDTH: usize = 42;
 
 impl StoredWarning {
     fn pcis(&self) -> Vec<u16> {
-        distinct(self.sightings.iter().filter_map(|seen| seen.place.cell?.known_pci()))
+        self.sightings.iter().filter_map(|seen| seen.place.cell?.known_pci()).sorted().dedup().collect_vec()
     }
 }
 
@@ -151,7 +151,8 @@ impl Row for StoredWarning {
     }
 
     fn csv_fields(&self) -> Result<Value> {
-        let origins = distinct(self.sightings.iter().map(|seen| seen.place.origin.name()));
+        let origins =
+            self.sightings.iter().map(|seen| seen.place.origin.name()).sorted().dedup().collect_vec();
         let mut fields = serde_json::to_value(self)?;
         fields["pcis"] = serde_json::to_value(self.pcis())?;
         fields["origins"] = serde_json::to_value(origins)?;

@@ -9,7 +9,6 @@ use serde_json::Value;
 
 use super::parts::{RunHeader, microseconds};
 use crate::event::{Aired, Airtime, Body, CellRef, Event, Observed, Signal, WarningKey};
-use crate::sort::Sort;
 
 /// Observed time and airtimes are told about once a second, so a part may speak of this much before it.
 const PART_LAG_US: i64 = 2_000_000;
@@ -160,7 +159,7 @@ pub fn last_cells(db: &Connection, id: i64, time: i64) -> Result<Vec<Event>> {
         }
     }
     let mut cells: Vec<_> = cells.into_values().collect();
-    cells.arrange_by_key(|event| event.cell);
+    cells.sort_by_key(|event| event.cell);
     Ok(cells)
 }
 

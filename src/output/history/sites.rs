@@ -11,7 +11,6 @@ use rusqlite::Connection;
 use super::playback::{self, PeriodClock, RunContent, StoredRun, Stretch};
 use super::{open_to_read, released};
 use crate::event::{Body, Event, Start};
-use crate::sort::Sort;
 
 /// A probe that ran within a week of the period is missed in it. One that did not has been retired.
 const ABSENCE_US: i64 = 7 * 86_400_000_000;
@@ -120,12 +119,10 @@ impl StoredSites {
     /// were made by different radios, and each of those is a site.
     fn sort_into_sites(&mut self, mut runs: Vec<(usize, StoredRun)>, paths: &[PathBuf]) {
         // A run may be in its probe's history and in the fleet's.
-        runs.arrange_by_key(|(_, run)| {
-            Reverse(known(run, ALL_TIME).iter().map(|&it| length(it)).sum::<i128>())
-        });
+        runs.sort_by_key(|(_, run)| Reverse(known(run, ALL_TIME).iter().map(|&it| length(it)).sum::<i128>()));
         let mut ids = HashSet::new();
         runs.retain(|(_, run)| run.header.id.is_empty() || ids.insert(run.header.id.clone()));
-        runs.arrange_by_key(|(_, run)| run.kept[0]);
+        runs.sort_by_key(|(_, run)| run.kept[0]);
         let mut radios = BTreeMap::<String, Vec<Vec<(usize, StoredRun)>>>::new();
         for (history, run) in runs {
             let name = run.header.probe.clone().unwrap_or_else(|| history_name(paths, history));
@@ -164,7 +161,7 @@ impl StoredSites {
                 self.sites.push(SiteRuns { name, runs });
             }
         }
-        self.sites.arrange_by(|a, b| a.name.cmp(&b.name));
+        self.sites.sort_by(|a, b| a.name.cmp(&b.name));
     }
 
     pub fn count(&self) -> usize {

@@ -12,7 +12,6 @@ use crate::audit::rules::{self, Concern};
 use crate::audit::{Causes, CellAudit, CellEvents, Reach};
 use crate::event::plain::cell_name;
 use crate::event::{CellRef, Event, Rat};
-use crate::sort::Sort;
 use crate::warning::registry::{Origin, Registry, Remembered};
 use crate::{lte, nr};
 
@@ -80,7 +79,7 @@ impl Monitor {
     /// `center_hz` is the frequency that the reports' offsets count from.
     pub fn new(center_hz: Option<f64>, mut remembered: Vec<Remembered>) -> Self {
         let mut registry = Registry::default();
-        remembered.arrange_by(|a, b| b.age_s.total_cmp(&a.age_s));
+        remembered.sort_by(|a, b| b.age_s.total_cmp(&a.age_s));
         for Remembered { warning, rat, plmns, tac, cell_id, age_s } in remembered {
             registry.remember(-age_s, Origin { number: None, rat, plmns, tac, cell_id }, &warning);
         }

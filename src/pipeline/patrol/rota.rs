@@ -5,10 +5,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
+
 use super::news::News;
 use super::wanted::Wanted;
 use crate::event::CellRef;
-use crate::sort::distinct;
 
 /// SIB1 is sent every 20 ms. This holds two, and the search for a cell whose timing was lost.
 const VISIT_S: f64 = 0.05;
@@ -62,7 +63,7 @@ pub struct Rota {
 }
 
 fn carriers_of<'a>(cells: impl Iterator<Item = &'a CellRef>) -> usize {
-    distinct(cells.map(|cell| cell.freq_hz)).len()
+    cells.map(|cell| cell.freq_hz).unique().count()
 }
 
 impl Rota {

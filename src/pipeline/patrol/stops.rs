@@ -4,7 +4,6 @@ use cellwarn_dsp::Bandwidth;
 
 use crate::event::Rat;
 use crate::input::radio::GUARD;
-use crate::sort::Sort;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct WatchedCarrier {
@@ -44,7 +43,7 @@ impl Stop {
 /// The stops at this sample rate, lowest first. A carrier that is too wide for it has one to itself.
 pub fn group(carriers: &[WatchedCarrier], rate: f64) -> Vec<Stop> {
     let mut carriers = carriers.to_vec();
-    carriers.arrange_by(|a, b| a.hz.total_cmp(&b.hz));
+    carriers.sort_by(|a, b| a.hz.total_cmp(&b.hz));
     let mut stops: Vec<Stop> = Vec::new();
     for carrier @ WatchedCarrier { center_hz: hz, width_hz, .. } in carriers {
         let (low_hz, high_hz) = (hz - width_hz / 2.0, hz + width_hz / 2.0);

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::news::{WarningNumbers, WindowTimes};
 use crate::event::{CellRef, Kind};
-use crate::sort::Sort;
 
 /// A warning that is still not whole after this long at the head of the line goes to its end, so that
 /// a broken one cannot hold the radio. Fifteen pages take 12 windows of 128 bytes.
@@ -128,7 +127,7 @@ impl Wanted {
     /// The urgent first, and the longest waiting first among equals.
     pub fn in_order(&self) -> Vec<&Series> {
         let mut all: Vec<_> = self.series.values().collect();
-        all.arrange_by(|a, b| a.order(b));
+        all.sort_by(|a, b| a.order(b));
         all
     }
 }

@@ -5,7 +5,6 @@ use std::ops::RangeInclusive;
 
 use super::Stamp;
 use crate::event::{Kind, Warning};
-use crate::sort::Sort;
 use crate::warning::identifier::first_language;
 
 /// A national crisis brings a few dozen warnings a day, and a handset remembers 64.
@@ -84,7 +83,7 @@ impl<T> Alerts<T> {
     /// The indices of the list, newest first, with the versions of one alert side by side.
     pub fn in_families(&self) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.list.len()).collect();
-        order.arrange_by_key(|&index| {
+        order.sort_by_key(|&index| {
             let alert = &self.list[index];
             (Reverse(alert.family), alert.warning.key.message_id, alert.warning.key.kind)
         });

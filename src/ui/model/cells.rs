@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use itertools::Itertools;
+
 use super::Stamp;
 use crate::event::{Beam, Body, Cell, CellRef, Content, Event, Pdu, Signal};
-use crate::sort::distinct;
 
 /// Several times what one wide capture holds. Beyond it the longest silent cell is forgotten.
 pub const MAX_CELLS: usize = 128;
@@ -113,7 +114,7 @@ impl CellState {
         let mut before = std::mem::take(&mut self.beams);
         for mut beam in signal.beams.iter().take(MAX_BEAMS).cloned() {
             let earlier = before.remove(&beam.beam).unwrap_or_default();
-            beam.sibs = distinct(beam.sibs.into_iter().chain(earlier.sibs));
+            beam.sibs = beam.sibs.into_iter().chain(earlier.sibs).sorted().dedup().collect_vec();
             beam.indications = beam.indications.saturating_add(earlier.indications);
             self.beams.insert(beam.beam, beam);
         }

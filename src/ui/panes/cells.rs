@@ -6,7 +6,6 @@ use super::{id_of, signal, take_list};
 use crate::event::plain::{self, cell_name, physical_facts, sib_names};
 use crate::event::{Cell, CellRef, Kind, Rat, Sib1, Signal};
 use crate::lte::band;
-use crate::sort::Sort;
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;
@@ -59,7 +58,7 @@ pub fn list(buf: &mut Buffer, area: Rect, model: &Receiver, selected: Option<usi
     let place = (cells.len(), selected);
     let mut note = position(place);
     if selected.is_none() {
-        cells.arrange_by_key(|(_, state)| state.lost);
+        cells.sort_by_key(|(_, state)| state.lost);
         let room = usize::from(area.height.saturating_sub(3));
         note = if cells.len() > room { format!("{room} of {}", cells.len()) } else { note };
     }

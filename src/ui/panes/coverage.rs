@@ -2,12 +2,12 @@
 
 use std::cmp::Reverse;
 
+use itertools::Itertools;
 use ratatui::prelude::*;
 
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, texts};
 use super::{area, take_list, time_width};
 use crate::event::plain::warning_content;
-use crate::sort::{Sort, distinct};
 use crate::text::{count, join};
 use crate::ui::draw::graph::spark;
 use crate::ui::draw::sheet::Sheet;
@@ -73,9 +73,8 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
     });
     let alert = list[selected];
     let mut results = fleet.results(alert);
-    results.arrange_by_key(|result| {
-        (result.verdict, Reverse(result.sighting.map(|sighting| sighting.first_seen)))
-    });
+    results
+        .sort_by_key(|result| (result.verdict, Reverse(result.sighting.map(|sighting| sighting.first_seen))));
     if !view.zoomed {
         networks(buf, &mut area, alert, &results);
     }
@@ -123,7 +122,7 @@ pub fn verdict(result: &SiteResult) -> Span<'static> {
 /// Takes rows off the top of `area` for the operators, those with the most sites missing first.
 fn networks(buf: &mut Buffer, area: &mut Rect, alert: &Alert<SiteSightings>, results: &[SiteResult]) {
     let mut networks = SiteCounts::by_network(results);
-    networks.arrange_by_key(|(_, tally)| Reverse(tally.not_seen));
+    networks.sort_by_key(|(_, tally)| Reverse(tally.not_seen));
     let rows = networks.len().min(usize::from(area.height / 3).max(1));
     let note = if rows < networks.len() {
         format!("{rows} of {}; all are below", networks.len())
@@ -188,7 +187,7 @@ fn detail(
         sheet.blank();
         sheet.line(operators::network(plmn).bold());
         let own = || results.iter().filter(|result| *result.site.plmn == *plmn);
-        let serials = distinct(own().filter_map(|of| Some(of.sighting?.serial_number)));
+        let serials = own().filter_map(|of| Some(of.sighting?.serial_number)).sorted().dedup().collect_vec();
         if !serials.is_empty() {
             sheet.field("Serial number", join(serials.iter().map(|serial| format!("{serial:#06x}")), ", "));
         }

@@ -9,7 +9,6 @@ use super::cells::scheduled;
 use super::coverage::{delay, verdict};
 use super::{filter_note, id_of, take_list};
 use crate::event::plain::cell_name;
-use crate::sort::Sort;
 use crate::text::join;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};
@@ -29,7 +28,7 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
         |name: &str, probe: &WatchedProbe| format!("{name} {} {}", probe.hearing.name().0, networks(probe));
     let mut probes: Vec<_> = fleet.probes.iter().collect();
     probes.retain(|(name, probe)| view.filter.is_empty() || matches(&words(name, probe).to_lowercase()));
-    probes.arrange_by_key(|(_, probe)| probe.hearing);
+    probes.sort_by_key(|(_, probe)| probe.hearing);
     let place = view.cursor().place(&probes.iter().map(|(name, _)| id_of(name)).collect::<Vec<_>>());
     let Some(selected) = place.1 else {
         let inner = pane(buf, area, "Probes", &filter_note(view, place));

@@ -5,7 +5,6 @@ use ratatui::prelude::*;
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, serial, texts};
 use super::{area, take_list, time_width};
 use crate::event::plain::{cell_name, key_name, time_to_alert, warning_content};
-use crate::sort::Sort;
 use crate::text::count;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};
@@ -153,7 +152,7 @@ pub fn assemblies(buf: &mut Buffer, area: &mut Rect, model: &Receiver) {
     let rows = held.len().min(usize::from(area.height / 6).max(1));
     let note = if held.len() > rows { format!("latest {rows} of {}", held.len()) } else { String::new() };
     held.drain(..held.len() - rows);
-    held.arrange_by_key(|held| (held.cell, &held.progress.key));
+    held.sort_by_key(|held| (held.cell, &held.progress.key));
     let inner = pane(buf, take_bottom(area, rows + 2), "Assembling", &note);
     let columns = [column("", 33, 0), column("", 7, 70), column("", 5, 0), column("", 0, 0)];
     table(buf, inner, &columns, (rows, None), |index| {

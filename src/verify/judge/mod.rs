@@ -22,7 +22,6 @@ use super::record::{Carriage, Noted, Omitted, Record, Span};
 use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::event::plain::failure;
 use crate::event::{Severity, Warning};
-use crate::sort::Sort;
 use crate::text::count;
 
 /// The time that a network is given to start or stop a broadcast where the plan sets no deadline. No
@@ -201,7 +200,7 @@ impl Judge<'_> {
                 }));
             }
         }
-        copies.arrange_by(|a, b| a.complete.total_cmp(&b.complete));
+        copies.sort_by(|a, b| a.complete.total_cmp(&b.complete));
         copies
     }
 

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use itertools::Itertools;
+
 use crate::event::Rat;
-use crate::sort::distinct;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Place {
@@ -20,13 +21,13 @@ impl Place {
         if rats.is_empty() {
             return plmns.iter().cloned().map(Self::Plmn).collect();
         }
-        let rats: Vec<_> = distinct(rats.iter()).into_iter().map(|&rat| Self::Rat(rat, None)).collect();
+        let rats: Vec<_> = rats.iter().sorted().dedup().map(|&rat| Self::Rat(rat, None)).collect();
         Self::on_each(&rats, plmns.iter())
     }
 
     /// `places`, where a technology of no named network stands once for each of `plmns`, if there are any.
     pub fn on_each<'a>(places: &[Self], plmns: impl Iterator<Item = &'a String>) -> Vec<Self> {
-        let plmns = distinct(plmns);
+        let plmns = plmns.sorted().dedup().collect_vec();
         let each = |place: &Self| match place {
             &Self::Rat(rat, None) if !plmns.is_empty() => {
                 plmns.iter().map(|&plmn| Self::Rat(rat, Some(plmn.clone()))).collect()

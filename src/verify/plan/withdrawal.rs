@@ -6,12 +6,11 @@ use anyhow::{Result, bail};
 
 use super::cap::{Header, banned};
 use super::{CapOptions, CapPart, Expected, Forbidden, Plan, PlannedContent, Wording};
-use crate::sort::Sort;
 
 /// Turns what a later message updates or cancels into warnings that must have stopped.
 pub fn withdraw(plan: &mut Plan, options: &CapOptions) -> Result<()> {
     let mut alerts = plan.alerts.clone();
-    alerts.arrange_by_key(|alert| alert.sent);
+    alerts.sort_by_key(|alert| alert.sent);
     for later in alerts.iter().filter(|alert| alert.is_cancel || !alert.replaces.is_empty()) {
         let is_replaced = |id: &String| *id != later.identifier && later.replaces.contains(id);
         let withdrawn = Some(later.sent).filter(|_| !options.skipped.contains(&CapPart::Times));

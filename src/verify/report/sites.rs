@@ -7,7 +7,6 @@ use maud::{Markup, html};
 
 use super::plot::{AXIS_HEIGHT, Axis, LEFT, RIGHT, frame, legend, px, row_label};
 use super::{Report, inert, map};
-use crate::sort::Sort;
 use crate::text::{count, escape, join};
 use crate::verify::plan::Moment;
 use crate::verify::sites::SiteVerdict;
@@ -40,13 +39,13 @@ impl Report<'_> {
     /// Each site with its networks, the worst first.
     fn by_site(&self) -> Groups<'_, &str> {
         let mut sites = grouped(self.sites, |it| it.site.as_str());
-        sites.arrange_by_key(|(_, networks)| Reverse(worst(networks)));
+        sites.sort_by_key(|(_, networks)| Reverse(worst(networks)));
         sites
     }
 
     fn by_operator(&self) -> Groups<'_, Option<&str>> {
         let mut operators = grouped(self.sites, |it| it.plmn.as_deref());
-        operators.arrange_by_key(|(plmn, _)| plmn.is_none());
+        operators.sort_by_key(|(plmn, _)| plmn.is_none());
         operators
     }
 
@@ -69,7 +68,7 @@ impl Report<'_> {
         if !self.has_many_sites() {
             return checks.into_iter().cloned().collect();
         }
-        checks.arrange_by_key(|check| Reverse(check.status));
+        checks.sort_by_key(|check| Reverse(check.status));
         let wrong =
             checks.iter().take(LISTED_CHECKS).filter(|check| check.status > CheckStatus::Pass).count();
         let mut groups: Vec<(&Check, u64)> = Vec::new();
@@ -127,7 +126,7 @@ impl Report<'_> {
         );
         lines.push(String::new());
         let mut sites: Vec<_> = self.sites.iter().collect();
-        sites.arrange_by_key(|it| Reverse(it.status));
+        sites.sort_by_key(|it| Reverse(it.status));
         let width = sites.iter().take(OPEN_ROWS).map(|it| it.site.chars().count()).max().unwrap_or(0);
         lines.extend(sites.iter().take(OPEN_ROWS).map(|it| {
             let (plmn, outcome) = (operator(it.plmn.as_deref()), outcome(it.status));

@@ -7,7 +7,6 @@ use maud::{Markup, html};
 use super::inert;
 use super::plot::{AXIS_HEIGHT, Axis, LEFT, RIGHT, frame, legend, px, row_label};
 use crate::event::{Handsets, Kind};
-use crate::sort::Sort;
 use crate::warning::PRIMARY_LIMIT_S;
 
 const TOP: f64 = 18.0;
@@ -17,7 +16,7 @@ const BOTTOM: f64 = 118.0;
 pub fn figure(caption: &str, profiles: &BTreeMap<String, Handsets>) -> Markup {
     // The published rules first.
     let mut profiles: Vec<_> = profiles.values().collect();
-    profiles.arrange_by_key(|handsets| handsets.profile != Handsets::PUBLISHED);
+    profiles.sort_by_key(|handsets| handsets.profile != Handsets::PUBLISHED);
     let seconds = |delay: Option<f64>| delay.map_or("–".to_owned(), |delay| format!("{delay:.2} s"));
     let share = |share: f64| format!("{:.0}%", if share > 0.0 { (100.0 * share).max(1.0) } else { 0.0 });
     html! {

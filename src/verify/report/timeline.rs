@@ -5,7 +5,6 @@ use maud::{Markup, html};
 use super::plot::{AXIS_HEIGHT, Axis, LEFT, RIGHT, frame, legend, px, row_label};
 use super::{Report, inert};
 use crate::event::Kind;
-use crate::sort::Sort;
 use crate::verify::record::{Numbers, SegmentStream, Span, Track, TrackMark};
 
 const ROW: f64 = 24.0;
@@ -23,7 +22,7 @@ impl Report<'_> {
             !self.carried(cell, **numbers).is_some_and(|(index, _)| self.verdict.covers(index))
         });
         let hidden = streams.split_off(streams.len().min(MAX_STREAM_ROWS)).len();
-        streams.arrange_by_key(|(numbers, _)| **numbers);
+        streams.sort_by_key(|(numbers, _)| **numbers);
 
         let mut rows = vec![("Received well".to_owned(), self.reception_row(cell, axis))];
         for (system, kinds, paging) in [

@@ -17,7 +17,6 @@ use self::text::TextTable;
 use super::fields::Number;
 use super::{AreaRule, Wording};
 use crate::input::user_file::{read_text, read_toml};
-use crate::sort::Sort;
 use crate::text::join;
 use crate::warning::identifier::additional_language;
 use crate::warning::{language, written};
@@ -162,7 +161,7 @@ impl Country {
         }
         if wordings.is_empty() {
             let mut tables: Vec<_> = self.text.iter().collect();
-            tables.arrange_by_key(|table| table.is_for_phones());
+            tables.sort_by_key(|table| table.is_for_phones());
             bail!(
                 "<info> has no {}",
                 join(tables.iter().map(|table| join(table.required(), " with ")), " or ")
