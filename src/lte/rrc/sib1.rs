@@ -270,9 +270,9 @@ struct V1130 {
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct Sib1V1250 {
-    _has_category_0: bool,
-    _q_qual_min: Option<Int<-34, -3>>,
-    _band_priority: Option<Flag>,
+    has_category_0: bool,
+    q_qual_min: Option<Int<-34, -3>>,
+    band_priority: Option<Flag>,
     v1310: Option<V1310>,
 }
 
@@ -280,9 +280,9 @@ struct Sib1V1250 {
 #[derive(AsnType, Decode, Encode)]
 #[rasn(automatic_tags)]
 struct V1310 {
-    _hyper_sfn: Option<Flag>,
-    _edrx: Option<Flag>,
-    _selection: Option<Flag>,
+    hyper_sfn: Option<Flag>,
+    edrx: Option<Flag>,
+    selection: Option<Flag>,
     bandwidth_reduced: Option<Flag>,
 }
 
