@@ -18,8 +18,10 @@ const WARNING: &str = "[[warning]]\nmessage_id = 4371\ntext = 'TEST. Storm surge
 /// loses each for a second every hour. Some lack one operator's broadcast, and some died the day before.
 const COPY: &str = "
     PRAGMA synchronous = OFF; PRAGMA journal_mode = OFF; BEGIN;
-    CREATE TEMP TABLE real AS SELECT * FROM entries WHERE json ->> 'event' IN ('cell', 'airtime', 'handsets');
-    CREATE TEMP TABLE first AS SELECT header, since AS zero, since - 15 * 86400000000 - 1800000000 AS began FROM runs;
+    CREATE TEMP TABLE real AS SELECT * FROM entries
+        WHERE json ->> 'event' IN ('cell', 'airtime', 'handsets', 'warning_sighting');
+    CREATE TEMP TABLE first AS SELECT json_remove(header, '$.recording', '$.history', '$.is_finished') AS header,
+        since AS zero, since - 15 * 86400000000 - 1800000000 AS began FROM runs;
     CREATE TEMP TABLE n AS WITH RECURSIVE n (i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 9999) SELECT i FROM n;
     DELETE FROM entries; DELETE FROM parts; DELETE FROM runs;
     DELETE FROM sightings; DELETE FROM periods; DELETE FROM findings;
@@ -32,7 +34,8 @@ const COPY: &str = "
     CREATE TEMP TABLE heard AS SELECT id AS run, since AS began, until AS ended, i + 1 AS pci FROM runs, n WHERE i < 3;
     CREATE TEMP TABLE sent AS SELECT i + 1 AS pci, subject, ordinal, since, until, json ->> 'event' AS event,
         json_set(replace(json, '\"00101\"', printf('\"0010%d\"', i + 1)), '$.pci', i + 1) AS json FROM real, n WHERE i < 3;
-    INSERT INTO entries SELECT NULL, run, pci, 0, 0, began, ended, json FROM heard JOIN sent USING (pci) WHERE event = 'cell';
+    INSERT INTO entries SELECT NULL, run, pci, 0, 0, began, ended, json_remove(json, '$.until')
+        FROM heard JOIN sent USING (pci) WHERE event = 'cell';
     INSERT INTO entries SELECT NULL, run, printf('%d observed %d', pci, i), 1 + 1000 * i, 0,
         began + i * 3600000000, began + i * 3600000000 + 3599000000,
         printf('{\"event\":\"observed\",\"since\":%d,\"t\":%d,\"pci\":%d,\"offset_hz\":0%s}', i * 3600, i * 3600 + 3599, pci,

@@ -111,7 +111,7 @@ fn a_released_history_is_judged_before_and_after_its_migration() {
     assert!(fs::read(&path).unwrap() == released, "reading changed it");
 
     bytes_of(command(&folder, "decode --store old.db --retain-days 36500").arg(probe::hex_of("Fire")));
-    assert_eq!(fs::read(&path).unwrap()[60..64], 2u32.to_be_bytes());
+    assert_eq!(fs::read(&path).unwrap()[60..64], 3u32.to_be_bytes());
     assert_eq!((lists(), &judge()["requirements"]), (before, &report["requirements"]));
 }
 

@@ -72,6 +72,18 @@ fn violations(events: &[Value]) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
+/// A classic pcap file whose first packet is stamped a year after the rest.
+fn log_with_a_clock_step(folder: &std::path::Path) -> std::path::PathBuf {
+    let mut log = std::fs::read("tests/segments/stale-segments.pcap").unwrap();
+    let (mut at, mut stamp) = (24, 1_831_536_000u32);
+    while at < log.len() {
+        log[at..at + 4].copy_from_slice(&std::mem::replace(&mut stamp, 1_800_000_000).to_le_bytes());
+        at += 16 + u32::from_le_bytes(log[at + 8..at + 12].try_into().unwrap()) as usize;
+    }
+    std::fs::write(folder.join("step.pcap"), log).unwrap();
+    folder.join("step.pcap")
+}
+
 #[test]
 fn every_kind_of_event_has_the_form_that_the_schema_gives_it() {
     let folder = tempfile::tempdir().unwrap();
@@ -90,7 +102,8 @@ fn every_kind_of_event_has_the_form_that_the_schema_gives_it() {
     events.extend(events_of(cellwarn().args(["replay", "tests/segments/stale-segments.pcap"])));
     std::fs::write(
         &scenario,
-        "duration_s = 3\n[[warning]]\nmessage_id = 4371\ntext = 'TEST'\nfault = 'content-conflict'",
+        "duration_s = 3\n[[warning]]\nmessage_id = 4371\ntext = 'TEST'\nfault = 'content-conflict'\n\
+         [[warning]]\nmessage_id = 4372\ntext = 'TEST too'\nfault = 'dcs-missing'",
     )
     .unwrap();
     let conflicting = folder.path().join("conflict");
@@ -99,6 +112,7 @@ fn every_kind_of_event_has_the_form_that_the_schema_gives_it() {
     events.extend(events_of(
         cellwarn().args(["replay", "--pdus", "--verbose"]).arg(capture("gnb-tdd.sigmf.xz")),
     ));
+    events.extend(events_of(cellwarn().arg("replay").arg(log_with_a_clock_step(folder.path()))));
     let mut verify = cellwarn();
     verify
         .args(["verify", "--json"])

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// Each module of a crate may use only those before it.
 const MAIN: &str =
-    "text units event input rrc warning audit lte nr verify output ui synth pipeline library cli";
+    "text units event input rrc warning audit lte nr record verify output ui synth pipeline library cli";
 const DSP: &str = "signal coding lte nr";
 
 fn sources(path: &Path) -> Vec<PathBuf> {

@@ -87,3 +87,18 @@ fn a_configuration_alone_runs_a_probe_and_sigterm_ends_it_tidily() {
         1
     );
 }
+
+#[test]
+fn a_damaged_history_is_kept_and_the_radio_goes_on() {
+    let air = Air::bundled("enb-cmas");
+    listen_briefly(&air, &[]);
+    let path = air.path("data/cellwarn/history.db");
+    let mut damaged = std::fs::read(&path).unwrap();
+    damaged[4096..].fill(0xa5);
+    std::fs::write(&path, &damaged).unwrap();
+    let events = listen_briefly(&air, &[]);
+    assert!(common::codes(&events).contains(&"history-damaged"));
+    assert_eq!((named(&events, "warning").len(), stored(&air, "warnings").len()), (1, 1));
+    let mut files = std::fs::read_dir(path.parent().unwrap()).unwrap();
+    assert!(files.any(|file| std::fs::read(file.unwrap().path()).unwrap()[4096..] == damaged[4096..]));
+}

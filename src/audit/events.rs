@@ -2,7 +2,7 @@
 
 use super::air::{NEVER, Technology};
 use super::rules::{Breach, Concern};
-use crate::event::{Body, CellRef, Event};
+use crate::event::{Body, CellRef, Event, Severity};
 use crate::warning::HOUR_S;
 use crate::warning::bounded::Bounded;
 use crate::warning::registry::{MAX_SEEN_AGAIN, MAX_SEEN_ONCE, MEMORY_S};
@@ -10,6 +10,8 @@ use crate::warning::registry::{MAX_SEEN_AGAIN, MAX_SEEN_ONCE, MEMORY_S};
 /// A fault of a cell that returns after this long is a new one. That of a warning is not, for as
 /// long as the warning is remembered.
 const RELAPSE_S: f64 = HOUR_S;
+/// Until then an error that is seen again is told this often as a recurrence, so that the record has its span.
+const RECURRENCE_EVERY_S: f64 = 1.0;
 
 /// What the audit has to say, each item with its time.
 #[derive(Default)]
@@ -41,8 +43,12 @@ pub enum Reach {
     Cell(CellRef),
 }
 
-/// When each cause was last seen.
-pub struct Causes(Bounded<(&'static str, Concern, Reach), f64>);
+pub struct Causes(Bounded<(&'static str, Concern, Reach), Cause>);
+
+struct Cause {
+    seen_at: f64,
+    told_at: f64,
+}
 
 impl Default for Causes {
     fn default() -> Self {
@@ -68,18 +74,25 @@ impl CellEvents<'_> {
 
     pub fn breach_within(&mut self, t: f64, reach: Reach, breach: Breach) {
         let memory_s = if matches!(breach.subject, Concern::Warning(_)) { MEMORY_S } else { RELAPSE_S };
-        let is_news = match breach.withdraws {
+        let finding = |breach: Breach| breach.into_finding(self.technology);
+        let body = match breach.withdraws {
             // Only what was told is taken back, and it may then be told again.
             Some(code) => (self.causes.0.get_mut(&(code, breach.subject, reach)))
-                .is_some_and(|seen_at| std::mem::replace(seen_at, NEVER) > NEVER),
+                .is_some_and(|cause| std::mem::replace(&mut cause.seen_at, NEVER) > NEVER)
+                .then(|| Body::Finding(finding(breach))),
             None => {
-                let seen_at = self.causes.0.touch(&(breach.rule.code, breach.subject, reach), || NEVER);
-                t - std::mem::replace(seen_at, t) >= memory_s
+                let new = || Cause { seen_at: NEVER, told_at: NEVER };
+                let cause = self.causes.0.touch(&(breach.rule.code, breach.subject, reach), new);
+                let is_news = t - std::mem::replace(&mut cause.seen_at, t) >= memory_s;
+                let recurs =
+                    breach.rule.severity == Severity::Error && t - cause.told_at >= RECURRENCE_EVERY_S;
+                (is_news || recurs).then(|| {
+                    cause.told_at = t;
+                    if is_news { Body::Finding(finding(breach)) } else { Body::Recurrence(finding(breach)) }
+                })
             }
         };
-        if is_news {
-            self.event(t, Body::Finding(breach.into_finding(self.technology)));
-        }
+        body.into_iter().for_each(|body| self.event(t, body));
     }
 
     /// Passes on what `judge` has to say.

@@ -7,7 +7,7 @@ use crate::warning::message::Id;
 #[derive(Debug)]
 pub struct Rule {
     pub code: &'static str,
-    severity: Severity,
+    pub severity: Severity,
     clause: Option<Clause>,
     /// What it means for handsets, or for the user.
     effect: &'static str,

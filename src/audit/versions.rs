@@ -10,6 +10,7 @@ use crate::event::{Body, Progress, Repetition, Sib1, Sighting, Update, Warning};
 use crate::warning::assembly::{self, Assembler, Receipt, Segment, Step, Whole};
 use crate::warning::message::{self, Flaw, Id, WarningBytes};
 use crate::warning::registry::{self, Novelty, Origin, Registry};
+use crate::warning::same::is_same_version;
 
 /// What a SIB1 told of whose cell this is.
 pub enum Identity {
@@ -105,7 +106,7 @@ impl Versions {
                 (Concern::Warning(Id::of(&splice.key)), "the segments proved to be of two versions");
             out.breach(at.t, content::rule_of(flaw).withdrawal(subject, because));
         }
-        if truth.is_none_or(|truth| !message::is_same_version(&splice, truth))
+        if truth.is_none_or(|truth| !is_same_version(&splice, truth))
             && let Some(key) = registry.withdraw(&self.origin, &splice)
         {
             out.event(at.t, Body::Withdrawal(Warning { key, withdrawn: true, ..splice }));
@@ -138,7 +139,7 @@ impl Versions {
         tell(at, &warning, novelty, out);
         // A splice of two cuts of one text is unreadable, and shows no other content.
         if let Some((before, before_at)) = whole.before.as_ref().filter(|it| !whole.splices.contains(&it.0))
-            && !message::is_same_version(&read(before).0, &warning)
+            && !is_same_version(&read(before).0, &warning)
         {
             out.breach(at.t, content::conflict(at, &warning, *before_at));
         }

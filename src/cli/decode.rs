@@ -12,7 +12,7 @@ use crate::event::{Finding, Rat};
 use crate::input::packets::pasted::Messages;
 use crate::input::packets::{Channel, Message, hex};
 use crate::pipeline::logged::{self, Supply};
-use crate::pipeline::{Input, Options};
+use crate::pipeline::{Input, Opened, Options};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -74,7 +74,7 @@ pub fn run(mut args: Args) -> Result<ExitCode> {
         notice
     });
     args.output.pdus = true;
-    let summary = args.output.run(Input::Decoded(input), Options::default(), &[], Vec::new())?;
+    let summary = args.output.run(Opened::new(Input::Decoded(input), Options::default()), Vec::new())?;
     match refused.lock().as_deref() {
         Ok(Refused { first: Some(cause), count: 1 }) => bail!("{cause}"),
         Ok(Refused { first: Some(cause), count }) => {

@@ -6,17 +6,22 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
+use jiff::Timestamp;
+use rusqlite::Connection;
+use sha2::{Digest, Sha256};
 
 use crate::input::user_file::refuse_overwrite;
 use crate::output::Sink;
 use crate::output::fleet::{BrokerArgs, Outbox, Probe, Publisher, Topic, probe_name};
 use crate::output::gsmtap::Gsmtap;
 use crate::output::history::query::{self, Recalled};
-use crate::output::history::{self, OutgoingMessage, Run, Writer};
+use crate::output::history::{self, HistoryFile, OutgoingMessage, Writer};
+use crate::output::keeper::{CutRequest, RecordKeeper};
 use crate::output::metrics::{self, Metrics};
 use crate::output::mqtt::Mqtt;
 use crate::output::pcap::Pcap;
-use crate::output::store::Store;
+use crate::pipeline::Opened;
+use crate::record::RunHeader;
 use crate::warning::registry::Remembered;
 
 #[derive(clap::Args)]
@@ -48,6 +53,8 @@ pub struct ExportArgs {
     pub position: Option<[f64; 2]>,
     #[command(flatten)]
     broker: BrokerArgs,
+    #[arg(skip)]
+    pub cut_request: CutRequest,
 }
 
 #[derive(Default)]
@@ -60,15 +67,17 @@ pub struct Exports {
 #[derive(Default)]
 struct Past {
     writer: Option<Writer>,
+    identity: Option<String>,
     recalled: Vec<Recalled>,
     backlog: Vec<OutgoingMessage>,
 }
 
 impl ExportArgs {
-    /// Opens the outputs. None of them may be one of `inputs`.
-    pub fn open(&self, live: bool, inputs: &[PathBuf]) -> Result<Exports> {
+    /// Opens the outputs. None of them may be one of the files that are `taken`.
+    pub fn open(&self, opened: &Opened, taken: &[PathBuf]) -> Result<Exports> {
+        let live = opened.input.is_live();
         let store = self.store_path(live)?;
-        self.check_files(store.as_deref(), inputs)?;
+        self.check_files(store.as_deref(), taken)?;
         let broker =
             self.broker.broker()?.map(|broker| anyhow::Ok((broker, self.probe_name()?))).transpose()?;
         let bind = |address| {
@@ -76,33 +85,40 @@ impl ExportArgs {
         };
         let listener = self.metrics.map(bind).transpose()?;
         let gsmtap = self.gsmtap.as_deref().map(Gsmtap::connect).transpose()?;
-        let probe = broker.as_ref().map(|(_, name)| name.clone()).or_else(|| self.probe.clone());
-        let run = Run { probe, position: self.position, ..Run::begin(live) };
+        let mut run = RunHeader::begin(format!("{:016x}", rand::random::<u64>()), Timestamp::now());
+        run.probe = broker.as_ref().map(|(_, name)| name.clone()).or_else(|| self.probe.clone());
+        (run.is_host_name, run.position) = (self.probe.is_none() && broker.is_some(), self.position);
+        let keeps_record = store.is_some() || broker.is_some();
+        run.recording = keeps_record.then(|| opened.digest()).flatten();
         let topic =
             broker.as_ref().map(|(broker, name)| broker.topic(Topic::Events, name)).unwrap_or_default();
-        let past = store.map(|path| self.open_history(&path, &run, &topic)).transpose()?.unwrap_or_default();
+        let past = store.map(|path| self.open_history(&path, live, &topic)).transpose()?.unwrap_or_default();
+        // The identity itself names a session at the broker, and so stays private.
+        run.history = past.identity.map(|identity| hex::encode(&Sha256::digest(identity)[..8]));
         // After all else that can fail, as it empties its file.
-        let pcap = self.pcap.as_deref().map(Pcap::create).transpose()?;
+        let pcap = self.pcap.as_deref().map(|path| Pcap::create(path, live)).transpose()?;
 
-        let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
-        sinks.extend(pcap.map(|sink| Box::new(sink) as _));
-        sinks.extend(gsmtap.map(|sink| Box::new(sink) as _));
-        let mut link = None;
-        // Before the store: a warning that a restart takes for known must be in the outbox by then.
+        let (mut link, mut mqtt) = (None, None);
         if let Some((broker, name)) = broker {
-            let (url, outbox) = (broker.to_string(), Outbox::new(topic, past.writer.clone(), past.backlog));
-            let publisher = Publisher::start(broker, name, Probe::new(&past.recalled), outbox)?;
+            let (url, outbox) = (broker.to_string(), Outbox::new(past.writer.clone(), past.backlog));
+            let publisher = Publisher::start(broker, name, Probe::new(run.clone(), &past.recalled), outbox)?;
             link = Some(Arc::clone(&publisher.link));
-            sinks.push(Box::new(Mqtt::new(publisher, run.clone(), url)));
+            mqtt = Some(Mqtt::new(publisher, run.id.clone(), topic, url));
         }
+        let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
         if let Some(listener) = listener {
             if self.metrics.is_some_and(|address| address.port() == 0) {
                 super::complain(&format!("metrics are at http://{}/metrics", listener.local_addr()?));
             }
-            let probe = Probe::new(&past.recalled);
-            sinks.push(Box::new(Metrics::serve(&listener, run.clone(), probe, past.writer.clone(), link)?));
+            let probe = Probe::new(run.clone(), &past.recalled);
+            sinks.push(Box::new(Metrics::serve(&listener, probe, past.writer.clone(), link)?));
         }
-        sinks.extend(past.writer.map(|writer| Box::new(Store::new(writer, run)) as _));
+        if keeps_record {
+            sinks.push(Box::new(RecordKeeper::new(run, past.writer, mqtt, self.cut_request.clone())));
+        }
+        // After the record, which at the end must not wait for a pipe's reader.
+        sinks.extend(pcap.map(|sink| Box::new(sink) as _));
+        sinks.extend(gsmtap.map(|sink| Box::new(sink) as _));
         Ok(Exports { sinks, remembered: past.recalled.into_iter().map(|known| known.remembered).collect() })
     }
 
@@ -131,30 +147,37 @@ impl ExportArgs {
         Ok(())
     }
 
-    fn open_history(&self, path: &Path, run: &Run, topic: &str) -> Result<Past> {
-        let mut past = Past::default();
-        let db = match history::open_to_write(path) {
-            Ok(db) => Some(db),
-            // The writer reports it, and keeps trying.
-            Err(error) if history::is_passing_trouble(&error) => None,
+    fn open_history(&self, path: &Path, live: bool, topic: &str) -> Result<Past> {
+        let mut file = HistoryFile::new(path, self.retain_days)?;
+        file.replaces_damaged = live;
+        let read = |db: &Connection| {
+            // A recording gives the same events on every run, whatever the history holds.
+            let recalled = if live { query::recall(db, Timestamp::now())? } else { Vec::new() };
+            Ok((query::outbox(db, topic)?, recalled))
+        };
+        let (identity, past) = match file.identity() {
+            Ok(identity) => (Some(identity), file.read(read)),
+            // The writer reports it, and keeps trying. On a full disk, what cannot be written may still be read.
+            Err(error) if history::is_passing_trouble(&error) => {
+                (None, history::open_to_read(path).map_or(Ok(Default::default()), |db| read(&db)))
+            }
             Err(error) if self.store.is_none() => {
                 bail!("{error:#} (--store names another file, and --no-store does without)")
             }
             Err(error) => return Err(error),
         };
-        // On a full disk, what cannot be written may still be read.
-        let reader = db.is_none().then(|| history::open_to_read(path).ok()).flatten();
-        if let Some(db) = db.as_ref().or(reader.as_ref()) {
-            let context = || format!("cannot read the history {}", path.display());
-            past.backlog = query::outbox(db, topic).with_context(context)?;
-            // A recording gives the same events on every run, whatever the history holds.
-            if run.live {
-                past.recalled = query::recall(db, run.started).with_context(context)?;
+        let (backlog, recalled) = match past {
+            // A row that cannot be read is no reason to miss a warning.
+            Err(error) if live => {
+                super::complain(&format!(
+                    "cannot recall earlier runs from the history {}: {error:#}",
+                    path.display()
+                ));
+                Default::default()
             }
-        }
-        drop(reader);
-        past.writer = Some(Writer::start(path, db, run, self.retain_days)?);
-        Ok(past)
+            past => past.with_context(|| format!("cannot read the history {}", path.display()))?,
+        };
+        Ok(Past { writer: Some(Writer::start(file, live)?), identity, recalled, backlog })
     }
 
     fn probe_name(&self) -> Result<String> {

@@ -16,9 +16,9 @@ use super::signals::stop_on_signals;
 use super::verify::expect_dir::{ExpectDir, ExpectDirArgs};
 use crate::input::Control;
 use crate::input::user_file::refuse_overwrite;
-use crate::output::fleet::{BrokerArgs, Incoming, Keeper, Subscriber};
-use crate::output::fleet_store::FleetStore;
-use crate::output::history::Archive;
+use crate::output::fleet::{BrokerArgs, Collector, Incoming, Subscriber};
+use crate::output::history::HistoryFile;
+use crate::output::keeper::CutRequest;
 use crate::output::lines::Stdout;
 use crate::output::metrics::{self, VerdictTotals};
 use crate::output::progress::ProgressMeter;
@@ -55,37 +55,28 @@ pub struct Args {
 pub fn run(args: Args) -> Result<ExitCode> {
     let broker = args.broker.broker()?.context("name the broker with --mqtt URL")?;
     let fleet = Fleet::new(broker.to_string(), args.format.lines(false), Timestamp::now());
-    let (store, keeper) = args.open_store()?.unzip();
+    let collector = args.open_store()?;
     let watch = FleetWatcher {
         verdicts: args.metrics.map(serve_metrics).transpose()?.unwrap_or_default(),
-        expected: args.expected.start(args.store.clone(), Some(broker.clone()))?,
-        subscriber: Subscriber::start(broker, keeper)?,
+        expected: args.expected.start(args.store.clone(), Some(broker.clone()), CutRequest::default())?,
+        subscriber: Subscriber::start(broker, collector.as_ref().map(|collector| collector.inbox.clone()))?,
+        collector,
         control: Control::default(),
         end: args.duration.map(|seconds| Instant::now() + Duration::from_secs_f64(seconds)),
     };
-    let watched = if args.format.shows_dashboard() {
-        on_dashboard(fleet, &watch, &args.dashboard)
+    if args.format.shows_dashboard() {
+        on_dashboard(fleet, &watch, &args.dashboard)?;
     } else {
-        in_lines(fleet, &watch, args.format.json)
-    };
-    if let Some(store) = &store {
-        let mut store = lock(store);
-        store.archive.close();
-        // The subscriber's thread runs until the process ends, and must not open the file again.
-        std::mem::forget(store);
+        in_lines(fleet, &watch, args.format.json)?;
     }
-    watched.map(|()| ExitCode::SUCCESS)
+    Ok(ExitCode::SUCCESS)
 }
 
 impl Args {
-    fn open_store(&self) -> Result<Option<(Arc<Mutex<FleetStore>>, Keeper)>> {
+    fn open_store(&self) -> Result<Option<Collector>> {
         let Some(path) = &self.store else { return Ok(None) };
         refuse_overwrite(path, &self.broker.files().collect::<Vec<_>>())?;
-        let mut archive = Archive::open(path, self.retain_days)?;
-        let identity = archive.identity()?;
-        let store = Arc::new(Mutex::new(FleetStore::new(archive)));
-        let shared = Arc::clone(&store);
-        Ok(Some((store, Keeper::new(identity, Box::new(move |message| lock(&shared).keep(message))))))
+        Collector::start(HistoryFile::new(path, self.retain_days)?).map(Some)
     }
 }
 
@@ -135,6 +126,7 @@ struct FleetWatcher {
     expected: Option<ExpectDir>,
     verdicts: Arc<Mutex<VerdictTotals>>,
     subscriber: Subscriber,
+    collector: Option<Collector>,
     control: Control,
     end: Option<Instant>,
 }
@@ -151,7 +143,8 @@ impl FleetWatcher {
                     Err(RecvTimeoutError::Disconnected) => bail!("the subscription failed"),
                 }
             }
-            for finding in self.expected.iter().flat_map(ExpectDir::findings) {
+            let of_the_store = self.collector.iter().flat_map(|collector| collector.notices.try_iter());
+            for finding in of_the_store.chain(self.expected.iter().flat_map(ExpectDir::findings)) {
                 lock(&self.verdicts).count(&finding);
                 take(Some(Incoming::Own(finding)))?;
             }

@@ -52,7 +52,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
         args.watch.open(&args.radio, &args.signal, &Control::default())?;
     options.duration_s = args.duration;
     let mut sinks: Vec<Box<dyn Sink>> = Vec::new();
-    let expected = args.expected.start(args.output.lines.exports.store_path(true)?, None)?;
+    let exports = &args.output.lines.exports;
+    let expected = args.expected.start(exports.store_path(true)?, None, exports.cut_request.clone())?;
     sinks.extend(expected.map(|sink| Box::new(sink) as _));
     if let Some((folder, stream)) = args.evidence.zip(input.stream()) {
         let settings = evidence::EvidenceSettings {
@@ -66,6 +67,6 @@ pub fn run(args: Args) -> Result<ExitCode> {
         };
         sinks.push(Box::new(EvidenceRecorder::open(settings, stream, carriers)?));
     }
-    args.output.run(input, options, &[], sinks)?;
+    args.output.run(Opened::new(input, options), sinks)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,7 +1,6 @@
 //! The output options, and running the pipeline into the outputs that they choose.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 use std::time::Instant;
 
 use anyhow::Result;
@@ -13,7 +12,7 @@ use crate::event::Summary;
 use crate::input::Control;
 use crate::output::Sink;
 use crate::output::lines::{Format, Lines};
-use crate::pipeline::{self, Input, Options};
+use crate::pipeline::{self, Input, Opened};
 use crate::ui::dashboard::{Dashboard, DashboardSettings, Viewable};
 use crate::ui::model::receiver::Receiver;
 
@@ -57,31 +56,19 @@ pub struct LineArgs {
 
 impl LineArgs {
     /// As [`OutputArgs::run`], but never with the dashboard.
-    pub fn run(
-        &self,
-        input: Input,
-        mut options: Options,
-        files_read: &[PathBuf],
-        extra: Vec<Box<dyn Sink>>,
-    ) -> Result<Summary> {
+    pub fn run(&self, mut opened: Opened, extra: Vec<Box<dyn Sink>>) -> Result<Summary> {
         let control = Control::default();
-        let mut sinks = self.open_exports(&input, &mut options, files_read, extra)?;
+        let mut sinks = self.open_exports(&mut opened, extra)?;
         stop_on_signals(&control)?;
         let format = self.format.lines(self.pdus);
         sinks.push(Box::new(Lines::open(format, &control)?));
-        run_into(input, options, &control, sinks)
+        run_into(opened, &control, sinks)
     }
 
-    fn open_exports(
-        &self,
-        input: &Input,
-        options: &mut Options,
-        files_read: &[PathBuf],
-        extra: Vec<Box<dyn Sink>>,
-    ) -> Result<Vec<Box<dyn Sink>>> {
-        let exports = self.exports.open(is_live(input), files_read)?;
-        options.thorough = self.pdus;
-        options.remembered.extend(exports.remembered);
+    fn open_exports(&self, opened: &mut Opened, extra: Vec<Box<dyn Sink>>) -> Result<Vec<Box<dyn Sink>>> {
+        let exports = self.exports.open(opened, &opened.files)?;
+        opened.options.thorough = self.pdus;
+        opened.options.remembered.extend(exports.remembered);
         Ok(exports.sinks.into_iter().chain(extra).collect())
     }
 }
@@ -120,22 +107,16 @@ pub struct OutputArgs {
 }
 
 impl OutputArgs {
-    /// Decodes `input` into the chosen outputs and `extra`, until it ends or the user stops it. No
-    /// output may overwrite one of `files_read`.
-    pub fn run(
-        &self,
-        input: Input,
-        mut options: Options,
-        files_read: &[PathBuf],
-        extra: Vec<Box<dyn Sink>>,
-    ) -> Result<Summary> {
+    /// Decodes the input into the chosen outputs and `extra`, until it ends or the user stops it. No
+    /// output may overwrite one of its files.
+    pub fn run(&self, mut opened: Opened, extra: Vec<Box<dyn Sink>>) -> Result<Summary> {
         if !self.lines.format.shows_dashboard() {
-            return self.lines.run(input, options, files_read, extra);
+            return self.lines.run(opened, extra);
         }
-        let mut sinks = self.lines.open_exports(&input, &mut options, files_read, extra)?;
-        let (window, work, live) = (Control::default(), Control::default(), is_live(&input));
+        let mut sinks = self.lines.open_exports(&mut opened, extra)?;
+        let (window, work, live) = (Control::default(), Control::default(), opened.input.is_live());
         // A phone's log is hours of nothing, with a few packets between.
-        work.set_speed((!live && matches!(input, Input::Samples(_))).then_some(1.0));
+        work.set_speed((!live && matches!(opened.input, Input::Samples(_))).then_some(1.0));
         let replay = (!live).then(|| work.clone());
         let settings =
             DashboardSettings { position: self.lines.exports.position, replay, ..self.dashboard.settings() };
@@ -143,7 +124,7 @@ impl OutputArgs {
         let dashboard = open_dashboard(model, settings, &window, &work)?;
         let model = dashboard.model.clone();
         sinks.insert(0, Box::new(model.clone()));
-        let result = run_into(input, options, &work, sinks);
+        let result = run_into(opened, &work, sinks);
         model.lock().error = result.as_ref().err().map(|error| format!("{error:#}"));
         // What a broken recording did give stays on view.
         if live || result.is_err() && model.lock().cells.is_empty() {
@@ -168,16 +149,7 @@ pub fn open_dashboard<S: Viewable>(
     Dashboard::open(model, settings, window.clone(), work.clone())
 }
 
-fn is_live(input: &Input) -> bool {
-    input.stream().is_some_and(|stream| stream.live)
-}
-
-fn run_into(
-    input: Input,
-    options: Options,
-    control: &Control,
-    mut sinks: Vec<Box<dyn Sink>>,
-) -> Result<Summary> {
+fn run_into(opened: Opened, control: &Control, mut sinks: Vec<Box<dyn Sink>>) -> Result<Summary> {
     let mut sinks: Vec<&mut dyn Sink> = sinks.iter_mut().map(|sink| sink.as_mut() as _).collect();
-    pipeline::run(input, options, control, &mut sinks)
+    pipeline::run(opened.input, opened.options, control, &mut sinks)
 }

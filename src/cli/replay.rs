@@ -5,7 +5,6 @@ use std::process::ExitCode;
 
 use super::input::{FileArgs, SignalArgs};
 use super::output::OutputArgs;
-use crate::pipeline::Opened;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,7 +19,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let Opened { input, options, files } = args.recording.open(&args.file, &args.signal)?;
-    args.output.run(input, options, &files, Vec::new())?;
+    args.output.run(args.recording.open(&args.file, &args.signal)?, Vec::new())?;
     Ok(ExitCode::SUCCESS)
 }

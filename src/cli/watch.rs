@@ -33,7 +33,7 @@ impl WatchArgs {
         let named = signal.carriers()?;
         if !self.has_bands() && named.len() < 2 {
             let (radio, options) = radio.start(signal)?;
-            return Ok(Opened { input: Input::Samples(Box::new(radio)), options, files: Vec::new() });
+            return Ok(Opened::new(Input::Samples(Box::new(radio)), options));
         }
         ensure!(
             signal.freq.is_none(),
@@ -46,7 +46,7 @@ impl WatchArgs {
         };
         let patrol = Patrol::start(radio, &carriers, signal.rate)?;
         let options = Options { pcis: signal.pci.clone(), ..Options::default() };
-        Ok(Opened { input: Input::Patrol(Box::new(patrol)), options, files: Vec::new() })
+        Ok(Opened::new(Input::Patrol(Box::new(patrol)), options))
     }
 
     fn scan(

@@ -15,8 +15,10 @@ use rand::SeedableRng;
 use rand::rngs::SmallRng;
 
 use crate::event::{Body, Event, Rat, Start, plain};
+use crate::record::Record;
+use crate::record::excerpt::Excerpt;
 use crate::verify::plan::CapOptions;
-use crate::verify::{CheckStatus, Circumstances, Plan, Record, judge};
+use crate::verify::{CheckStatus, Circumstances, Plan, judge};
 use channel::Quality;
 use script::Drill;
 use sender::Truth;
@@ -49,9 +51,9 @@ impl DrillRun {
     }
 
     pub fn verdict(&self) -> crate::verify::Verdict {
-        let mut record = Record::new(&self.plan);
-        self.events.iter().for_each(|event| record.fold(event));
-        judge(&self.plan, &record, Circumstances::default())
+        let mut record = Record::default();
+        self.events.iter().for_each(|event| record.add(event));
+        judge(&self.plan, &Excerpt::of_run(&record, self.plan.interest()), Circumstances::default())
     }
 
     /// The plan, the scripts, the events and the checks.

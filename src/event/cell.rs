@@ -61,6 +61,20 @@ pub struct Cell {
     pub(crate) mib: Option<[u8; 3]>,
 }
 
+impl Cell {
+    /// Its primary network and its cell identity, once SIB1 is read.
+    pub(crate) fn identity(&self) -> Option<(Option<String>, u64)> {
+        self.sib1.as_ref().map(|sib1| (sib1.plmns.first().cloned(), sib1.cell_identity()))
+    }
+
+    /// Takes what is `told` later, unless that is less: a cell that returns is known by its MIB alone at first.
+    pub(crate) fn learn(&mut self, told: &Self) {
+        if told.sib1.is_some() || self.sib1.is_none() {
+            *self = Self { mib: None, ..told.clone() };
+        }
+    }
+}
+
 /// A cell's identity and its schedule of system information.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "WrittenSib1", into = "WrittenSib1")]

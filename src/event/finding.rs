@@ -30,6 +30,20 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// The start of the codes of `--expect-dir`'s verdicts.
+    pub(crate) const VERDICT: &str = "verdict-";
+    /// The notice of a file there that cannot be judged yet.
+    pub(crate) const PLAN_TROUBLE: &str = "plan-trouble";
+
+    /// The verdict that it tells, if it tells one.
+    pub(crate) fn verdict(&self) -> Option<&str> {
+        self.code.strip_prefix(Self::VERDICT)
+    }
+
+    pub(crate) fn is_about_a_verdict(&self) -> bool {
+        self.verdict().is_some() || self.code == Self::PLAN_TROUBLE
+    }
+
     pub(crate) fn notice(code: &str, message: impl Into<String>) -> Self {
         Self { code: code.to_owned(), message: message.into(), ..Self::default() }
     }

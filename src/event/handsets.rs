@@ -61,4 +61,15 @@ pub struct Handsets {
 impl Handsets {
     /// The profile that real handsets follow.
     pub(crate) const PUBLISHED: &str = "published";
+
+    pub(crate) fn is_worse_than(&self, other: &Self) -> bool {
+        let harm = |it: &Self| [it.unreached, it.worst_s.unwrap_or(0.0)];
+        harm(self) > harm(other)
+    }
+
+    /// Of two runs' results for one broadcast: a fault counts first, and then having seen the warning begin.
+    pub(crate) fn tells_more_than(&self, other: &Self) -> bool {
+        let weight = |it: &Self| (it.unreached > 0.0, !it.already_on_air);
+        weight(self) > weight(other) || weight(self) == weight(other) && self.is_worse_than(other)
+    }
 }

@@ -73,6 +73,11 @@ impl CellRef {
     pub(crate) fn known_pci(self) -> Option<u16> {
         Some(self.pci).filter(|pci| *pci < self.rat.pci_count())
     }
+
+    /// The same for one cell in every run, wherever the radio was tuned.
+    pub(crate) fn across_runs(self) -> Self {
+        Self { offset_hz: if self.freq_hz.is_some() { 0 } else { self.offset_hz }, ..self }
+    }
 }
 
 /// The kinds of event. The variant's name in snake case is the `event` field.
@@ -122,6 +127,10 @@ pub enum Body {
     Withdrawal(Warning),
     /// A part of a cell's record has begun or grown.
     Airtime(Airtime),
+    /// An error that has been reported is seen again. It is told once a second at most.
+    Recurrence(Finding),
+    /// The clock that gives `time` was set. The `time` of every earlier event was off by as much.
+    ClockStep(ClockStep),
 }
 
 impl Body {

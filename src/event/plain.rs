@@ -52,6 +52,8 @@ pub fn label(body: &Body) -> &'static str {
         Body::Handsets(_) => "handsets",
         Body::Finding(finding) if finding.severity == Severity::Error => "ERROR",
         Body::Finding(_) => "notice",
+        Body::Recurrence(_) => "again",
+        Body::ClockStep(_) => "clock",
         Body::Gap(_) => "gap",
         Body::Status(_) => "status",
         Body::Summary(_) => "summary",
@@ -106,7 +108,14 @@ pub fn describe(body: &Body) -> String {
         Body::Handsets(handsets) => {
             format!("{} ({}): {}", key_name(&handsets.key), handsets.profile, time_to_alert(handsets))
         }
-        Body::Finding(finding) => format!("{}: {}", finding.code, finding.message),
+        Body::Finding(finding) | Body::Recurrence(finding) => {
+            format!("{}: {}", finding.code, finding.message)
+        }
+        Body::ClockStep(step) => format!(
+            "the clock was set {} by {}, which corrects the earlier times of this run",
+            if step.step_s < 0.0 { "back" } else { "forward" },
+            span(step.step_s.abs())
+        ),
         Body::Gap(gap) => match gap.lost_s {
             Some(lost) => format!("{} of samples lost ({})", span(lost), gap.cause),
             None => format!("samples lost ({})", gap.cause),

@@ -37,6 +37,14 @@ pub struct Gap {
     pub lost_s: Option<f64>,
 }
 
+/// A step of the computer's clock, or of the clock that stamped a packet log.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ClockStep {
+    /// How far it was set forward. A step back is negative.
+    pub step_s: f64,
+}
+
 /// The receiver's state.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

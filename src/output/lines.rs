@@ -5,87 +5,104 @@ use std::env;
 use std::fs::File;
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::os::fd::AsFd;
-use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
-use crossbeam_channel::Sender;
+use anyhow::{Context, Result};
 use ratatui::crossterm::style::{Color, Stylize};
 
 use super::progress::ProgressMeter;
+use super::spool::{Overflow, OverflowNews, Spool};
 use crate::event::plain;
 use crate::event::{Body, Cell, CellRef, Event, Finding, Handsets, Severity};
 use crate::input::Control;
 use crate::output::Sink;
 use crate::output::json;
+use crate::text::count;
 
-/// Batches that may wait for a slow reader before the receiver has to: hours of ordinary events,
-/// or a minute with `--pdus`.
-const QUEUED_BATCHES: usize = 4096;
-/// A batch is handed over at this size at the latest, which bounds the queue near 16 MiB.
-const BATCH_BYTES: usize = 4096;
 /// Past this many cells, what was said of them is forgotten, and so said again.
 const MAX_CELLS: usize = 1024;
 
 /// Standard output, written by a thread of its own so that a slow reader holds nobody up.
 pub struct Stdout {
-    batch: Vec<u8>,
-    writer: Option<LineWriter>,
+    spool: Spool,
+    /// Present once the events are known to come from a radio.
+    overflow: Option<Overflow>,
     reader_left: bool,
 }
-
-type LineWriter = (Sender<Vec<u8>>, JoinHandle<io::Result<()>>);
 
 impl Stdout {
     /// A closed pipe stops `control` and is no error.
     pub fn open(control: Control, progress: ProgressMeter) -> Result<Self> {
-        let mut out =
-            File::from(io::stdout().as_fd().try_clone_to_owned().context("cannot write the output")?);
-        let (sender, batches) = crossbeam_channel::bounded::<Vec<u8>>(QUEUED_BATCHES);
+        Self::of(io::stdout(), control, progress)
+    }
+
+    /// The same for standard error.
+    pub fn error(progress: ProgressMeter) -> Result<Self> {
+        Self::of(io::stderr(), Control::default(), progress)
+    }
+
+    fn of(stream: impl AsFd, control: Control, progress: ProgressMeter) -> Result<Self> {
+        let mut out = File::from(stream.as_fd().try_clone_to_owned().context("cannot write the output")?);
         let shares_screen = out.is_terminal();
-        let writer = thread::Builder::new().name("stdout".to_owned()).spawn(move || {
-            let written = batches.iter().try_for_each(|batch| match shares_screen {
-                true => progress.suspend(|| out.write_all(&batch)),
-                false => out.write_all(&batch),
-            });
-            if written.is_err() {
-                control.stop();
-            }
-            written
+        let spool = Spool::start("output", move |batch| {
+            let written =
+                if shares_screen { progress.suspend(|| out.write_all(batch)) } else { out.write_all(batch) };
+            written.inspect_err(|_| control.stop())
         })?;
-        Ok(Self { batch: Vec::new(), writer: Some((sender, writer)), reader_left: false })
+        Ok(Self { spool, overflow: None, reader_left: false })
+    }
+
+    /// Whether there is room for the event. A radio cannot wait for a reader, so its events are left out instead.
+    pub fn admits(&mut self, event: &Event) -> bool {
+        let is_vital = match &event.body {
+            Body::Start(start) => {
+                self.overflow = start.live.then(Overflow::default);
+                true
+            }
+            Body::Warning(_) | Body::Conflict(_) | Body::Withdrawal(_) | Body::Sighting(_) => true,
+            body => matches!(body, Body::Finding(_) | Body::Summary(_)),
+        };
+        self.overflow.as_mut().is_none_or(|overflow| overflow.admits(&self.spool, is_vital))
     }
 
     pub fn json(&mut self, value: &impl serde::Serialize) -> Result<()> {
-        json::write_line(&mut self.batch, value)?;
-        self.flush_if_full();
+        json::write_line(&mut self.spool, value)?;
+        self.end_line();
         Ok(())
     }
 
     pub fn line(&mut self, line: &str) {
-        self.batch.extend_from_slice(line.as_bytes());
-        self.batch.push(b'\n');
-        self.flush_if_full();
+        // Writing to a spool cannot fail.
+        let _ = writeln!(self.spool, "{line}");
+        self.end_line();
     }
 
-    fn flush_if_full(&mut self) {
-        if self.batch.len() >= BATCH_BYTES {
-            self.flush();
+    fn end_line(&mut self) {
+        self.spool.hand_over_if_full();
+        if self.overflow.is_none() {
+            self.spool.wait_for_room();
         }
     }
 
     pub fn flush(&mut self) {
-        if let Some((sender, _)) = self.writer.as_ref().filter(|_| !self.batch.is_empty()) {
-            // A writer that has failed has stopped the run, and `close` tells why.
-            let _ = sender.send(std::mem::take(&mut self.batch));
-        }
+        self.spool.hand_over();
+    }
+
+    /// Flushes, and tells of events that were left out.
+    pub fn poll(&mut self) -> Vec<Finding> {
+        self.flush();
+        let message = self.overflow.as_mut().and_then(|overflow| overflow.news(&self.spool)).map(|news| match news {
+            OverflowNews::Began => {
+                "nobody reads the output, so events are left out of it, warnings and findings last. Reception goes on".to_owned()
+            }
+            OverflowNews::Ended(dropped) => format!("the output is read again, and lacks {}", count(dropped, "event")),
+        });
+        Vec::from_iter(message.map(|message| Finding::notice("output-stalled", message)))
     }
 
     /// Waits until everything is written.
     pub fn close(&mut self) -> Result<()> {
-        self.flush();
-        let Some((sender, writer)) = self.writer.take() else { return Ok(()) };
-        drop(sender);
-        let written = writer.join().map_err(|_| anyhow!("the output thread failed"))?;
+        let written = self.spool.close(Duration::MAX);
         self.reader_left = written.as_ref().is_err_and(|error| error.kind() == ErrorKind::BrokenPipe);
         if self.reader_left { Ok(()) } else { written.context("cannot write the output") }
     }
@@ -110,7 +127,7 @@ impl Format {
         match body {
             Body::Pdu(_) => self.pdus,
             Body::Signal(_) | Body::Status(_) => self.verbose,
-            Body::Airtime(_) => self.json,
+            Body::Airtime(_) | Body::Recurrence(_) => self.json,
             Body::Observed(_) | Body::Repetition(_) => self.json || self.verbose,
             Body::Handsets(handsets) => {
                 self.json || self.verbose || handsets.profile == Handsets::PUBLISHED && handsets.unknown < 1.0
@@ -171,7 +188,7 @@ impl Lines {
 impl Sink for Lines {
     fn event(&mut self, event: &Event) -> Result<()> {
         self.progress.event(event)?;
-        if !self.format.shows(&event.body) {
+        if !self.format.shows(&event.body) || !self.out.admits(event) {
             return Ok(());
         }
         if let Body::Summary(summary) = &event.body {
@@ -190,8 +207,7 @@ impl Sink for Lines {
     }
 
     fn poll(&mut self) -> Result<Vec<Finding>> {
-        self.out.flush();
-        Ok(Vec::new())
+        Ok(self.out.poll())
     }
 
     fn finish(&mut self) -> Result<()> {

@@ -2,21 +2,22 @@
 
 pub mod evidence;
 pub mod fleet;
-pub mod fleet_store;
 pub mod gsmtap;
 pub mod history;
 pub mod json;
+pub mod keeper;
 pub mod lines;
 pub mod metrics;
 pub mod mqtt;
 pub mod pcap;
 pub mod progress;
 pub mod recorder;
-pub mod store;
+mod spool;
 pub mod verdicts;
 
 use crate::event::{Event, Finding};
 use crate::input::Chunk;
+use crate::record::Record;
 
 /// An output. All methods are called on one thread, and should return quickly.
 pub trait Sink {
@@ -36,6 +37,20 @@ pub trait Sink {
 
     /// Called once after the last event, also when the run fails.
     fn finish(&mut self) -> anyhow::Result<()> {
+        Ok(())
+    }
+}
+
+impl Sink for Vec<Event> {
+    fn event(&mut self, event: &Event) -> anyhow::Result<()> {
+        self.push(event.clone());
+        Ok(())
+    }
+}
+
+impl Sink for Record {
+    fn event(&mut self, event: &Event) -> anyhow::Result<()> {
+        self.add(event);
         Ok(())
     }
 }

@@ -1,48 +1,22 @@
-//! Events to an MQTT broker.
+//! Events and the parts of a record to an MQTT broker.
 
 use std::io::{self, Write};
-use std::time::Duration;
 
 use anyhow::{Result, bail};
 
-use super::Sink;
 use crate::event::{Body, Event, Finding, Severity};
-use crate::output::fleet::{Numbered, Publisher, STATUS_INTERVAL_S};
-use crate::output::history::{OutgoingMessage, PartCutter, Rank, RecordPart, Run};
+use crate::output::fleet::{Numbered, Publisher};
+use crate::output::history::{OutgoingMessage, Rank};
+use crate::record::Part;
 use crate::text::{count, escape};
 
-/// As often as a status is sent, so that the record at most doubles a quiet probe's messages.
-const PART_INTERVAL: Duration = Duration::from_secs(STATUS_INTERVAL_S);
-
 pub struct Mqtt {
-    parts: PartCutter,
     publisher: Publisher,
-    run: Run,
+    run: String,
+    topic: String,
     broker: String,
     posted: u64,
     reported_overflow: bool,
-}
-
-impl Mqtt {
-    /// `broker` is its name, for messages.
-    pub fn new(publisher: Publisher, run: Run, broker: String) -> Self {
-        let parts = PartCutter::new(run.clone(), PART_INTERVAL);
-        Self { parts, publisher, run, broker, posted: 0, reported_overflow: false }
-    }
-
-    fn post(&self, parts: Vec<RecordPart>) -> Result<()> {
-        for part in parts {
-            let id = format!("{}-{}{}", self.run.id, part.number, OutgoingMessage::RECORD);
-            let rank = if part.is_routine() { Rank::Routine } else { Rank::Detail };
-            self.publisher.link.outbox().post(OutgoingMessage {
-                id,
-                rank,
-                payload: serde_json::to_string(&part)?,
-            });
-            self.publisher.wake(false);
-        }
-        Ok(())
-    }
 }
 
 /// How much an event matters to a fleet. Those that come many times a second are not sent one by one: `air`
@@ -56,19 +30,46 @@ fn rank(body: &Body) -> Option<Rank> {
         Body::Cell(_) | Body::CellLost | Body::Gap(_) => Some(Rank::Routine),
         Body::Signal(_) | Body::Observed(_) | Body::Pdu(_) | Body::Status(_) => None,
         Body::NetworkTime(_) | Body::Progress(_) | Body::Repetition(_) | Body::Airtime(_) => None,
+        // A released `fleet` would count these as malformed. The record has what they tell.
+        Body::Recurrence(_) | Body::ClockStep(_) => None,
     }
 }
 
-impl Sink for Mqtt {
-    fn event(&mut self, event: &Event) -> Result<()> {
-        self.parts.event(event);
-        let (link, time) = (&self.publisher.link, self.run.time(event));
-        link.probe().event(event, time);
+impl Mqtt {
+    /// `run` is the run's id, `topic` that of its events, and `broker` a name for messages.
+    pub fn new(publisher: Publisher, run: String, topic: String, broker: String) -> Self {
+        Self { publisher, run, topic, broker, posted: 0, reported_overflow: false }
+    }
+
+    pub fn message_of(&self, part: &Part) -> Result<OutgoingMessage> {
+        let id = format!("{}-{}{}", self.run, part.number, OutgoingMessage::RECORD);
+        Ok(OutgoingMessage {
+            topic: self.topic.clone(),
+            id,
+            rank: Rank::of(part),
+            payload: serde_json::to_string(part)?,
+        })
+    }
+
+    /// Sends a message that the history has been given already.
+    pub fn send_stored(&self, outgoing: OutgoingMessage) {
+        self.publisher.link.outbox().hold(outgoing);
+        self.publisher.wake(false);
+    }
+
+    pub fn event(&mut self, event: &Event) -> Result<()> {
+        let link = &self.publisher.link;
+        let time = link.probe().event(event);
+        if matches!(event.body, Body::ClockStep(_)) {
+            self.publisher.wake(true);
+        }
         let Some(rank) = rank(&event.body) else { return Ok(()) };
         self.posted += 1;
-        let id = format!("{}-{}", self.run.id, self.posted);
-        let numbered = Numbered { id: id.clone(), event: Event { time: Some(time), ..event.clone() } };
-        link.outbox().post(OutgoingMessage { id, rank, payload: serde_json::to_string(&numbered)? });
+        let id = format!("{}-{}", self.run, self.posted);
+        let numbered =
+            Numbered { id: id.clone(), recorded: true, event: Event { time: Some(time), ..event.clone() } };
+        let (topic, payload) = (self.topic.clone(), serde_json::to_string(&numbered)?);
+        link.outbox().post(OutgoingMessage { topic, id, rank, payload });
         if rank == Rank::Vital && matches!(event.body, Body::Finding(_)) {
             link.probe().note_error(numbered);
         }
@@ -76,21 +77,17 @@ impl Sink for Mqtt {
         Ok(())
     }
 
-    fn poll(&mut self) -> Result<Vec<Finding>> {
-        let parts = self.parts.due();
-        self.post(parts)?;
+    pub fn notices(&mut self) -> Vec<Finding> {
         let mut notices: Vec<_> = self.publisher.notices.try_iter().collect();
         if !self.reported_overflow && self.publisher.link.outbox().dropped > 0 {
             self.reported_overflow = true;
             let message = "the outbox is full, so its oldest events are dropped: warnings and errors last";
             notices.push(Finding::notice("mqtt-outbox-full", message));
         }
-        Ok(notices)
+        notices
     }
 
-    fn finish(&mut self) -> Result<()> {
-        let parts = self.parts.cut();
-        self.post(parts)?;
+    pub fn close(&self) -> Result<()> {
         let cause = self.publisher.close().unwrap_or_default();
         let outbox = self.publisher.link.outbox();
         if outbox.len() == 0 {

@@ -2,11 +2,12 @@
 //! exported PDUs on an interface of its own.
 
 use std::fs::File;
-use std::io::{BufWriter, Write};
+use std::io::{ErrorKind, Write};
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Error, Result};
+use anyhow::{Context, Result};
 use jiff::Timestamp;
 use pcap_file::DataLink;
 use pcap_file::pcapng::PcapNgWriter;
@@ -16,67 +17,77 @@ use pcap_file::pcapng::blocks::opt_common::CommonOption;
 
 use super::Sink;
 use super::gsmtap::Tap;
+use super::spool::{Overflow, OverflowNews, Spool};
 use crate::event::{Event, Finding, Rat};
 use crate::input::packets::{Comment, exported, gsmtap};
+use crate::text::count;
 
-type CaptureWriter = PcapNgWriter<BufWriter<File>>;
+/// How long the end of a radio's run waits for a reader that takes nothing.
+const LIVE_PATIENCE: Duration = Duration::from_secs(5);
 
 /// If the file cannot be written, that is a notice and reception goes on; the run fails at its end.
 pub struct Pcap {
     path: PathBuf,
     tap: Tap,
-    writer: CaptureWriter,
-    failure: Option<Error>,
+    writer: PcapNgWriter<Spool>,
+    /// Present for a radio, which cannot wait for a pipe's reader.
+    overflow: Option<Overflow>,
     failure_told: bool,
     has_nr_interface: bool,
 }
 
 impl Pcap {
-    pub fn create(path: &Path) -> Result<Self> {
-        let start = || -> Result<CaptureWriter> {
-            let mut writer = PcapNgWriter::new(BufWriter::new(File::create(path)?))?;
+    pub fn create(path: &Path, live: bool) -> Result<Self> {
+        let start = || -> Result<_> {
+            // Opening a pipe waits for its reader, so that is left to the writing thread.
+            let is_pipe = path.metadata().is_ok_and(|file| file.file_type().is_fifo());
+            let (mut file, path) = ((!is_pipe).then(|| File::create(path)).transpose()?, path.to_owned());
+            let mut writer = PcapNgWriter::new(Spool::start("pcap", move |batch| match &mut file {
+                Some(file) => file.write_all(batch),
+                closed => closed.insert(File::create(&path)?).write_all(batch),
+            })?)?;
             writer.write_pcapng_block(InterfaceDescriptionBlock::new(DataLink::IPV4, 0))?;
-            writer.get_mut().flush()?;
             Ok(writer)
         };
-        let writer = start().with_context(|| format!("cannot write {}", path.display()))?;
         Ok(Self {
+            writer: start().with_context(|| format!("cannot write {}", path.display()))?,
             path: path.to_owned(),
             tap: Tap::default(),
-            writer,
-            failure: None,
+            overflow: live.then(Overflow::default),
             failure_told: false,
             has_nr_interface: false,
         })
     }
 
-    fn attempt(&mut self, write: impl FnOnce(&mut CaptureWriter) -> Result<()>) {
-        if self.failure.is_none() {
-            let outcome = write(&mut self.writer);
-            self.failure = outcome.with_context(|| format!("cannot write {}", self.path.display())).err();
-        }
-    }
-
     /// It is added only when it is needed, as libpcap's programs refuse a file with two link types.
-    fn nr_interface(&mut self) -> u32 {
+    fn nr_interface(&mut self) -> Result<u32> {
         if !std::mem::replace(&mut self.has_nr_interface, true) {
-            let interface = InterfaceDescriptionBlock::new(DataLink::WIRESHARK_UPPER_PDU, 0);
-            self.attempt(|writer| Ok(writer.write_pcapng_block(interface).map(drop)?));
+            self.writer
+                .write_pcapng_block(InterfaceDescriptionBlock::new(DataLink::WIRESHARK_UPPER_PDU, 0))?;
         }
-        1
+        Ok(1)
     }
 
-    fn flush(&mut self) {
-        self.attempt(|writer| Ok(writer.get_mut().flush()?));
+    /// Whether a packet can be written now.
+    fn has_room(&mut self) -> bool {
+        let spool = self.writer.get_mut();
+        spool.hand_over_if_full();
+        match &mut self.overflow {
+            Some(overflow) => overflow.admits(spool, false),
+            None => {
+                spool.wait_for_room();
+                true
+            }
+        }
     }
 }
 
 impl Sink for Pcap {
     fn event(&mut self, event: &Event) -> Result<()> {
-        let Some(message) = self.tap.message(event) else { return Ok(()) };
+        let Some(message) = self.tap.message(event).filter(|_| self.has_room()) else { return Ok(()) };
         let (interface_id, packet) = match message.rat {
             Rat::Lte => (0, gsmtap::ip_packet(&message)),
-            Rat::Nr => (self.nr_interface(), Some(exported::nr_packet(&message))),
+            Rat::Nr => (self.nr_interface()?, Some(exported::nr_packet(&message))),
         };
         let Some(packet) = packet else { return Ok(()) };
         let since_1970 =
@@ -89,19 +100,37 @@ impl Sink for Pcap {
             data: packet.into(),
             options: comment.map(EnhancedPacketOption::Common).into_iter().collect(),
         };
-        self.attempt(|writer| Ok(writer.write_pcapng_block(block).map(drop)?));
+        // A time that the format cannot hold costs only its packet.
+        let _ = self.writer.write_pcapng_block(block);
         Ok(())
     }
 
     fn poll(&mut self) -> Result<Vec<Finding>> {
-        self.flush();
-        let untold = self.failure.as_ref().filter(|_| !std::mem::replace(&mut self.failure_told, true));
-        let text = untold.map(|error| format!("The packet capture ends here: {error:#}. Reception goes on."));
-        Ok(text.map(|text| Finding::notice("pcap-failed", text)).into_iter().collect())
+        let (spool, path) = (self.writer.get_mut(), self.path.display());
+        spool.hand_over();
+        let untold = spool.failure().filter(|_| !std::mem::replace(&mut self.failure_told, true));
+        let failed = untold.map(|error| {
+            format!("The packet capture ends here: cannot write {path}: {error}. Reception goes on.")
+        });
+        let stalled =
+            self.overflow.as_mut().and_then(|overflow| overflow.news(spool)).map(|news| match news {
+                OverflowNews::Began => {
+                    format!("nobody reads {path}, so packets are left out of it. Reception goes on")
+                }
+                OverflowNews::Ended(dropped) => {
+                    format!("{path} is read again, and lacks {}", count(dropped, "packet"))
+                }
+            });
+        let notices = [("pcap-failed", failed), ("output-stalled", stalled)];
+        Ok(notices.into_iter().filter_map(|(code, message)| Some(Finding::notice(code, message?))).collect())
     }
 
     fn finish(&mut self) -> Result<()> {
-        self.flush();
-        self.failure.take().map_or(Ok(()), Err)
+        let patience = if self.overflow.is_some() { LIVE_PATIENCE } else { Duration::MAX };
+        match self.writer.get_mut().close(patience) {
+            // Whoever watched the pipe has seen enough.
+            Err(error) if matches!(error.kind(), ErrorKind::BrokenPipe | ErrorKind::TimedOut) => Ok(()),
+            closed => closed.with_context(|| format!("cannot write {}", self.path.display())),
+        }
     }
 }

@@ -17,11 +17,13 @@ const PATIENCE: Duration = Duration::from_millis(700);
 pub struct ProgressMeter {
     bar: ProgressBar,
     due: Option<Instant>,
+    /// A radio leaves the bar alone, whose lock a stalled terminal may hold.
+    is_used: bool,
 }
 
 impl Default for ProgressMeter {
     fn default() -> Self {
-        Self { bar: ProgressBar::hidden(), due: None }
+        Self { bar: ProgressBar::hidden(), due: None, is_used: false }
     }
 }
 
@@ -41,9 +43,9 @@ impl Sink for ProgressMeter {
                     None => "{spinner} {msg} decoded",
                 })?);
                 self.bar.set_length((1e3 * start.duration_s.unwrap_or(0.0)) as u64);
-                self.due = Some(Instant::now() + PATIENCE);
+                (self.due, self.is_used) = (Some(Instant::now() + PATIENCE), true);
             }
-            Body::Status(_) => {
+            Body::Status(_) if self.is_used => {
                 if self.due.take_if(|due| *due <= Instant::now()).is_some() {
                     self.bar.set_draw_target(ProgressDrawTarget::stderr());
                 }
@@ -56,7 +58,9 @@ impl Sink for ProgressMeter {
     }
 
     fn finish(&mut self) -> anyhow::Result<()> {
-        self.bar.finish_and_clear();
+        if self.is_used {
+            self.bar.finish_and_clear();
+        }
         Ok(())
     }
 }

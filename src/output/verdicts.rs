@@ -6,9 +6,6 @@ use serde::{Deserialize, Serialize};
 use crate::event::{Finding, Severity};
 use crate::text::{count, join};
 
-const VERDICT: &str = "verdict-";
-/// The notice of a file that cannot be judged yet.
-pub const PLAN_TROUBLE: &str = "plan-trouble";
 /// A finding names this many sites of each sort. The report has them all.
 const NAMED_SITES: usize = 10;
 
@@ -30,6 +27,15 @@ pub struct VerdictSummary {
 }
 
 impl VerdictSummary {
+    pub fn has_doubt(&self) -> bool {
+        self.verdict == "inconclusive" || !self.not_observed.is_empty()
+    }
+
+    pub fn says_the_same(&self, other: &Self) -> bool {
+        (&self.verdict, self.passed, &self.failed, &self.not_observed)
+            == (&other.verdict, other.passed, &other.failed, &other.not_observed)
+    }
+
     pub fn finding(&self) -> Finding {
         let named = |label: &str, sites: &[String]| {
             let more =
@@ -45,15 +51,6 @@ impl VerdictSummary {
         ];
         let message = format!("{}: {}", self.plan, join(facts.into_iter().flatten(), "; "));
         let severity = if self.verdict == "fail" { Severity::Error } else { Severity::Notice };
-        Finding { severity, ..Finding::notice(&format!("{VERDICT}{}", self.verdict), message) }
+        Finding { severity, ..Finding::notice(&format!("{}{}", Finding::VERDICT, self.verdict), message) }
     }
-}
-
-/// The verdict that a finding tells, if it tells one.
-pub fn verdict_of(finding: &Finding) -> Option<&str> {
-    finding.code.strip_prefix(VERDICT)
-}
-
-pub fn is_about_a_verdict(finding: &Finding) -> bool {
-    verdict_of(finding).is_some() || finding.code == PLAN_TROUBLE
 }

@@ -17,9 +17,9 @@ use crate::event::{Body, Finding, Gap, Rat, Status};
 use crate::input::{Backlog, Chunk, StreamInfo};
 
 /// The receiver for the present centre frequency. A recording that is retuned gets a new one.
-pub struct Front<'a> {
-    pub info: &'a StreamInfo,
-    pub options: &'a Options,
+pub struct Front {
+    pub info: StreamInfo,
+    pub options: Options,
     /// Absent while the wanted carrier is outside the samples.
     receiver: Option<Receivers>,
     /// The receiver's first sample and centre, from those of the stream.
@@ -43,16 +43,16 @@ pub struct Front<'a> {
     continuity: Option<Continuity>,
 }
 
-impl<'a> Front<'a> {
-    pub fn new(info: &'a StreamInfo, options: &'a Options) -> Result<Self> {
+impl Front {
+    pub fn new(info: &StreamInfo, options: &Options) -> Result<Self> {
         Self::centered(info, options, info.center_hz)
     }
 
-    fn centered(info: &'a StreamInfo, options: &'a Options, center_hz: Option<f64>) -> Result<Self> {
+    fn centered(info: &StreamInfo, options: &Options, center_hz: Option<f64>) -> Result<Self> {
         Ok(Self {
             receiver: Some(Receivers::new(info.rate, center_hz, options)?),
-            info,
-            options,
+            info: info.clone(),
+            options: options.clone(),
             start_s: 0.0,
             shift_hz: 0,
             samples: 0,
@@ -72,8 +72,8 @@ impl<'a> Front<'a> {
 
     /// For one carrier of a patrol, which gets only the samples with this centre.
     pub fn on_patrol(
-        info: &'a StreamInfo,
-        options: &'a Options,
+        info: &StreamInfo,
+        options: &Options,
         center_hz: f64,
         tells_of_stream: bool,
         is_visited: bool,
@@ -172,7 +172,7 @@ impl<'a> Front<'a> {
         }
         self.start_s = self.t();
         self.shift_hz = self.info.center_hz.map_or(0, |first| (center_hz - first).round() as i64);
-        self.receiver = Receivers::new(self.info.rate, Some(center_hz), self.options)
+        self.receiver = Receivers::new(self.info.rate, Some(center_hz), &self.options)
             .inspect_err(|error| {
                 outlet.notice(
                     self.t(),

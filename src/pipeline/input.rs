@@ -13,6 +13,10 @@ pub enum Input {
 }
 
 impl Input {
+    pub fn is_live(&self) -> bool {
+        self.stream().is_some_and(|stream| stream.live)
+    }
+
     /// What is known of its samples, if it has any.
     pub fn stream(&self) -> Option<&StreamInfo> {
         match self {

@@ -1,8 +1,11 @@
 //! Opens a recording or a packet capture, and chooses the carriers and cells in it.
 
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use sha2::{Digest, Sha256};
 
 use super::report::CellKey;
 use super::{Carriers, DecodedItem, Input, Options, logged};
@@ -17,6 +20,41 @@ pub struct Opened {
     pub options: Options,
     /// The files that are read, the one with the samples first.
     pub files: Vec<PathBuf>,
+}
+
+/// A recording up to this size is read whole for its digest. Of a longer one, as much is read in even steps.
+const DIGESTED_BYTES: u64 = 256 << 20;
+const DIGEST_PIECE: u64 = 64 << 10;
+
+impl Opened {
+    /// For an input that is read from no file.
+    pub fn new(input: Input, options: Options) -> Self {
+        Self { input, options, files: Vec::new() }
+    }
+
+    /// The same for every replay of a recording, whatever it is called. A radio or a pipe has none.
+    pub fn digest(&self) -> Option<String> {
+        let is_stored = |path: &PathBuf| path.is_file() && path != Path::new("/dev/stdin");
+        if self.files.is_empty() || !self.files.iter().all(is_stored) {
+            return None;
+        }
+        let mut hasher = Sha256::new();
+        // A file's name can give its rate, frequency and time.
+        hasher.update(format!("{:?}", self.input.stream().map(|it| (it.rate, it.center_hz, it.start))));
+        for path in &self.files {
+            let file = File::open(path).ok()?;
+            let (length, mut piece) = (file.metadata().ok()?.len(), vec![0; DIGEST_PIECE as usize]);
+            hasher.update(length.to_be_bytes());
+            for offset in
+                (0..length).step_by((DIGEST_PIECE * length.div_ceil(DIGESTED_BYTES).max(1)) as usize)
+            {
+                let piece = &mut piece[..DIGEST_PIECE.min(length - offset) as usize];
+                file.read_exact_at(piece, offset).ok()?;
+                hasher.update(piece);
+            }
+        }
+        Some(hex::encode(&hasher.finalize()[..12]))
+    }
 }
 
 /// A carrier that the user named by a channel number.

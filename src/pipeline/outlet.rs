@@ -3,46 +3,55 @@
 use std::sync::PoisonError;
 
 use anyhow::Result;
+use jiff::Timestamp;
 
 use super::diagnosis::{Diagnosis, ReportTotals};
+use super::logged::ClockSetting;
 use super::monitor::Monitor;
 use super::report::CellReport;
-use super::wall_clock::WallClock;
-use crate::event::{Body, Event, Finding, Severity, Start, Status, Summary};
-use crate::input::{Chunk, RadioState, SharedRadioState};
+use super::wall_clock::{Now, WallClock};
+use crate::event::{Body, ClockStep, Event, Finding, Gap, Severity, Start, Status, Summary};
+use crate::input::{RadioState, SharedRadioState};
 use crate::output::Sink;
 
-pub struct Outlet<'a, 'sink> {
+pub type Sinks<'a, 'sink> = &'a mut [&'sink mut dyn Sink];
+
+pub struct Outlet {
     monitor: Monitor,
-    pub clock: WallClock,
+    clock: WallClock,
     radio: SharedRadioState,
-    sinks: &'a mut [&'sink mut dyn Sink],
     events: Vec<Event>,
     summary: Summary,
     seen: ReportTotals,
 }
 
-impl<'a, 'sink> Outlet<'a, 'sink> {
-    pub fn open(
-        start: Start,
-        monitor: Monitor,
-        clock: WallClock,
-        radio: SharedRadioState,
-        sinks: &'a mut [&'sink mut dyn Sink],
-    ) -> Result<Self> {
-        let mut outlet = Self {
-            monitor,
-            clock,
-            sinks,
-            radio,
-            events: Vec::new(),
-            summary: Summary::default(),
-            seen: ReportTotals::default(),
-        };
+impl Outlet {
+    /// Its first event is `start`. `origin` is the time of the first sample.
+    pub fn open(start: Start, monitor: Monitor, origin: Option<Timestamp>, radio: SharedRadioState) -> Self {
+        let clock = if start.live { WallClock::live(origin, Now::read()) } else { WallClock::new(origin) };
+        let (events, summary, seen) = Default::default();
+        let mut outlet = Self { monitor, clock, radio, events, summary, seen };
         let Status { antenna, gain_db, .. } = outlet.radio_status();
         outlet.push(0.0, Body::Start(Start { antenna, gain_db, ..start }));
-        outlet.deliver(0.0)?;
-        Ok(outlet)
+        outlet
+    }
+
+    /// Notes that a radio's samples up to `t` have arrived. Hand the events over after each call.
+    pub fn arrived(&mut self, t: f64) {
+        if let Some(step) = self.clock.arrived(t, Now::read()) {
+            self.tell_step(t, step.as_secs_f64());
+        }
+    }
+
+    /// Notes that a log's clock was set.
+    pub fn set_clock(&mut self, t: f64, ClockSetting { origin, step_s }: ClockSetting) {
+        self.clock = WallClock::new(Some(origin));
+        self.tell_step(t, step_s);
+    }
+
+    /// The step comes before the events that wait, as they get their labels from the clock as it is now.
+    fn tell_step(&mut self, t: f64, step_s: f64) {
+        self.events.insert(0, Event::new(t, Body::ClockStep(ClockStep { step_s })));
     }
 
     /// The part of a status that a radio gives.
@@ -63,6 +72,9 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
     }
 
     pub fn push(&mut self, t: f64, body: Body) {
+        if matches!(body, Body::Gap(Gap { lost_s: None, .. })) {
+            self.clock.slip();
+        }
         self.events.push(Event::new(t, body));
     }
 
@@ -75,21 +87,28 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
         &self.events
     }
 
-    pub fn chunk(&mut self, chunk: &Chunk) -> Result<()> {
-        self.sinks.iter_mut().try_for_each(|sink| sink.chunk(chunk))
-    }
-
     /// Hands over the events so far, lets the sinks flush, and hands over what they complain of.
-    pub fn deliver(&mut self, t: f64) -> Result<()> {
-        self.hand_over()?;
-        for sink in self.sinks.iter_mut() {
+    pub fn deliver(&mut self, t: f64, sinks: Sinks) -> Result<()> {
+        self.hand_over(sinks)?;
+        for sink in sinks.iter_mut() {
             self.events.extend(sink.poll()?.into_iter().map(|finding| Event::new(t, Body::Finding(finding))));
         }
-        self.hand_over()
+        self.hand_over(sinks)
     }
 
-    pub fn hand_over(&mut self) -> Result<()> {
-        for mut event in self.events.drain(..) {
+    pub fn hand_over(&mut self, sinks: Sinks) -> Result<()> {
+        self.label();
+        self.events.drain(..).try_for_each(|event| sinks.iter_mut().try_for_each(|sink| sink.event(&event)))
+    }
+
+    /// The events so far, for a caller that has no sinks.
+    pub fn events(&mut self) -> Vec<Event> {
+        self.label();
+        std::mem::take(&mut self.events)
+    }
+
+    fn label(&mut self) {
+        for event in &mut self.events {
             event.t = to_microseconds(event.t);
             event.time = self.clock.label(event.t);
             let summary = &mut self.summary;
@@ -101,15 +120,18 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
                 Body::Finding(_) => summary.notices += 1,
                 _ => {}
             }
-            self.sinks.iter_mut().try_for_each(|sink| sink.event(&event))?;
         }
-        Ok(())
     }
 
     /// Gives the last events. `diagnose` is asked only if no block was decoded.
-    pub fn close(mut self, t: f64, diagnose: impl FnOnce(&ReportTotals) -> Diagnosis) -> Result<Summary> {
+    pub fn close(
+        mut self,
+        t: f64,
+        sinks: Sinks,
+        diagnose: impl FnOnce(&ReportTotals) -> Diagnosis,
+    ) -> Result<Summary> {
         self.monitor.finish(to_microseconds(t), &mut self.events);
-        self.deliver(t)?;
+        self.deliver(t, sinks)?;
         let mut summary = Summary {
             cells: self.seen.cells.len() as u64,
             failed_blocks: self.seen.failed_blocks,
@@ -120,7 +142,7 @@ impl<'a, 'sink> Outlet<'a, 'sink> {
             (summary.failed_stage, summary.advice) = (Some(stage.to_owned()), Some(advice));
         }
         self.push(t, Body::Summary(summary.clone()));
-        self.hand_over().map(|()| summary)
+        self.hand_over(sinks).map(|()| summary)
     }
 }
 

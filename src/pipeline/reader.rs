@@ -1,9 +1,10 @@
 //! The thread that reads the input, ahead of the decoding by a bounded amount.
 
+use std::panic::{self, AssertUnwindSafe};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, RecvTimeoutError, bounded};
 
 use crate::input::Control;
@@ -14,7 +15,7 @@ const QUEUED: usize = 2;
 const PATIENCE: Duration = Duration::from_millis(100);
 
 pub enum Next<T> {
-    Item(T),
+    Item(Result<T>),
     /// Nothing came for a while.
     Waiting,
     /// The input has ended, or the run was stopped.
@@ -22,19 +23,27 @@ pub enum Next<T> {
 }
 
 pub struct InputThread<T> {
-    batches: Receiver<Vec<T>>,
-    batch: std::vec::IntoIter<T>,
+    batches: Receiver<Vec<Result<T>>>,
+    batch: std::vec::IntoIter<Result<T>>,
     thread: JoinHandle<()>,
 }
 
 impl<T: Send + 'static> InputThread<T> {
     /// Hands `items` over in batches of `batch`, which saves waking a thread for each.
-    pub fn spawn(items: impl Iterator<Item = T> + Send + 'static, batch: usize) -> Result<Self> {
+    pub fn spawn(items: impl Iterator<Item = Result<T>> + Send + 'static, batch: usize) -> Result<Self> {
         let (sender, batches) = bounded(QUEUED);
         let read = move || {
-            let mut items = items.fuse();
+            let (mut items, mut has_panicked) = (items.fuse(), false);
+            // A panic must not pass for the end of the input, nor take the items before it along.
+            let mut items = std::iter::from_fn(|| {
+                let read = (!has_panicked).then(|| panic::catch_unwind(AssertUnwindSafe(|| items.next())))?;
+                has_panicked = read.is_err();
+                read.unwrap_or_else(|_| {
+                    Some(Err(anyhow!("the thread that reads the input failed; this is a fault of cellwarn")))
+                })
+            });
             loop {
-                let next: Vec<T> = items.by_ref().take(batch).collect();
+                let next: Vec<_> = items.by_ref().take(batch).collect();
                 if next.is_empty() || sender.send(next).is_err() {
                     break;
                 }
@@ -60,8 +69,27 @@ impl<T: Send + 'static> InputThread<T> {
     }
 
     /// Waits until the input is closed, which for a radio must happen before it is opened again.
-    pub fn close(self) -> Result<()> {
+    pub fn close(self) {
         drop(self.batches);
-        self.thread.join().map_err(|_| anyhow::anyhow!("the thread that reads the input failed"))
+        let _ = self.thread.join();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_is_an_error_after_the_items_before_it() {
+        let items = (0..5).map(|number| if number < 2 { Ok(number) } else { panic!("a fault") });
+        let (mut reader, mut read) = (InputThread::spawn(items, 8).unwrap(), Vec::new());
+        loop {
+            match reader.next(&Control::default()) {
+                Next::Item(item) => read.push(item.ok()),
+                Next::Waiting => {}
+                Next::End => break,
+            }
+        }
+        assert_eq!(read, [Some(0), Some(1), None]);
     }
 }

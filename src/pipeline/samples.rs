@@ -3,20 +3,17 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use jiff::Timestamp;
 
 use super::Options;
 use super::diagnosis;
 use super::front::Front;
 use super::monitor::Monitor;
-use super::outlet::Outlet;
+use super::outlet::{Outlet, Sinks};
 use super::pace::Pace;
 use super::reader::{InputThread, Next};
-use super::wall_clock::WallClock;
-use crate::event::{Start, Summary};
+use crate::event::{Event, Start, Summary};
 use crate::input::Control;
-use crate::input::{Chunk, Source, StreamInfo};
-use crate::output::Sink;
+use crate::input::{Chunk, SharedRadioState, Source, StreamInfo};
 
 /// A file's chunks cross to the decoding thread this many at a time. A pipe's and a radio's go singly,
 /// since the next may be long in coming.
@@ -28,49 +25,83 @@ fn is_batched(info: &StreamInfo) -> bool {
     info.samples.is_some() && !info.live
 }
 
+/// Decodes LTE and NR from samples that a program gives it, and tells what it finds as it goes.
+///
+/// It finds the cells, follows each, reassembles their warnings and audits the broadcast.
+pub struct Receiver {
+    front: Front,
+    outlet: Outlet,
+}
+
+impl Receiver {
+    pub(crate) fn open(info: StreamInfo, mut options: Options, radio: SharedRadioState) -> Result<Self> {
+        let monitor = Monitor::new(info.center_hz, std::mem::take(&mut options.remembered));
+        let front = Front::new(&info, &options)?;
+        let start = Start {
+            source: info.name,
+            live: info.live,
+            rate: Some(info.rate),
+            center_hz: info.center_hz,
+            duration_s: info.samples.map(|samples| samples as f64 / info.rate),
+            ..Start::default()
+        };
+        Ok(Self { front, outlet: Outlet::open(start, monitor, info.start, radio) })
+    }
+
+    pub(crate) fn rate(&self) -> f64 {
+        self.front.info.rate
+    }
+
+    pub(crate) fn take(&mut self, chunk: Chunk) {
+        self.front.take(chunk, &mut self.outlet);
+    }
+
+    pub(crate) fn events(&mut self) -> Vec<Event> {
+        self.outlet.events()
+    }
+
+    pub(crate) fn close(mut self, sinks: Sinks) -> Result<Summary> {
+        self.front.finish(&mut self.outlet);
+        let reception = self.front.outcome();
+        self.outlet.close(reception.seconds, sinks, |seen| {
+            diagnosis::of_samples(&reception, seen, &self.front.options)
+        })
+    }
+}
+
 pub fn run(
     mut source: Box<dyn Source>,
-    mut options: Options,
+    options: Options,
     control: &Control,
-    sinks: &mut [&mut dyn Sink],
+    sinks: Sinks,
 ) -> Result<Summary> {
     let (info, late_failure) = (source.info().clone(), source.late_failure());
-    let monitor = Monitor::new(info.center_hz, std::mem::take(&mut options.remembered));
-    let mut front = Front::new(&info, &options)?;
-    front.backlog = source.backlog();
-    let start = Start {
-        source: info.name.clone(),
-        live: info.live,
-        rate: Some(info.rate),
-        center_hz: info.center_hz,
-        duration_s: info.samples.map(|samples| samples as f64 / info.rate),
-        ..Start::default()
-    };
-    let mut outlet = Outlet::open(start, monitor, WallClock::new(info.start), source.radio_state(), sinks)?;
+    let mut receiver = Receiver::open(info.clone(), options, source.radio_state())?;
+    receiver.front.backlog = source.backlog();
+    receiver.outlet.deliver(0.0, sinks)?;
     // Nothing is read after an error.
     let mut has_failed = false;
     let chunks = std::iter::from_fn(move || {
         (!has_failed).then(|| source.read().inspect_err(|_| has_failed = true).transpose())?
     });
     let mut reader = InputThread::spawn(chunks, if is_batched(&info) { FILE_BATCH } else { 1 })?;
-    let ended = pump(&mut reader, &mut front, control, &mut outlet);
-    let closed = reader.close();
-    front.finish(&mut outlet);
-    let reception = front.outcome();
-    let summary = outlet.close(reception.seconds, |seen| diagnosis::of_samples(&reception, seen, &options));
+    let ended = pump(&mut reader, &mut receiver, control, sinks);
+    reader.close();
+    let summary = receiver.close(sinks);
     if let Some(cause) = late_failure.get() {
         bail!("cannot read {}: {cause}", info.name);
     }
-    ended.and(closed).and(summary)
+    ended.and(summary)
 }
 
 fn pump(
-    reader: &mut InputThread<Result<Chunk>>,
-    front: &mut Front,
+    reader: &mut InputThread<Chunk>,
+    receiver: &mut Receiver,
     control: &Control,
-    outlet: &mut Outlet,
+    sinks: Sinks,
 ) -> Result<()> {
-    let (info, duration_s) = (front.info, front.options.duration_s.unwrap_or(f64::INFINITY));
+    let Receiver { front, outlet } = receiver;
+    let (info, duration_s) = (&front.info.clone(), front.options.duration_s.unwrap_or(f64::INFINITY));
     let limit = (duration_s * info.rate).round() as u64;
     let (mut last_samples, mut flushed, mut pace) = (Instant::now(), Instant::now(), Pace::default());
     while front.samples < limit {
@@ -89,20 +120,20 @@ fn pump(
             }
             other => other,
         };
-        outlet.chunk(&chunk)?;
+        sinks.iter_mut().try_for_each(|sink| sink.chunk(&chunk))?;
         let has_samples = matches!(chunk, Chunk::Samples(_));
         front.take(chunk, outlet);
         if !info.live {
             pace.wait(front.t(), control);
         } else if has_samples {
             last_samples = Instant::now();
-            outlet.clock.arrived(front.t(), Timestamp::now());
+            outlet.arrived(front.t());
         }
         if !is_batched(info) || flushed.elapsed() >= FILE_FLUSH_EVERY {
             flushed = Instant::now();
-            outlet.deliver(front.t())?;
+            outlet.deliver(front.t(), sinks)?;
         } else {
-            outlet.hand_over()?;
+            outlet.hand_over(sinks)?;
         }
     }
     Ok(())

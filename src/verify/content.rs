@@ -1,14 +1,16 @@
 //! Holds one warning's fields against what the plan says of them.
 
 use std::fmt::Display;
+use std::sync::Arc;
 
 use super::area;
 use super::diff::{Diff, similarity};
-use super::plan::{AreaRule, PlannedContent, TextRule, Wording};
+use super::plan::{AreaRule, Plan, PlannedContent, TextRule, Wording};
 use super::verdict::{Check, CheckStatus};
 use super::wording::Found;
 use crate::event::plain::area_name;
 use crate::event::{Area, Kind, Level, Warning};
+use crate::record::excerpt::{CellLog, Excerpt, Interest, Relevance, SeenWarning};
 use crate::text::{count, join};
 use crate::warning::identifier::is_etws;
 use crate::warning::language::macrolanguage;
@@ -20,7 +22,37 @@ const ALIKE: f64 = 0.5;
 /// sender's name and a stock phrase, and less than the 90 characters to which networks cut.
 const TELLING_CHARS: usize = 60;
 
+impl Plan {
+    /// Tells the warnings that it is about from a flood of others.
+    pub fn interest(&self) -> Interest {
+        let expected = self.expected.iter().map(|entry| &entry.content);
+        let planned: Vec<_> =
+            expected.chain(self.forbidden.iter().map(|entry| &entry.content)).cloned().collect();
+        Arc::new(move |warning| {
+            if planned.iter().any(|content| content.fit(warning) != CheckStatus::Fail) {
+                Relevance::Fits
+            } else if planned.iter().any(|content| content.resembles(warning)) {
+                Relevance::Resembles
+            } else {
+                Relevance::Unrelated
+            }
+        })
+    }
+}
+
 impl PlannedContent {
+    /// The cells that sent a warning which fits it, each once for every such warning.
+    pub fn cells_that_sent<'a>(&'a self, record: &'a Excerpt) -> impl Iterator<Item = &'a CellLog> {
+        let fits =
+            |seen: &&SeenWarning| !seen.warning.withdrawn && self.fit(&seen.warning) != CheckStatus::Fail;
+        record
+            .warnings
+            .iter()
+            .filter(fits)
+            .flat_map(|seen| seen.cells.keys())
+            .map(|&cell| &record.cells[cell])
+    }
+
     /// The kinds of warning that could carry this (TS 23.041 9.4.1.2.2).
     pub fn kinds(&self) -> Vec<Kind> {
         let is_cmas = |id: &u16| (4370..=4400).contains(id);

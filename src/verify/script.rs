@@ -4,8 +4,10 @@ use jiff::{SignedDuration, Timestamp};
 
 use super::plan::CapOptions;
 use super::verdict::Verdict;
-use super::{Circumstances, Plan, Record, judge};
+use super::{Circumstances, Plan, judge};
 use crate::event::*;
+use crate::record::Record;
+use crate::record::excerpt::Excerpt;
 
 pub const TEXT: &str = "Flooding in the north valley. Leave by the main road now.";
 pub const START: &str = "2026-03-01T10:00:00Z";
@@ -117,15 +119,15 @@ impl Script {
         self
     }
 
-    pub fn record(&self, plan: &Plan) -> Record {
+    pub fn record(&self, plan: &Plan) -> Excerpt {
         let mut events = self.events.clone();
         events.sort_by(|a, b| a.t.total_cmp(&b.t));
-        let mut record = Record::new(plan);
+        let mut record = Record::default();
         for event in events.iter_mut().filter(|event| event.t <= self.length) {
             event.time = self.start.map(|start| start + SignedDuration::from_secs_f64(event.t));
-            record.fold(event);
+            record.add(event);
         }
-        record
+        Excerpt::of_run(&record, plan.interest())
     }
 
     pub fn judge(&self, plan: &Plan) -> Verdict {

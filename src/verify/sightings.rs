@@ -1,11 +1,11 @@
 //! What cannot be concluded from a released cellwarn's history, which has only sightings, periods and findings.
 
 use super::plan::Plan;
-use super::record::Record;
 use super::verdict::{Check, CheckStatus, Requirement, Verdict};
+use crate::record::excerpt::Excerpt;
 
 /// Turns the checks that rest on what was not recorded into doubts that say so.
-pub fn admit_what_is_not_recorded(verdict: &mut Verdict, plan: &Plan, record: &Record) {
+pub fn admit_what_is_not_recorded(verdict: &mut Verdict, plan: &Plan, record: &Excerpt) {
     let has_holes = record.cells.iter().any(|log| log.observed.len() > 1);
     for (index, requirement) in verdict.requirements.iter_mut().enumerate() {
         let ban = index.checked_sub(plan.expected.len()).and_then(|index| plan.forbidden.get(index));

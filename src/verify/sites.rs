@@ -8,11 +8,11 @@ use serde::Serialize;
 
 use super::judge::{Circumstances, conflicts_between, judge};
 use super::plan::{Place, Plan, PlannedContent};
-use super::record::{CellLog, Record};
 use super::sightings::admit_what_is_not_recorded;
 use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::Handsets;
+use crate::record::excerpt::{CellLog, Excerpt};
 use crate::text::{count, join};
 use crate::units::span;
 use crate::warning::geometry::contains;
@@ -21,14 +21,12 @@ use crate::warning::geometry::contains;
 const NAMED_SITES: usize = 10;
 
 /// What one site has of the period. All sites' times count from the same moment.
-pub struct SiteRecord {
+pub struct SiteExcerpt {
     pub name: String,
     pub position: Option<[f64; 2]>,
-    pub record: Record,
+    pub record: Excerpt,
     /// Whether some of it is known only from a released cellwarn's sightings.
     pub is_partial: bool,
-    /// Seconds whose record never arrived.
-    pub lost_s: f64,
 }
 
 /// How one network did at one site.
@@ -59,7 +57,7 @@ struct JudgedNetwork {
 }
 
 pub struct FleetVerdict {
-    pub record: Record,
+    pub record: Excerpt,
     pub verdict: Verdict,
     pub sites: Vec<SiteVerdict>,
 }
@@ -70,7 +68,7 @@ pub struct FleetJudge<'a> {
     circumstances: Circumstances,
     /// A single site is judged as a live run is: all its cells together.
     is_alone: bool,
-    record: Record,
+    record: Excerpt,
     networks: Vec<JudgedNetwork>,
     /// The sites that each note is about.
     notes: BTreeMap<String, BTreeSet<String>>,
@@ -78,11 +76,11 @@ pub struct FleetJudge<'a> {
 
 impl<'a> FleetJudge<'a> {
     pub fn new(plan: &'a Plan, circumstances: Circumstances, sites: usize) -> Self {
-        let (record, networks, notes) = (Record::new(plan), Vec::new(), BTreeMap::new());
+        let (record, networks, notes) = (Excerpt::new(plan.interest()), Vec::new(), BTreeMap::new());
         Self { plan, circumstances, is_alone: sites == 1, record, networks, notes }
     }
 
-    pub fn add(&mut self, site: SiteRecord) {
+    pub fn add(&mut self, site: SiteExcerpt) {
         let mut plmns =
             site.record.cells.iter().filter_map(CellLog::network).map(Some).sorted().dedup().collect_vec();
         if plmns.is_empty() || self.is_alone {
@@ -110,13 +108,14 @@ impl<'a> FleetJudge<'a> {
         self.notes.entry(note.to_owned()).or_default().insert(site.to_owned());
     }
 
-    fn note_site(&mut self, site: &SiteRecord) {
+    fn note_site(&mut self, site: &SiteExcerpt) {
         if site.is_partial {
             let note = "Paging, scheduling, pauses, unfinished warnings and handset results were not recorded by the cellwarn that received this.";
             self.note(note, &site.name);
         }
-        if site.lost_s > 0.0 {
-            let name = format!("{} ({})", site.name, span(site.lost_s));
+        if !site.record.lost.is_empty() {
+            let name =
+                format!("{} ({})", site.name, span(site.record.lost.iter().map(|it| it.length()).sum()));
             self.note("A part of the record never arrived, and counts as not observed.", &name);
         }
         if site.record.end <= 0.0 && site.record.warnings.is_empty() {
@@ -133,7 +132,7 @@ impl<'a> FleetJudge<'a> {
     }
 
     /// Judges the cells of `plmn`, or without it all cells.
-    fn judge_network(&mut self, site: &SiteRecord, plmn: Option<&String>) -> JudgedNetwork {
+    fn judge_network(&mut self, site: &SiteExcerpt, plmn: Option<&String>) -> JudgedNetwork {
         let (plan, record) = (self.plan, &site.record);
         let is_own = |&cell: &usize| plmn.is_none() || record.cells[cell].network() == plmn;
         let cells: Vec<_> = (0..record.cells.len()).filter(is_own).collect();
@@ -170,7 +169,7 @@ impl<'a> FleetJudge<'a> {
         judged
     }
 
-    fn measure(&self, site: &SiteRecord, cells: &[usize], requirements: &[Requirement]) -> SiteVerdict {
+    fn measure(&self, site: &SiteExcerpt, cells: &[usize], requirements: &[Requirement]) -> SiteVerdict {
         let (record, mut wholes, mut delays) = (&site.record, Vec::new(), Vec::new());
         for (entry, requirement) in self.plan.expected.iter().zip(requirements) {
             let warnings = requirement.warnings.iter().map(|&index| &record.warnings[index]);
@@ -197,7 +196,7 @@ impl<'a> FleetJudge<'a> {
     }
 
     /// A network chooses the cells for an area, and may leave out any that is outside it.
-    fn apply_areas(&mut self, site: &SiteRecord, judged: &mut JudgedNetwork) {
+    fn apply_areas(&mut self, site: &SiteExcerpt, judged: &mut JudgedNetwork) {
         let plan = self.plan;
         for (entry, requirement) in plan.expected.iter().zip(&mut judged.requirements) {
             if is_inside(&entry.content, site.position) != Some(false) || requirement.checks.is_empty() {
@@ -218,7 +217,7 @@ impl<'a> FleetJudge<'a> {
 
     pub fn finish(mut self) -> FleetVerdict {
         // The titles, the clock and the allowances, and the checks of places that nobody heard.
-        let mut blank = Record::new(self.plan);
+        let mut blank = Excerpt::default();
         (blank.input_start, blank.network_start) = (self.record.input_start, self.record.network_start);
         let mut verdict = judge(self.plan, &blank, self.circumstances);
         self.excuse_foreign_networks();
@@ -277,7 +276,7 @@ impl<'a> FleetJudge<'a> {
                 .at(Some(place.to_string()))
         };
         let carriers =
-            self.plan.expected.get(index).into_iter().flat_map(|it| self.record.carriers(&it.content));
+            self.plan.expected.get(index).into_iter().flat_map(|it| it.content.cells_that_sent(&self.record));
         let places = Place::on_each(self.places(index), carriers.filter_map(CellLog::network));
         places.iter().filter(is_unheard).map(check).collect()
     }
@@ -369,7 +368,7 @@ fn excuse_if_nothing_is_asked(judged: &mut JudgedNetwork) {
 }
 
 /// Leaves of an entry's places those that mean `cells`, which are of `plmn`. False if there are none.
-fn narrow(places: &mut Vec<Place>, record: &Record, cells: &[usize], plmn: Option<&String>) -> bool {
+fn narrow(places: &mut Vec<Place>, record: &Excerpt, cells: &[usize], plmn: Option<&String>) -> bool {
     if places.is_empty() {
         places.extend(plmn.cloned().map(Place::Plmn));
         return true;

@@ -8,7 +8,7 @@ use super::cb_data::{self, Malformed, Text};
 use super::coding::DEFAULT_DCS;
 use super::serial::Serial;
 use super::{identifier, trigger};
-use crate::event::{Kind, Level, Warning, WarningKey};
+use crate::event::{Kind, Level, SentVersion, Warning, WarningKey};
 
 /// The names of the ETWS warning types, by value (TS 23.041 9.3.24). Later values are reserved.
 pub const WARNING_TYPES: [&str; 5] = ["earthquake", "tsunami", "earthquake_and_tsunami", "test", "other"];
@@ -24,6 +24,10 @@ pub struct Id {
 impl Id {
     pub fn of(key: &WarningKey) -> Self {
         Self { kind: key.kind, message_id: key.message_id, serial_number: key.serial_number }
+    }
+
+    pub fn sent(sent: &SentVersion) -> Self {
+        Self { kind: sent.kind, message_id: sent.message_id, serial_number: sent.serial_number }
     }
 
     /// The key of the first warning of this name on `plmn`.
@@ -109,20 +113,6 @@ pub fn read(key: WarningKey, payload: &WarningBytes, segments: u8) -> (Warning, 
     }
     let flaws = read_content(&mut warning, payload);
     (warning, flaws)
-}
-
-/// What a handset's user gets from a warning, apart from its area. Padding and coding play no part.
-pub fn gist(warning: &Warning) -> Vec<u8> {
-    match &warning.text {
-        Some(text) => [b"text ", text.as_bytes()].concat(),
-        None if warning.references.is_empty() => [b"data ", without_zero_fill(&warning.data)].concat(),
-        None => format!("list {:?} {:?}", warning.references, warning.shared_area).into(),
-    }
-}
-
-/// Whether two warnings under one name are one version. A network may send the area on some cells only.
-pub fn is_same_version(a: &Warning, b: &Warning) -> bool {
-    gist(a) == gist(b) && (a.areas.is_empty() || b.areas.is_empty() || a.areas == b.areas)
 }
 
 pub fn without_zero_fill(octets: &[u8]) -> &[u8] {

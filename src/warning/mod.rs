@@ -12,6 +12,7 @@ pub mod identifier;
 pub mod language;
 pub mod message;
 pub mod registry;
+pub mod same;
 pub mod serial;
 pub mod trigger;
 pub mod written;

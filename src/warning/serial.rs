@@ -37,6 +37,11 @@ impl Serial {
     pub fn predecessors(self) -> impl Iterator<Item = u16> {
         (1..=8).map(move |back| self.0 & !0xf | self.0.wrapping_sub(back) & 0xf)
     }
+
+    /// The serial numbers that would be an update of this one, furthest first.
+    pub fn successors(self) -> impl Iterator<Item = u16> {
+        (1..=8).rev().map(move |on| self.0 & !0xf | self.0.wrapping_add(on) & 0xf)
+    }
 }
 
 #[cfg(test)]

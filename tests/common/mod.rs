@@ -22,6 +22,21 @@ pub fn cellwarn() -> Command {
     command
 }
 
+/// Gives a command a time of day of its own, which follows `file`. Needs the package faketime.
+pub fn with_clock<'a>(command: &'a mut Command, file: &Path) -> &'a mut Command {
+    let folders = std::fs::read_dir("/usr/lib").unwrap().map(|entry| entry.unwrap().path());
+    let mut libraries = folders.chain(["/usr/lib".into()]).map(|it| it.join("faketime/libfaketimeMT.so.1"));
+    command.env("LD_PRELOAD", libraries.find(|it| it.exists()).expect("the tests need the package faketime"));
+    command.env("FAKETIME_TIMESTAMP_FILE", file).env("FAKETIME_NO_CACHE", "1");
+    command.env("FAKETIME_DONT_FAKE_MONOTONIC", "1")
+}
+
+/// Steps that clock to an offset from the true time, such as `+1h`.
+pub fn set_clock(file: &Path, offset: &str) {
+    std::fs::write(file.with_extension("new"), offset).unwrap();
+    std::fs::rename(file.with_extension("new"), file).unwrap();
+}
+
 /// The path of a bundled capture.
 pub fn capture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("captures").join(name)

@@ -191,3 +191,49 @@ fn a_released_probe_is_understood_by_the_fleet() {
     assert!(late.terminate().success());
     wait(&counts);
 }
+
+fn of_second_release(name: &str) -> PathBuf {
+    fixture("../35533d5").join(name)
+}
+
+/// Holds `fleet.db` in `folder` to the lists and the verdict that the second release made from its own.
+fn assert_as_second_release(folder: &Folder) {
+    let run = |words: &[&str]| events_of(cellwarn().current_dir(folder.path("")).args(words));
+    let lists = ["warnings", "sightings"].map(|list| run(&["history", list, "--store", "fleet.db"])).concat();
+    let old = json_lines(&of_second_release("lists.jsonl"));
+    assert!(lists.len() == 2 && covers(&json!(lists), &json!(old), same_value), "{lists:?}");
+    let plan = of_second_release("plan.toml");
+    let new = run(&["verify", "--history", "fleet.db", "--expect", plan.to_str().unwrap()]).remove(0);
+    let old = json_of(of_second_release("verdict.json"));
+    for field in ["verdict", "requirements", "warnings", "cells", "sites"] {
+        assert!(covers(&new[field], &old[field], same_value), "{field}: {}", new[field]);
+    }
+}
+
+#[test]
+fn a_fleets_history_of_version_2_is_the_same_before_and_after_its_migration() {
+    let (broker, folder) = (Mosquitto::start(), Folder::new());
+    let path = folder.write("fleet.db", fs::read(of_second_release("fleet.db")).unwrap());
+    assert_as_second_release(&folder);
+    events_of(cellwarn().args(["fleet", "--duration", "0.5", "--mqtt", &broker.url(), "--store"]).arg(&path));
+    assert_eq!(fs::read(&path).unwrap()[60..64], 3u32.to_be_bytes());
+    assert_as_second_release(&folder);
+}
+
+#[test]
+fn a_released_probes_record_gives_what_it_gave_its_own_collector() {
+    let (broker, folder) = (Mosquitto::start(), Folder::new());
+    let (out, mut fleet) = (folder.write("out", ""), cellwarn());
+    fleet.args(["fleet", "--json", "--mqtt", &broker.url(), "--store"]).arg(folder.path("fleet.db"));
+    let mut fleet = Running(fleet.stdout(fs::File::create(&out).unwrap()).spawn().unwrap());
+    let wait =
+        |key: &str, value: Value| wait_for(key, || json_lines(&out).into_iter().find(|it| it[key] == value));
+    wait("connected", json!(true));
+    for line in fs::read_to_string(of_second_release("mqtt.txt")).unwrap().lines() {
+        let (topic, payload) = line.split_once(' ').unwrap();
+        broker.publish(topic, payload.as_bytes(), false);
+    }
+    wait("state", json!("stopped"));
+    assert!(fleet.terminate().success());
+    assert_as_second_release(&folder);
+}

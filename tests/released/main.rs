@@ -1,6 +1,6 @@
-//! What the release a2f79a9 promised: programs written against it compile, and its files open.
+//! What the releases promised: programs written against them compile, and their files open.
 //!
-//! The files in `a2f79a9/` were written or accepted by that release, as was `../history/v1.db`. Never renew
+//! The files in each folder were written or accepted by the release of that commit. Never renew
 //! them, and never edit `dsp.rs` or `events.rs` to make them compile: users cannot do either.
 
 #[path = "../broker/mod.rs"]

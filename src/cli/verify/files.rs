@@ -1,14 +1,13 @@
 //! The files that `verify` writes its reports to.
 
 use std::fs::{self, File, OpenOptions};
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::input::user_file::refuse_overwrite;
-use crate::output::json;
-use crate::verify::report::Report;
+use crate::input::user_file::{is_same_file, refuse_overwrite};
+use crate::library::Verdict;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reports")]
@@ -27,25 +26,21 @@ pub struct ReportArgs {
     json_report: Option<PathBuf>,
 }
 
-type Render = fn(&Report) -> io::Result<Vec<u8>>;
+type Render = fn(&Verdict, &mut dyn Write) -> io::Result<()>;
 
 impl ReportArgs {
     /// Opens the report files, none of which may be among `taken`, and adds them to it.
     pub fn reserve(&self, taken: &mut Vec<PathBuf>) -> Result<Vec<ReportFile>> {
         let formats: [(_, Render); 3] = [
-            (&self.html, |report| Ok(report.html().into_bytes())),
-            (&self.junit, |report| report.junit()),
-            (&self.json_report, |report| {
-                let mut line = Vec::new();
-                json::write_line(&mut line, &report.json()).map(|()| line)
-            }),
+            (&self.html, |verdict, out| verdict.write_html(out)),
+            (&self.junit, |verdict, out| verdict.write_junit(out)),
+            (&self.json_report, |verdict, out| verdict.write_json(out)),
         ];
         let mut files: Vec<ReportFile> = Vec::new();
         for (path, render) in formats.into_iter().filter_map(|(path, render)| Some((path.as_ref()?, render)))
         {
             refuse_overwrite(path, taken)?;
-            let is_shared =
-                files.iter().any(|other| same_file::is_same_file(&other.path, path).unwrap_or(false));
+            let is_shared = files.iter().any(|other| is_same_file(&other.path, path));
             ensure!(!is_shared, "two reports cannot both be written to {}", path.display());
             files.push(
                 ReportFile::reserve(path, render)
@@ -72,13 +67,15 @@ impl ReportFile {
         Ok(Self { path: path.to_owned(), file, render, is_placeholder })
     }
 
-    pub fn write(mut self, report: &Report) -> Result<()> {
-        let written = (self.render)(report).and_then(|bytes| {
+    pub fn write(mut self, verdict: &Verdict) -> Result<()> {
+        let write = || {
             if self.file.metadata()?.is_file() {
                 self.file.set_len(0)?;
             }
-            self.file.write_all(&bytes)
-        });
+            let mut out = BufWriter::new(&self.file);
+            (self.render)(verdict, &mut out).and_then(|()| out.flush())
+        };
+        let written = write();
         self.is_placeholder &= written.is_err();
         written.with_context(|| format!("cannot write {}", self.path.display()))
     }

@@ -4,7 +4,6 @@ mod console;
 pub mod expect_dir;
 mod files;
 mod plans;
-mod stored;
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -20,16 +19,17 @@ use crate::cli::input::{FileArgs, SignalArgs, parse_seconds};
 use crate::cli::radio::RadioArgs;
 use crate::cli::watch::WatchArgs;
 use crate::input::Control;
+use crate::library::{Plan, Verdict, file_name};
 use crate::output::Sink;
 use crate::output::history::{self, Selection};
 use crate::pipeline;
-use crate::pipeline::Opened;
+use crate::record::Record;
 use crate::units::parse_time;
-use crate::verify::report::{Fingerprint, Report};
-use crate::verify::{Circumstances, Plan, Record, judge, period};
+use crate::verify::Circumstances;
+use crate::verify::report::Fingerprint;
 use console::Console;
 use files::{ReportArgs, ReportFile};
-use plans::{PlanArgs, file_name};
+use plans::PlanArgs;
 
 #[derive(clap::Args)]
 #[command(
@@ -74,12 +74,9 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let reader = args.plans.reader()?;
-    let (parts, plans) =
-        args.expect.iter().map(|path| reader.read(path)).collect::<Result<(Vec<_>, Vec<_>)>>()?;
-    let plan = reader.combine(parts)?;
+    let plan = args.plans.reader()?.read(&args.expect)?;
     if !args.history.is_empty() {
-        return run_on_histories(&args, &plan, &plans);
+        return run_on_histories(&args, &plan);
     }
     let live = args.radio.device.is_some();
     ensure!(!live || args.file.is_none(), "give either a recording or --device, not both");
@@ -92,50 +89,41 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let control = Control::default();
     stop_on_signals(&control)?;
     let mut console = Console::open(args.reports.json, live)?;
-    let Opened { input, mut options, .. } =
-        recording.map_or_else(|| args.watch.open(&args.radio, &args.signal, &control), Ok)?;
-    options.duration_s = args.duration;
+    let mut opened = recording.map_or_else(|| args.watch.open(&args.radio, &args.signal, &control), Ok)?;
+    opened.options.duration_s = args.duration;
     // What a history remembers is left out: each warning must be seen whole in this run.
-    let mut exports = args.exports.open(live, &taken)?.sinks;
+    let mut exports = args.exports.open(&opened, &taken)?.sinks;
     let hashing = thread::Builder::new().name("sha-256".to_owned()).spawn(move || fingerprints(&files))?;
-    let mut record = Record::new(&plan);
+    let mut record = Record::default();
     let mut sinks: Vec<&mut dyn Sink> = vec![&mut record, &mut console];
     sinks.extend(exports.iter_mut().map(|sink| sink.as_mut() as &mut dyn Sink));
-    pipeline::run(input, options, &control, &mut sinks)?;
+    pipeline::run(opened.input, opened.options, &control, &mut sinks)?;
 
-    let verdict =
-        judge(&plan, &record, Circumstances { start: args.start_time, interrupted: control.is_stopped() });
-    let inputs = hashing.join().map_err(|_| anyhow!("computing the checksum failed"))??;
-    let report = Report {
-        plan: &plan,
-        record: &record,
-        verdict: &verdict,
-        plans: &plans,
-        inputs: &inputs,
-        sites: &[],
-    };
-    publish(&report, outputs, console)
+    let mut verdict = plan
+        .judge_under(&record, Circumstances { start: args.start_time, interrupted: control.is_stopped() });
+    verdict.inputs = hashing.join().map_err(|_| anyhow!("computing the checksum failed"))??;
+    publish(&verdict, outputs, console)
 }
 
-fn run_on_histories(args: &Args, plan: &Plan, plans: &[Fingerprint]) -> Result<ExitCode> {
+fn run_on_histories(args: &Args, plan: &Plan) -> Result<ExitCode> {
     let (since, until) = (args.since, args.until);
     ensure!(since.zip(until).is_none_or(|(since, until)| since <= until), "--since is later than --until");
     let histories: Vec<_> = args.history.iter().flat_map(|path| history::files(path)).collect();
     let outputs =
         args.reports.reserve(&mut [histories.as_slice(), &args.expect, args.plans.files()].concat())?;
-    let selection = Selection { planned: period(plan), since, until };
-    let judged = stored::judge_histories(&args.history, plan, selection, args.start_time)?;
+    let verdict =
+        plan.judge_selection(&args.history, Selection { since, until, ..plan.selection() }, args.start_time)?;
     let mut console = Console::open(args.reports.json, false)?;
     console.finish()?;
-    publish(&Report::of_fleet(plan, &judged, plans), outputs, console)
+    publish(&verdict, outputs, console)
 }
 
-fn publish(report: &Report, outputs: Vec<ReportFile>, console: Console) -> Result<ExitCode> {
+fn publish(verdict: &Verdict, outputs: Vec<ReportFile>, console: Console) -> Result<ExitCode> {
     // One output that fails must not cost the others.
-    let mut results: Vec<_> = outputs.into_iter().map(|output| output.write(report)).collect();
-    results.push(console.close(report));
+    let mut results: Vec<_> = outputs.into_iter().map(|output| output.write(verdict)).collect();
+    results.push(console.close(verdict));
     results.into_iter().collect::<Result<()>>()?;
-    Ok(ExitCode::from(report.verdict.status().exit_code()))
+    Ok(ExitCode::from(verdict.judged.verdict.status().exit_code()))
 }
 
 /// Pipes and standard input cannot be read a second time, so they have none.
@@ -143,11 +131,4 @@ fn fingerprints(files: &[PathBuf]) -> Result<Vec<Fingerprint>> {
     let of = |path: &PathBuf| Fingerprint::of(file_name(path), File::open(path)?);
     let regular = files.iter().filter(|path| path.is_file() && *path != Path::new("/dev/stdin"));
     regular.map(|path| of(path).with_context(|| format!("cannot read {}", path.display()))).collect()
-}
-
-impl Sink for Record {
-    fn event(&mut self, event: &crate::event::Event) -> anyhow::Result<()> {
-        self.fold(event);
-        Ok(())
-    }
 }

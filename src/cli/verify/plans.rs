@@ -1,16 +1,14 @@
 //! The options that say how plans are read and judged.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
 use crate::cli::input::parse_seconds;
 use crate::event::Rat;
+use crate::library::PlanReader;
 use crate::units::parse_plmn;
-use crate::verify::Plan;
 use crate::verify::plan::{Allowances, CapOptions, CapPart, Country, Place};
-use crate::verify::report::Fingerprint;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Allowances")]
@@ -61,12 +59,6 @@ fn parse_allowance(text: &str) -> Result<f64> {
     if text.trim().trim_end_matches('s').parse() == Ok(0.0) { Ok(0.0) } else { parse_seconds(text) }
 }
 
-/// Reads plans as the options say.
-pub struct PlanReader {
-    options: CapOptions,
-    allowances: Allowances,
-}
-
 impl PlanArgs {
     /// The files that it reads itself.
     pub fn files(&self) -> &[PathBuf] {
@@ -97,43 +89,4 @@ impl PlanArgs {
         };
         Ok(PlanReader { options, allowances })
     }
-}
-
-impl PlanReader {
-    pub fn read(&self, path: &Path) -> Result<(Plan, Fingerprint)> {
-        let read = || -> Result<_> {
-            let bytes = Plan::load(File::open(path)?)?;
-            Ok((Plan::parse(&bytes, &self.options)?, Fingerprint::of(file_name(path), bytes.as_slice())?))
-        };
-        read().with_context(|| format!("cannot read the plan {}", path.display()))
-    }
-
-    pub fn combine(&self, parts: Vec<Plan>) -> Result<Plan> {
-        self.combine_with(parts, &self.options)
-    }
-
-    /// As [`Self::combine`], where the options for CAP are for the files that are CAP.
-    pub fn combine_any(&self, parts: Vec<Plan>) -> Result<Plan> {
-        if parts.iter().any(Plan::is_cap) {
-            self.combine(parts)
-        } else {
-            self.combine_with(parts, &CapOptions::default())
-        }
-    }
-
-    fn combine_with(&self, parts: Vec<Plan>, options: &CapOptions) -> Result<Plan> {
-        let mut plan = Plan::combine(parts, options)?;
-        plan.allowances = self.allowances.or(plan.allowances);
-        ensure!(
-            plan.allowances.repetition_period.is_some_and(|period| period > 0.0)
-                || plan.expected.iter().all(|entry| entry.min_broadcasts.is_none()),
-            "`min_broadcasts` counts one broadcast in each repetition period; state `repetition_period_s` in the plan"
-        );
-        Ok(plan)
-    }
-}
-
-/// A report is handed to others, who need not learn the folder.
-pub fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }

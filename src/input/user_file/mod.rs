@@ -4,6 +4,7 @@ mod lines;
 
 use std::fs::File;
 use std::io::Read;
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -59,10 +60,22 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String> {
 
 /// Refuses an `output` that is one of `inputs`, under any name.
 pub fn refuse_overwrite(output: &Path, inputs: &[PathBuf]) -> Result<()> {
-    match inputs.iter().find(|input| same_file::is_same_file(input, output).unwrap_or(false)) {
+    match inputs.iter().find(|input| is_same_file(input, output)) {
         Some(input) => bail!("writing {} would overwrite the input {}", output.display(), input.display()),
         None => Ok(()),
     }
+}
+
+/// A file's device and inode.
+pub type FileId = (u64, u64);
+
+/// The file is not opened: that would wait for a pipe's other end, and drop this process's locks on a history.
+pub fn file_id(path: &Path) -> Option<FileId> {
+    path.metadata().ok().map(|file| (file.dev(), file.ino()))
+}
+
+pub fn is_same_file(a: &Path, b: &Path) -> bool {
+    file_id(a).is_some_and(|id| Some(id) == file_id(b))
 }
 
 #[cfg(test)]

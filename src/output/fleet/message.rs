@@ -4,8 +4,8 @@ use anyhow::{Context, Result, bail, ensure};
 use jiff::Timestamp;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::event::{Cell, CellRef, Event, Warning, WrittenCell};
-use crate::output::history::RecordPart;
+use crate::event::{Body, Cell, CellRef, Event, Warning, WrittenCell};
+use crate::record::{Part, Presence};
 
 /// The level of the topic that names the format. Fields may be added within a version.
 const VERSION: &str = "v1";
@@ -28,9 +28,11 @@ pub enum Payload {
     Event(Box<Numbered>),
     Status(ProbeStatus),
     Air(Snapshot),
-    Record(Box<RecordPart>),
+    Record(Box<Part>),
     /// Somebody has cleared the probe's retained messages: it is no longer one of the fleet.
     Removed,
+    /// An event of a kind that a later release has added.
+    Unknown,
 }
 
 /// The last level of a topic.
@@ -48,6 +50,9 @@ pub enum Topic {
 pub struct Numbered {
     /// The same on every delivery of this event, and on no other event.
     pub id: String,
+    /// Whether the run's record has all that the event tells, so that a history is made from that alone.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub recorded: bool,
     #[serde(flatten)]
     pub event: Event,
 }
@@ -99,6 +104,9 @@ pub struct Snapshot {
     /// The latest findings of severity `error`, oldest first.
     #[serde(default)]
     pub errors: Vec<Numbered>,
+    /// The run's id, and what steps of the probe's clock have added to its times, in microseconds.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock: Option<(String, i64)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -126,6 +134,29 @@ pub struct Carried {
     /// The cells that are sending it. Empty once it has ended or they are lost.
     #[serde(deserialize_with = "cells")]
     pub cells: Vec<CellRef>,
+}
+
+impl Carried {
+    pub fn new(warning: Warning, presence: Presence, cells: Vec<CellRef>) -> Self {
+        let Presence { first_seen, last_seen, repetitions, .. } = presence;
+        Self { warning, first_seen, last_seen, repetitions, cells }
+    }
+
+    pub fn presence(&self) -> Presence {
+        let Self { first_seen, last_seen, repetitions, .. } = *self;
+        Presence { first_seen, last_seen, repetitions, is_on_air: !self.cells.is_empty() }
+    }
+}
+
+fn is_of_unknown_kind(payload: &[u8]) -> bool {
+    #[derive(Deserialize, Serialize)]
+    struct Named {
+        event: String,
+    }
+    let name = serde_json::from_slice::<Named>(payload).and_then(serde_json::to_value);
+    name.is_ok_and(|name| {
+        Body::deserialize(name).is_err_and(|error| error.to_string().starts_with("unknown variant"))
+    })
 }
 
 fn cell<'de, D: Deserializer<'de>>(reader: D) -> Result<CellRef, D::Error> {
@@ -183,7 +214,10 @@ impl FleetMessage {
         let content = match kind.context("the topic ends in none of events, status, air and record")? {
             // An empty payload deletes a retained message (MQTT 3.1.1 3.3.1.3).
             Topic::Status | Topic::Air if payload.is_empty() => Payload::Removed,
-            Topic::Events => Payload::Event(serde_json::from_slice(payload)?),
+            Topic::Events => match serde_json::from_slice(payload) {
+                Err(error) if error.is_data() && is_of_unknown_kind(payload) => Payload::Unknown,
+                event => Payload::Event(event?),
+            },
             Topic::Status => Payload::Status(serde_json::from_slice(payload)?),
             Topic::Air => Payload::Air(serde_json::from_slice(payload)?),
             Topic::Record => Payload::Record(serde_json::from_slice(payload)?),
@@ -197,7 +231,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::event::{Area, Body, Sib1};
+    use crate::event::{Area, Sib1};
 
     fn decode(kind: Topic, payload: &[u8]) -> Result<Payload> {
         Ok(FleetMessage::decode("a/b", &kind.path("a/b", "köln-1"), payload)?.content)
@@ -224,7 +258,7 @@ mod tests {
             Payload::Air(air.clone())
         );
         let event = Event::new(1.5, Body::Warning(air.warnings[0].warning.clone())).on(air.cells[0].at);
-        let sent = Box::new(Numbered { id: "r-1".into(), event });
+        let sent = Box::new(Numbered { id: "r-1".into(), recorded: true, event });
         assert_eq!(decode(Topic::Events, &serde_json::to_vec(&sent).unwrap()).unwrap(), Payload::Event(sent));
     }
 
@@ -242,6 +276,15 @@ mod tests {
             decode(Topic::Status, br#"{"state":"offline","new":1}"#).unwrap(),
             Payload::Status(status)
         );
+    }
+
+    #[test]
+    fn an_event_of_a_later_release_is_passed_over_and_a_broken_one_is_refused() {
+        assert_eq!(
+            decode(Topic::Events, br#"{"id":"r-1","event":"later","t":1}"#).unwrap(),
+            Payload::Unknown
+        );
+        assert!(decode(Topic::Events, br#"{"id":"r-1","event":"warning","t":1}"#).is_err());
     }
 
     #[test]

@@ -1,7 +1,8 @@
 //! Many probes and their watchers, joined by an MQTT 3.1.1 broker.
 
 mod broker;
-mod keeping;
+mod changes;
+mod collector;
 mod link;
 mod message;
 mod outbox;
@@ -12,7 +13,7 @@ mod subscriber;
 mod tls;
 
 pub use broker::{Broker, BrokerArgs};
-pub use keeping::Keeper;
+pub use collector::Collector;
 pub use link::Link;
 pub use message::*;
 pub use outbox::Outbox;

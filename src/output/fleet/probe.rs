@@ -1,4 +1,4 @@
-//! What this probe hears, folded from its events, for the broker and the metrics.
+//! What this probe hears, from its record, for the broker and the metrics.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, VecDeque};
@@ -7,15 +7,16 @@ use std::time::{Duration, Instant};
 use jiff::Timestamp;
 
 use super::{Carried, HeardCell, Numbered, ProbeState, ProbeStatus, Snapshot};
-use crate::event::{Body, CellRef, Event, Warning, WarningKey};
+use crate::event::{Body, CellRef, Event, WarningKey};
 use crate::output::history::DUPLICATE_WINDOW;
 use crate::output::history::query::Recalled;
+use crate::record::{Presence, Record, RunHeader, seconds};
 
 /// Every cell sends SIB1 each 20 ms, so this is 500 blocks missed; and twice the longest SI period.
 const DEAF_AFTER: Duration = Duration::from_secs(10);
 /// More than one site hears on all its carriers.
 const MAX_CELLS: usize = 64;
-/// Warnings kept after a clearing, which comes at twice as many.
+/// Warnings kept after a clearing.
 const KEPT_WARNINGS: usize = 256;
 /// Warnings listed: as many as a handset has to hold.
 const LISTED_WARNINGS: usize = 64;
@@ -23,69 +24,56 @@ const LISTED_ERRORS: usize = 16;
 
 #[derive(Default)]
 pub struct Probe {
-    cells: BTreeMap<CellRef, HeardCell>,
-    warnings: BTreeMap<WarningKey, Carried>,
+    record: Record,
+    /// The warnings of earlier runs.
+    earlier: BTreeMap<WarningKey, Carried>,
+    /// The latest level and SNR of each cell that is being received.
+    signals: BTreeMap<CellRef, [Option<f32>; 2]>,
     /// When the last clearing was, and how many warnings the recent ones took.
     forgotten: Option<(Timestamp, usize)>,
     errors: VecDeque<Numbered>,
     last_block: Option<Instant>,
     gaps: u64,
-    /// The time of the latest event, which for a recording is not now.
-    clock: Timestamp,
 }
 
 impl Probe {
     /// A probe that knows of earlier warnings, none of them on air until it is seen again.
-    pub fn new(recalled: &[Recalled]) -> Self {
-        let mut probe = Self::default();
-        for earlier in recalled {
-            let carried = probe.carried(&earlier.remembered.warning, earlier.first_seen);
-            carried.first_seen = carried.first_seen.min(earlier.first_seen);
-            carried.last_seen = carried.last_seen.max(earlier.last_seen);
-            probe.clock = earlier.last_seen;
+    pub fn new(run: RunHeader, recalled: &[Recalled]) -> Self {
+        let mut probe = Self { record: Record::of(run), ..Self::default() };
+        for Recalled { remembered, first_seen, last_seen } in recalled {
+            let presence = Presence { first_seen: *first_seen, last_seen: *last_seen, ..Presence::default() };
+            let presence = probe.with_earlier(&remembered.warning.key, presence);
+            probe.earlier.insert(
+                remembered.warning.key.clone(),
+                Carried::new(remembered.warning.clone(), presence, Vec::new()),
+            );
         }
         probe
     }
 
-    /// Takes an event and its time of day.
-    pub fn event(&mut self, event: &Event, time: Timestamp) {
-        self.clock = time;
+    /// Takes an event, and gives its time of day.
+    pub fn event(&mut self, event: &Event) -> Timestamp {
+        self.record.add(event);
         match (&event.body, event.cell) {
             (Body::Pdu(_), _) => self.last_block = Some(Instant::now()),
             (Body::Gap(_), _) => self.gaps += 1,
-            (Body::Cell(cell), Some(at)) if self.cells.len() < MAX_CELLS || self.cells.contains_key(&at) => {
-                let heard = self.cells.entry(at).or_default();
-                (heard.at, heard.cell) = (at, cell.clone());
-            }
-            (Body::CellLost, Some(at)) => drop(self.cells.remove(&at)),
+            (Body::Warning(warning), _) => drop(self.earlier.remove(&warning.key)),
+            (Body::CellLost, Some(at)) => drop(self.signals.remove(&at)),
             (Body::Signal(signal), Some(at)) => {
-                if let Some(heard) = self.cells.get_mut(&at) {
-                    heard.level_dbfs = Some(signal.level_dbfs).filter(|value| value.is_finite());
-                    heard.snr_db = Some(signal.snr_db).filter(|value| value.is_finite());
-                }
-            }
-            (Body::Warning(warning), at) => {
-                self.warnings.remove(&warning.key);
-                self.carried(warning, time);
-                self.seen(&warning.key, at, 1);
-            }
-            (Body::Conflict(warning), at) => {
-                self.carried(warning, time);
-                self.seen(&warning.key, at, 1);
-            }
-            (Body::Withdrawal(warning), _) => {
-                let carried = self.carried(warning, time);
-                (carried.warning.withdrawn, carried.cells) = (true, Vec::new());
-            }
-            (Body::Sighting(sighting), at) => self.seen(&sighting.key, at, 1),
-            (Body::Repetition(again), at) => self.seen(&again.key, at, again.count),
-            (Body::WarningEnd(end), at) => {
-                if let Some(carried) = self.warnings.get_mut(&end.key) {
-                    carried.cells.retain(|cell| Some(*cell) != at);
-                }
+                let measured =
+                    [signal.level_dbfs, signal.snr_db].map(|value| value.is_finite().then_some(value));
+                self.signals.insert(at, measured);
             }
             _ => {}
         }
+        if self.record.is_crowded() {
+            let cleared = self.record.keep_warnings(KEPT_WARNINGS);
+            let recent = cleared.iter().filter(|presence| self.is_recent(presence.last_seen)).count();
+            if recent > 0 {
+                self.forgotten = Some((self.clock(), self.forgotten() + recent));
+            }
+        }
+        event.time.unwrap_or_else(|| self.record.time_at(event.t))
     }
 
     pub fn note_error(&mut self, finding: Numbered) {
@@ -108,71 +96,50 @@ impl Probe {
     }
 
     pub fn air(&self) -> Snapshot {
-        let is_recent = |time| self.clock.duration_since(time) < DUPLICATE_WINDOW;
+        let own = self.record.warnings().into_iter();
+        let own =
+            own.map(|(warning, presence, cells)| (warning, self.with_earlier(&warning.key, presence), cells));
+        let unseen = self.earlier.values().filter(|it| self.record.content_of(&it.warning.key).is_none());
         let mut warnings: Vec<_> =
-            self.warnings.values().filter(|carried| is_recent(carried.last_seen)).collect();
-        warnings.sort_by_key(|carried| Reverse(self.weight(carried)));
-        let forgotten = self.forgotten.filter(|&(time, _)| is_recent(time)).map_or(0, |(_, count)| count);
-        // A lost cell stays with its warnings, for when it returns, but nothing is claimed of it.
-        let listed = warnings.iter().take(LISTED_WARNINGS).map(|&carried| {
-            let cells = carried.cells.iter().filter(|cell| self.cells.contains_key(cell)).copied().collect();
-            Carried { cells, ..carried.clone() }
+            own.chain(unseen.map(|it| (&it.warning, it.presence(), Vec::new()))).collect();
+        warnings.retain(|(_, presence, _)| self.is_recent(presence.last_seen));
+        warnings.sort_by_key(|(warning, presence, _)| Reverse(presence.prominence(warning)));
+        let omitted = self.forgotten() + warnings.len().saturating_sub(LISTED_WARNINGS);
+        let heard = self.record.cells().take(MAX_CELLS).map(|(at, cell)| {
+            let [level_dbfs, snr_db] = self.signals.get(&at).copied().unwrap_or_default();
+            HeardCell { at, cell: cell.clone(), level_dbfs, snr_db }
         });
+        let listed = warnings.into_iter().take(LISTED_WARNINGS).map(|(warning, presence, mut cells)| {
+            cells.truncate(MAX_CELLS);
+            Carried::new(warning.clone(), presence, cells)
+        });
+        let errors =
+            self.errors.iter().filter(|error| error.event.time.is_none_or(|time| self.is_recent(time)));
         Snapshot {
             time: Timestamp::now(),
-            cells: self.cells.values().cloned().collect(),
+            cells: heard.collect(),
             warnings: listed.collect(),
-            omitted: forgotten + warnings.len().saturating_sub(LISTED_WARNINGS),
-            errors: self
-                .errors
-                .iter()
-                .filter(|error| error.event.time.is_none_or(is_recent))
-                .cloned()
-                .collect(),
+            omitted,
+            errors: errors.cloned().collect(),
+            clock: Some((self.record.run.id.clone(), self.record.run.correction())),
         }
     }
 
-    /// Networks repeat their warnings, and a flood does not.
-    fn weight(&self, carried: &Carried) -> impl Ord + use<> {
-        let on_air = carried.cells.iter().any(|cell| self.cells.contains_key(cell));
-        (on_air, carried.repetitions > 1, carried.warning.level, carried.last_seen)
+    fn with_earlier(&self, key: &WarningKey, presence: Presence) -> Presence {
+        self.earlier.get(key).map_or(presence, |earlier| presence.and(earlier.presence()))
     }
 
-    fn carried(&mut self, warning: &Warning, time: Timestamp) -> &mut Carried {
-        if self.warnings.len() >= 2 * KEPT_WARNINGS {
-            self.clear_out();
-        }
-        self.warnings.entry(warning.key.clone()).or_insert_with(|| Carried {
-            warning: warning.clone(),
-            first_seen: time,
-            last_seen: time,
-            ..Carried::default()
-        })
+    /// The time of the latest event, which for a recording is not now.
+    fn clock(&self) -> Timestamp {
+        self.record.time_at(seconds(self.record.run.length_us))
     }
 
-    fn clear_out(&mut self) {
-        let is_recent = |time| self.clock.duration_since(time) < DUPLICATE_WINDOW;
-        let mut all: Vec<_> = std::mem::take(&mut self.warnings).into_values().collect();
-        all.retain(|carried| is_recent(carried.last_seen));
-        all.sort_by_cached_key(|carried| Reverse(self.weight(carried)));
-        if all.len() > KEPT_WARNINGS {
-            let before = self.forgotten.filter(|&(time, _)| is_recent(time)).map_or(0, |(_, count)| count);
-            self.forgotten = Some((self.clock, before + all.len() - KEPT_WARNINGS));
-        }
-        self.warnings =
-            all.into_iter().take(KEPT_WARNINGS).map(|kept| (kept.warning.key.clone(), kept)).collect();
+    fn is_recent(&self, time: Timestamp) -> bool {
+        self.clock().duration_since(time) < DUPLICATE_WINDOW
     }
 
-    fn seen(&mut self, key: &WarningKey, at: Option<CellRef>, count: u32) {
-        let Some(carried) = self.warnings.get_mut(key) else { return };
-        carried.last_seen = self.clock;
-        carried.repetitions = carried.repetitions.max(count);
-        if let Some(at) = at.filter(|at| !carried.cells.contains(at)) {
-            if carried.cells.len() == MAX_CELLS {
-                carried.cells.remove(0);
-            }
-            carried.cells.push(at);
-        }
+    fn forgotten(&self) -> usize {
+        self.forgotten.filter(|&(time, _)| self.is_recent(time)).map_or(0, |(_, count)| count)
     }
 }
 
@@ -183,7 +150,7 @@ mod tests {
     use crate::output::history::examples::*;
 
     fn feed(probe: &mut Probe, t: f64, body: Body) {
-        probe.event(&event(t, 1, body), at(t));
+        probe.event(&event(t, 1, body));
     }
 
     #[test]
@@ -222,7 +189,7 @@ mod tests {
         feed(&mut probe, 0.5, Body::Repetition(Repetition { key: key(0), count: 2 }));
         (1..5000).for_each(|serial| feed(&mut probe, serial.into(), Body::Warning(warning(serial, "Noise"))));
         let air = probe.air();
-        assert!(probe.warnings.len() <= 2 * KEPT_WARNINGS);
+        assert!(probe.record.warnings().len() <= 4 * KEPT_WARNINGS + 2);
         assert_eq!(air.warnings[0].warning.key, key(0));
         assert_eq!((air.warnings.len(), air.omitted), (LISTED_WARNINGS, 5000 - LISTED_WARNINGS));
     }

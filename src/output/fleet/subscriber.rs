@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use anyhow::Result;
 use crossbeam_channel::{Receiver, Sender, bounded};
-use rumqttc::{Client, Event, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
+use rumqttc::{Event, Packet, QoS, SubscribeFilter, SubscribeReasonCode};
 
 use super::broker::explain;
-use super::{Broker, FleetMessage, Keeper, Payload, Topic};
+use super::collector::Inbox;
+use super::{Broker, FleetMessage, Payload, Topic};
 use crate::event::Finding;
 
 /// Holds the retained messages of 2,000 probes. Beyond it the broker is made to wait.
@@ -28,6 +29,8 @@ pub enum Incoming {
     Disconnected(String),
     /// An event is given once, however often it is delivered.
     Message(FleetMessage),
+    /// A status or `air` that the broker had kept, and that may be of any age.
+    Retained(FleetMessage),
     /// Skipped. Both fields are untrusted text.
     Malformed { topic: String, reason: String },
     /// What the watcher itself has found.
@@ -40,23 +43,21 @@ pub struct Subscriber {
 }
 
 impl Subscriber {
-    /// With a `keeper` the session lasts, and records are subscribed to as well.
-    pub fn start(broker: Broker, keeper: Option<Keeper>) -> Result<Self> {
+    /// With an `inbox` the session lasts, and records are subscribed to as well.
+    pub fn start(broker: Broker, inbox: Option<Inbox>) -> Result<Self> {
         let (sender, incoming) = bounded(QUEUE);
-        thread::Builder::new()
-            .name("subscriber".into())
-            .spawn(move || subscribe(&broker, keeper, &sender))?;
+        thread::Builder::new().name("subscriber".into()).spawn(move || subscribe(&broker, inbox, &sender))?;
         Ok(Self { incoming })
     }
 }
 
 /// Runs until nobody receives from `sender`.
-fn subscribe(broker: &Broker, mut keeper: Option<Keeper>, sender: &Sender<Incoming>) -> Option<()> {
+fn subscribe(broker: &Broker, inbox: Option<Inbox>, sender: &Sender<Incoming>) -> Option<()> {
     let identity = format!("watcher {}", rand::random::<u64>());
     let mut seen = RecentIds::default();
     loop {
-        let (client, mut connection) = match &keeper {
-            Some(keeper) => broker.lasting_session(&format!("store {} {}", keeper.identity, broker.prefix)),
+        let (client, mut connection) = match &inbox {
+            Some(inbox) => broker.lasting_session(&format!("store {} {}", inbox.identity, broker.prefix)),
             None => broker.session(&identity, None),
         };
         // Status and air are repeated anyway, and at QoS 1 a large fleet's would overflow the broker's queue.
@@ -66,7 +67,7 @@ fn subscribe(broker: &Broker, mut keeper: Option<Keeper>, sender: &Sender<Incomi
             (Topic::Air, QoS::AtMostOnce),
         ]
         .into_iter()
-        .chain(keeper.is_some().then_some((Topic::Record, QoS::AtLeastOnce)))
+        .chain(inbox.is_some().then_some((Topic::Record, QoS::AtLeastOnce)))
         .map(|(topic, qos)| SubscribeFilter::new(topic.path(&broker.prefix, "+"), qos));
         let mut trouble = client.subscribe_many(filters).err().map(|error| error.to_string());
         while trouble.is_none() {
@@ -80,13 +81,13 @@ fn subscribe(broker: &Broker, mut keeper: Option<Keeper>, sender: &Sender<Incomi
                 }
                 Ok(Event::Incoming(Packet::Publish(publish))) => {
                     let decoded = FleetMessage::decode(&broker.prefix, &publish.topic, &publish.payload);
-                    if let Some(keeper) = &mut keeper {
-                        keeper.take(decoded.as_ref().ok().cloned(), publish.clone());
-                        store(keeper, &client, sender)?;
+                    if let Some(inbox) = &inbox {
+                        inbox.take(decoded.as_ref().ok().cloned(), &publish, &client);
                     }
                     match decoded {
-                        Ok(FleetMessage { content: Payload::Record(_), .. }) => {}
+                        Ok(FleetMessage { content: Payload::Record(_) | Payload::Unknown, .. }) => {}
                         Ok(message) if seen.is_repeat(&message) => {}
+                        Ok(message) if publish.retain => sender.send(Incoming::Retained(message)).ok()?,
                         Ok(message) => sender.send(Incoming::Message(message)).ok()?,
                         Err(error) => {
                             sender
@@ -95,19 +96,14 @@ fn subscribe(broker: &Broker, mut keeper: Option<Keeper>, sender: &Sender<Incomi
                         }
                     }
                 }
-                Ok(_) => keeper.iter_mut().try_for_each(|keeper| store(keeper, &client, sender))?,
+                Ok(_) => {}
                 Err(error) => trouble = Some(explain(&error)),
             }
         }
         drop(connection);
-        keeper.iter_mut().for_each(Keeper::disconnected);
         sender.send(Incoming::Disconnected(trouble.unwrap_or_default())).ok()?;
         thread::sleep(RETRY_DELAY);
     }
-}
-
-fn store(keeper: &mut Keeper, client: &Client, sender: &Sender<Incoming>) -> Option<()> {
-    keeper.advance(client).into_iter().try_for_each(|notice| sender.send(Incoming::Own(notice)).ok())
 }
 
 /// The latest events, by hash, so that a long id costs no memory.
@@ -147,6 +143,7 @@ mod tests {
             probe: probe.into(),
             content: Payload::Event(Box::new(Numbered {
                 id: id.to_string(),
+                recorded: true,
                 event: Event::new(0.0, Body::CellLost),
             })),
         };

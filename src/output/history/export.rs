@@ -10,7 +10,7 @@ use serde_json::Value;
 use unicode_width::UnicodeWidthStr;
 
 use super::query::{StoredFinding, StoredPeriod, StoredSighting, StoredStay, StoredWarning};
-use super::{Site, TimeBasis};
+use super::{Place, TimeBasis};
 use crate::event::Severity;
 use crate::event::plain::{key_name, level_name, warning_content};
 use crate::output::json;
@@ -102,7 +102,7 @@ fn when(time: Timestamp, undated: bool) -> String {
     format!("{}{}", time.strftime("%F %T"), if undated { "~" } else { "" })
 }
 
-fn place_name(place: &Site) -> String {
+fn place_name(place: &Place) -> String {
     let Some(cell) = &place.cell else { return String::new() };
     let identity = place.cell_id.map(|id| format!("cell {id}"));
     let pci = cell.known_pci().map(|pci| format!("{}PCI {pci}", if cell.rat.is_lte() { "" } else { "NR " }));
@@ -213,16 +213,19 @@ impl Row for StoredPeriod {
         ("SINCE (UTC)", TIME_WIDTH),
         ("UNTIL", TIME_WIDTH),
         ("FOR", 11),
+        ("SHARE", 5),
         ("CELL", PLACE_WIDTH),
         ("SOURCE", 0),
     ];
-    const CSV: &[&str] = &["since", "until", "pci", "freq_hz", "plmns", "tac", "cell_id", "source", "origin"];
+    const CSV: &[&str] =
+        &["since", "until", "pci", "freq_hz", "plmns", "tac", "cell_id", "source", "origin", "share"];
 
     fn table_row(&self) -> Vec<String> {
         vec![
             when(self.since, self.place.origin == TimeBasis::Undated),
             when(self.until, self.place.origin == TimeBasis::Undated),
             span(self.until.duration_since(self.since).as_secs_f64()),
+            format!("{:.0}%", (100.0 * self.share).floor()),
             place_name(&self.place),
             self.place.source.clone(),
         ]

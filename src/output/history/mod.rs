@@ -1,18 +1,23 @@
 //! What was received, kept in SQLite.
 
-mod archive;
+mod arrivals;
 pub mod cap;
-mod entries;
+mod change;
 pub mod export;
-mod parts;
-mod playback;
+mod file;
+mod lists;
+mod place;
 pub mod query;
-mod record;
 mod released;
+mod reported;
 mod retention;
-mod run;
+mod runs;
 mod schema;
 mod sites;
+mod stored_run;
+#[cfg(test)]
+mod tests;
+mod verdicts;
 mod writer;
 
 #[cfg(test)]
@@ -23,14 +28,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use jiff::SignedDuration;
 
-pub use archive::{Archive, store_verdict, stored_verdict};
-pub use parts::{PartCutter, RecordPart};
-#[cfg(test)]
-pub use record::RunWriter;
-pub use record::{HistoryEntry, OutgoingMessage, Rank, Site, TimeBasis};
-pub use run::Run;
-pub use schema::{files, is_passing_trouble, open_to_read, open_to_write};
-pub use sites::{Selection, SitePlayback, StoredSites};
+pub use arrivals::Arrivals;
+pub use change::{Change, OutgoingMessage, Rank};
+pub use file::HistoryFile;
+pub use place::{Place, TimeBasis};
+pub use reported::ReportedEvent;
+pub use schema::{cause, files, is_passing_trouble, is_unstorable, open_to_read, open_to_write};
+pub use sites::{Selection, StoredSites};
+pub use verdicts::{latest_verdict, retention, store_verdict};
 pub use writer::Writer;
 
 /// How long after it was last seen a warning is still the same warning.

@@ -6,13 +6,14 @@ use rusqlite::{Connection, Row, params};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{DUPLICATE_WINDOW, OutgoingMessage, Rank, Site, TimeBasis};
-use crate::event::{CellRef, Finding, Rat, Warning, WarningKey};
+use super::DUPLICATE_WINDOW;
+use super::change::{OutgoingMessage, Rank};
+use super::place::{PLACE, Place};
+use crate::event::{Finding, Rat, Warning, WarningKey};
 use crate::warning::registry::Remembered;
 
 /// The most sightings that a run is told of at its start: far more than three days of any real network.
 const MAX_RECALLED: u32 = 10_000;
-pub(super) const PLACE: &str = "source, origin, pci, offset_hz, freq_hz, plmns, tac, cell_id, rat";
 /// The conditions of a [`Filter`] on a place and on a message.
 const ON_CELL: &str = "(?3 IS NULL OR pci = ?3) AND (?4 IS NULL OR cell_id = ?4) AND (?5 IS NULL OR tac = ?5)
     AND (?6 IS NULL OR instr(' ' || plmns || ' ', ' ' || ?6 || ' '))
@@ -57,7 +58,7 @@ pub struct StoredStay {
     pub ended: bool,
     pub repetitions: u32,
     #[serde(flatten)]
-    pub place: Site,
+    pub place: Place,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -74,15 +75,17 @@ pub struct StoredFinding {
     #[serde(flatten)]
     pub finding: Finding,
     #[serde(flatten)]
-    pub place: Site,
+    pub place: Place,
 }
 
 #[derive(Clone, Debug, Serialize)]
 pub struct StoredPeriod {
     pub since: Timestamp,
     pub until: Timestamp,
+    /// The share of that time in which the cell was received well. It is less than 1 if that was only for moments.
+    pub share: f64,
     #[serde(flatten)]
-    pub place: Site,
+    pub place: Place,
 }
 
 /// A warning that a radio received lately, on one cell.
@@ -141,7 +144,11 @@ pub fn findings(
          WHERE time BETWEEN ?1 AND ?2 AND {ON_CELL} AND {ON_MESSAGE}"
     );
     each(db, &select, filter, |row| {
-        visit(StoredFinding { time: time(row, "start")?, finding: json(row, "json")?, place: place(row)? })
+        visit(StoredFinding {
+            time: time(row, "start")?,
+            finding: json(row, "json")?,
+            place: Place::read(row)?,
+        })
     })
 }
 
@@ -151,11 +158,12 @@ pub fn periods(
     mut visit: impl FnMut(StoredPeriod) -> Result<()>,
 ) -> Result<usize> {
     let select = format!(
-        "SELECT periods.id, since AS start, until, {PLACE} FROM periods JOIN places ON places.id = place
+        "SELECT periods.id, since AS start, until, share, {PLACE} FROM periods JOIN places ON places.id = place
          WHERE until >= ?1 AND since <= ?2 AND {ON_CELL}"
     );
     each(db, &select, filter, |row| {
-        visit(StoredPeriod { since: time(row, "start")?, until: time(row, "until")?, place: place(row)? })
+        let (since, until) = (time(row, "start")?, time(row, "until")?);
+        visit(StoredPeriod { since, until, share: row.get("share")?, place: Place::read(row)? })
     })
 }
 
@@ -165,11 +173,12 @@ pub fn recall(db: &Connection, now: Timestamp) -> Result<Vec<Recalled>> {
     let mut statement = db.prepare(&format!(
         "SELECT min(s.first_seen) AS start, max(s.last_seen) AS end, json, key, {PLACE}
          FROM sightings AS s JOIN places ON places.id = place JOIN warnings ON warnings.id = warning
-         WHERE origin = 'live' GROUP BY warning, key, place HAVING end > ? ORDER BY end DESC LIMIT ?"
+         WHERE origin = 'live' GROUP BY warning, key, place HAVING end BETWEEN ? AND ? ORDER BY end DESC LIMIT ?"
     ))?;
-    let oldest = (now - DUPLICATE_WINDOW).as_microsecond();
-    let rows = statement.query_and_then(params![oldest, MAX_RECALLED], |row| {
-        let (Site { cell, plmns, tac, cell_id, .. }, last_seen) = (place(row)?, time(row, "end")?);
+    // A warning that a wrong clock dated years ahead must not count as known until then.
+    let [oldest, newest] = [now - DUPLICATE_WINDOW, now + DUPLICATE_WINDOW].map(Timestamp::as_microsecond);
+    let rows = statement.query_and_then(params![oldest, newest, MAX_RECALLED], |row| {
+        let (Place { cell, plmns, tac, cell_id, .. }, last_seen) = (Place::read(row)?, time(row, "end")?);
         let warning = Warning { key: json(row, "key")?, ..json(row, "json")? };
         let age_s = now.duration_since(last_seen).as_secs_f64().max(0.0);
         let remembered =
@@ -181,14 +190,19 @@ pub fn recall(db: &Connection, now: Timestamp) -> Result<Vec<Recalled>> {
     Ok(recalled)
 }
 
-/// The letters that earlier runs could not deliver to `topic`, oldest first.
+/// The messages that earlier runs could not deliver to `topic`, oldest first.
 pub fn outbox(db: &Connection, topic: &str) -> Result<Vec<OutgoingMessage>> {
     let mut statement =
         db.prepare("SELECT event_id, rank, payload FROM outbox WHERE topic = ? ORDER BY id")?;
     let rows = statement.query_and_then([topic], |row| {
         let stored: u8 = row.get(1)?;
         let rank = [Rank::Routine, Rank::Detail].into_iter().find(|&rank| rank as u8 == stored);
-        Ok(OutgoingMessage { id: row.get(0)?, rank: rank.unwrap_or(Rank::Vital), payload: row.get(2)? })
+        Ok(OutgoingMessage {
+            topic: topic.to_owned(),
+            id: row.get(0)?,
+            rank: rank.unwrap_or(Rank::Vital),
+            payload: row.get(2)?,
+        })
     })?;
     rows.collect()
 }
@@ -229,26 +243,7 @@ fn seen(row: &Row) -> Result<StoredStay> {
         last_seen: time(row, "last_seen")?,
         ended: row.get("ended")?,
         repetitions: row.get("repetitions")?,
-        place: place(row)?,
-    })
-}
-
-pub(super) fn place(row: &Row) -> Result<Site> {
-    let origin: String = row.get("origin")?;
-    let offset_hz = row.get::<_, Option<i64>>("offset_hz")?.unwrap_or_default();
-    let freq_hz = row.get::<_, Option<i64>>("freq_hz")?.map(i64::unsigned_abs);
-    let rat = row.get::<_, Option<String>>("rat")?.map_or(Ok(Rat::Lte), |key| Rat::parse(&key));
-    let rat = rat.map_err(anyhow::Error::msg)?;
-    Ok(Site {
-        source: row.get("source")?,
-        origin: [TimeBasis::Live, TimeBasis::Recording, TimeBasis::Fleet]
-            .into_iter()
-            .find(|o| o.name() == origin)
-            .unwrap_or_default(),
-        cell: row.get::<_, Option<u16>>("pci")?.map(|pci| CellRef { rat, pci, offset_hz, freq_hz }),
-        plmns: row.get::<_, String>("plmns")?.split_whitespace().map(str::to_owned).collect(),
-        tac: row.get("tac")?,
-        cell_id: row.get::<_, Option<i64>>("cell_id")?.map(i64::cast_unsigned),
+        place: Place::read(row)?,
     })
 }
 

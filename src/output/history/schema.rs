@@ -1,30 +1,37 @@
 //! Opens a history, and makes sure that it is one.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use rusqlite::config::DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE;
 use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
 
+use crate::input::user_file::{FileId, file_id};
+
 /// Each script makes the next version from the one before. Every version needs a database in
 /// `tests/history/`.
-const MIGRATIONS: [&str; 2] = [include_str!("v1.sql"), include_str!("v2.sql")];
+const MIGRATIONS: [&str; 3] = [include_str!("v1.sql"), include_str!("v2.sql"), include_str!("v3.sql")];
+/// Each lets a version before the latest be read as that.
+const VIEWS: [&str; 2] = [include_str!("v1_as_v3.sql"), include_str!("v2_as_v3.sql")];
 const VERSION: u32 = MIGRATIONS.len() as u32;
 const APPLICATION_ID: u32 = u32::from_be_bytes(*b"CWrn");
 /// Far longer than another cellwarn holds the lock for.
 const LOCK_WAIT: Duration = Duration::from_secs(3);
 
+/// A history whose first page cannot be read.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Damaged(&'static str);
+
 /// Opens a history, making or upgrading it as needed. One that is up to date is not written to.
 pub fn open_to_write(path: &Path) -> Result<Connection> {
     let open = || {
-        // Not opened if it is there: it may be a pipe, or belong to something else.
-        if !path.exists() {
-            File::options().append(true).create(true).open(path)?;
-        }
-        check_header(path)?;
+        check_header(path, true)?;
         let mut db = Connection::open_with_flags(plain_name(path), OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         let version = check(&db)?;
         ensure!(!db.is_readonly(rusqlite::MAIN_DB)?, "it is read-only");
@@ -48,8 +55,8 @@ pub fn open_to_read(path: &Path) -> Result<Connection> {
         let version = check(&db)?;
         ensure!(version > 0, "nothing has been stored in it yet");
         db.pragma_update(None, "temp_store", "MEMORY")?;
-        if version == 1 {
-            db.execute_batch(include_str!("v1_as_v2.sql"))?;
+        if let Some(views) = VIEWS.get(version as usize - 1) {
+            db.execute_batch(views)?;
         }
         db.pragma_update(None, "query_only", true)?;
         Ok(db)
@@ -70,7 +77,7 @@ pub fn open_to_read(path: &Path) -> Result<Connection> {
         }
     };
     // Opened for writing where that is allowed, so that SQLite tidies its log away afterwards.
-    check_header(path)
+    check_header(path, false)
         .and_then(|()| open(plain_name(path), OpenFlags::SQLITE_OPEN_READ_WRITE).or_else(as_it_stands))
         .with_context(|| format!("cannot read the history {}", path.display()))
 }
@@ -95,6 +102,31 @@ pub fn is_passing_trouble(error: &anyhow::Error) -> bool {
         )
 }
 
+pub(super) fn is_damage(error: &anyhow::Error) -> bool {
+    error.is::<Damaged>()
+        || matches!(sqlite_code(error), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase))
+}
+
+/// Whether the fault lies in what was to be stored, so that it would fail in any history.
+pub fn is_unstorable(error: &anyhow::Error) -> bool {
+    matches!(error.downcast_ref(), Some(rusqlite::Error::ToSqlConversionFailure(_)))
+        || matches!(
+            sqlite_code(error),
+            Some(ErrorCode::ConstraintViolation | ErrorCode::TooBig | ErrorCode::TypeMismatch)
+        )
+}
+
+/// Why a write failed, in few words.
+pub fn cause(error: &anyhow::Error) -> String {
+    match error.downcast_ref::<rusqlite::Error>() {
+        Some(_) if sqlite_code(error) == Some(ErrorCode::SystemIoFailure) => {
+            "the disk is full or failing".to_owned()
+        }
+        Some(error) => error.to_string(),
+        None => error.root_cause().to_string(),
+    }
+}
+
 fn sqlite_code(error: &anyhow::Error) -> Option<ErrorCode> {
     error.downcast_ref::<rusqlite::Error>()?.sqlite_error_code()
 }
@@ -104,19 +136,48 @@ fn plain_name(path: &Path) -> PathBuf {
     Path::new(".").join(path)
 }
 
-/// Judges a file by its first bytes, since even opening it with SQLite may change it. The offsets are
-/// those of "Database File Format", 1.3.
-fn check_header(path: &Path) -> Result<()> {
+/// Judges a file by its first bytes, since even opening it with SQLite may change it.
+///
+/// Closing any descriptor of a file drops all of the process's locks on it (POSIX, fcntl), and another program
+/// then takes the log for abandoned. So each file is judged once, before its first connection.
+fn check_header(path: &Path, may_create: bool) -> Result<()> {
+    static CHECKED: Mutex<BTreeSet<FileId>> = Mutex::new(BTreeSet::new());
+    let mut checked = CHECKED.lock().unwrap_or_else(PoisonError::into_inner);
+    // Not opened if it is there: it may be a pipe, or belong to something else.
+    if may_create && !path.exists() {
+        File::options().append(true).create(true).open(path)?;
+    }
     ensure!(fs::metadata(path)?.is_file(), "it is not a regular file");
+    if file_id(path).is_none_or(|id| !checked.contains(&id)) {
+        read_header(path)?;
+        checked.extend(file_id(path));
+    }
+    Ok(())
+}
+
+/// The offsets are those of "Database File Format", 1.3.
+fn read_header(path: &Path) -> Result<()> {
     let mut header = Vec::new();
     File::open(path)?.take(72).read_to_end(&mut header)?;
     if header.is_empty() {
         return Ok(());
     }
-    ensure!(header.starts_with(b"SQLite format 3\0"), "it is not a database; it was left as it is");
-    let &[.., version, _, application] = header.as_chunks::<4>().0 else { bail!("it is cut short") };
-    ensure!(header.len() == 72, "it is cut short");
+    if !header.starts_with(b"SQLite format 3\0") {
+        ensure!(!has_our_schema(path)?, Damaged("its first page is damaged"));
+        bail!("it is not a database; it was left as it is");
+    }
+    let (&[.., version, _, application], 72) = (header.as_chunks::<4>().0, header.len()) else {
+        bail!(Damaged("it is cut short"))
+    };
     check_marks(u32::from_be_bytes(application), u32::from_be_bytes(version))
+}
+
+/// Whether a file is made of pages, and has a history's rows of `sqlite_schema` in the first of them.
+fn has_our_schema(path: &Path) -> Result<bool> {
+    let mut start = Vec::new();
+    File::open(path)?.take(1 << 20).read_to_end(&mut start)?;
+    let has = |row: &[u8]| start.windows(row.len()).any(|bytes| bytes == row);
+    Ok(start.len() % 512 == 0 && (has(b"tableoutboxoutbox") || has(b"tableentriesentries")))
 }
 
 fn check_marks(application: u32, version: u32) -> Result<()> {
@@ -167,7 +228,7 @@ mod tests {
         drop(db);
         let files = || [&path, &path.with_extension("db-wal")].map(|file| fs::read(file).unwrap());
         let before = files();
-        assert!(check_header(&path).is_ok());
+        assert!(read_header(&path).is_ok());
         for opened in [open_to_write(&path), open_to_read(&path)] {
             assert!(format!("{:#}", opened.unwrap_err()).contains("newer cellwarn"));
         }

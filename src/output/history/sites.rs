@@ -1,4 +1,4 @@
-//! Sorts the runs of some histories into sites, and gives each site's events for one period.
+//! Sorts the runs of some histories into sites, and gives each site's excerpt of one period.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
@@ -8,15 +8,15 @@ use anyhow::{Context, Result};
 use jiff::Timestamp;
 use rusqlite::Connection;
 
-use super::playback::{self, PeriodClock, RunContent, StoredRun, Stretch};
-use super::{open_to_read, released};
-use crate::event::{Body, Event, Start};
+use super::open_to_read;
+use super::stored_run::{self, StoredRun};
+use crate::record::excerpt::{Excerpt, Interest};
+use crate::record::standing::Standing;
+use crate::record::{Interval, Record};
+use crate::verify::SiteExcerpt;
 
 /// A probe that ran within a week of the period is missed in it. One that did not has been retired.
-const ABSENCE_US: i64 = 7 * 86_400_000_000;
-/// One probe's runs may seem to overlap by this much, as its clock is corrected.
-const OVERLAP_US: i64 = 1_000_000;
-const ALL_TIME: Stretch = [i64::MIN, i64::MAX];
+pub(super) const ABSENCE_US: i64 = 7 * 86_400_000_000;
 
 /// The time to be judged. An open side reaches as far as the histories do.
 #[derive(Clone, Copy, Debug, Default)]
@@ -28,119 +28,120 @@ pub struct Selection {
     pub until: Option<Timestamp>,
 }
 
+impl Selection {
+    fn given_or(self, other: Interval) -> Interval {
+        let since = self.since.map_or(other.since, Timestamp::as_microsecond);
+        Interval { since, until: self.until.map_or(other.until, Timestamp::as_microsecond) }
+    }
+
+    pub(super) fn asked(self) -> Interval {
+        let planned = self.planned.map(|times| times.map(Timestamp::as_microsecond));
+        let asked =
+            self.given_or(planned.map_or(Interval::ALL_TIME, |[since, until]| Interval { since, until }));
+        // One side that is given may lie beyond the plan's other side.
+        if asked.since > asked.until { self.given_or(Interval::ALL_TIME) } else { asked }
+    }
+}
+
 /// Open histories, each at one moment, and the sites in them.
 pub struct StoredSites {
     histories: Vec<(PathBuf, Connection)>,
     sites: Vec<SiteRuns>,
-    period: Stretch,
+    period: Interval,
     /// Undated runs that were passed over.
     pub undated: usize,
 }
 
-/// One probe's runs, in order, each with its history's place in the list.
+/// Runs in order, each with its history's place in the list.
+type Runs = Vec<(usize, StoredRun)>;
+
 struct SiteRuns {
     name: String,
-    runs: Vec<(usize, StoredRun)>,
-}
-
-/// What one site has of the period.
-pub struct SitePlayback {
-    pub name: String,
-    pub position: Option<[f64; 2]>,
-    pub start: Start,
-    /// The time of day at which `t` is 0, unless the site's run is undated.
-    pub origin: Option<Timestamp>,
-    pub end: f64,
-    /// Whether some of it is known only from sightings.
-    pub is_partial: bool,
-    /// Seconds whose record never arrived.
-    pub lost_s: f64,
-    pub events: Vec<Event>,
+    runs: Runs,
 }
 
 impl StoredSites {
     pub fn open(paths: &[PathBuf], selection: Selection) -> Result<Self> {
-        let given = [selection.since, selection.until].map(|time| time.map(Timestamp::as_microsecond));
-        let planned = selection.planned.map_or(ALL_TIME, |times| times.map(Timestamp::as_microsecond));
-        let mut asked = [0, 1].map(|side| given[side].unwrap_or(planned[side]));
-        // One side that is given may lie beyond the plan's other side.
-        if asked[0] > asked[1] {
-            asked = [0, 1].map(|side| given[side].unwrap_or(ALL_TIME[side]));
-        }
-        let mut stored = Self { histories: Vec::new(), sites: Vec::new(), period: asked, undated: 0 };
+        let mut stored =
+            Self { histories: Vec::new(), sites: Vec::new(), period: selection.asked(), undated: 0 };
         let mut runs = Vec::new();
         for (index, path) in paths.iter().enumerate() {
             let db = open_to_read(path)?;
-            let undated = [0, 1].map(|side| given[side].unwrap_or(ALL_TIME[side]));
-            let found = stored.runs_of(&db, undated).with_context(|| cannot_read(path))?;
+            let found = stored
+                .runs_of(&db, selection.given_or(Interval::ALL_TIME))
+                .with_context(|| cannot_read(path))?;
             if found.is_empty() {
                 stored.sites.push(SiteRuns { name: history_name(paths, index), runs: Vec::new() });
             }
             runs.extend(found.into_iter().map(|run| (index, run)));
             stored.histories.push((path.clone(), db));
         }
-        stored.fit_period(&runs, given);
+        stored.fit_period(&runs, selection);
         stored.sort_into_sites(runs, paths);
         Ok(stored)
     }
 
     /// Undated runs cannot be placed in the period, so they count only in a history that has no others.
-    fn runs_of(&mut self, db: &Connection, undated: Stretch) -> Result<Vec<StoredRun>> {
+    fn runs_of(&mut self, db: &Connection, given: Interval) -> Result<Vec<StoredRun>> {
         db.execute_batch("BEGIN")?;
-        let list = |during| anyhow::Ok([playback::runs(db, during)?, released::runs(db, during)?].concat());
-        let mut all = list(undated)?;
-        if all.iter().all(|run| !run.header.dated) && list(ALL_TIME)?.iter().all(|run| !run.header.dated) {
-            return Ok(all);
+        let mut all = stored_run::all(db, Interval::ALL_TIME)?;
+        let is_dated = all.iter().any(|run| run.header().dated);
+        let near = Interval { since: self.period.since.saturating_sub(ABSENCE_US), ..self.period };
+        let during = if is_dated { near } else { given };
+        if is_dated {
+            self.undated +=
+                all.iter().filter(|run| !run.header().dated && run.time().overlaps(given)).count();
         }
-        self.undated += all.iter().filter(|run| !run.header.dated).count();
-        all = list([self.period[0].saturating_sub(ABSENCE_US), self.period[1]])?;
-        all.retain(|run| run.header.dated);
+        // The length of listed runs depends on the time that is asked for.
+        if all.iter().any(StoredRun::is_listed) {
+            all = stored_run::all(db, during)?;
+        }
+        all.retain(|run| run.header().dated == is_dated && run.time().overlaps(during));
         Ok(all)
     }
 
     /// Widens the period to whole recordings, and narrows it to the time in which some probe ran.
-    fn fit_period(&mut self, runs: &[(usize, StoredRun)], given: [Option<i64>; 2]) {
+    fn fit_period(&mut self, runs: &Runs, selection: Selection) {
         let asked = self.period;
         let inside =
-            || runs.iter().map(|(_, run)| run).filter(|run| run.header.dated && overlap(run.kept, asked));
-        let reach = |run: &StoredRun, side: usize| {
-            let is_whole = !run.header.start.live && matches!(run.content, RunContent::Record { .. });
-            if is_whole && given[side].is_none() {
-                run.kept[side]
-            } else {
-                run.kept[side].max(asked[0]).min(asked[1])
-            }
+            runs.iter().map(|(_, run)| run).filter(|run| run.header().dated && run.time().overlaps(asked));
+        let reach = |run: &StoredRun| {
+            let is_whole = !run.header().start.live && !run.is_listed();
+            let limit = if is_whole { selection.given_or(Interval::ALL_TIME) } else { asked };
+            Interval { since: run.time().since.max(limit.since), until: run.time().until.min(limit.until) }
         };
-        self.period[0] = inside().map(|run| reach(run, 0)).min().unwrap_or(asked[0]);
-        self.period[1] = inside().map(|run| reach(run, 1)).max().unwrap_or(asked[1]);
+        let widest =
+            |a: Interval, b: Interval| Interval { since: a.since.min(b.since), until: a.until.max(b.until) };
+        self.period = inside.map(reach).reduce(widest).unwrap_or(asked);
     }
 
     /// A probe's name makes a site, and so does a history for its runs that have none. Runs that overlap
     /// were made by different radios, and each of those is a site.
-    fn sort_into_sites(&mut self, mut runs: Vec<(usize, StoredRun)>, paths: &[PathBuf]) {
-        // A run may be in its probe's history and in the fleet's.
-        runs.sort_by_key(|(_, run)| Reverse(known(run, ALL_TIME).iter().map(|&it| length(it)).sum::<i128>()));
+    fn sort_into_sites(&mut self, mut runs: Runs, paths: &[PathBuf]) {
+        // A run may be in its probe's history and in the fleet's, and a recording may have been replayed in part.
+        let known =
+            |run: &StoredRun| run.record().known().iter().map(|it| i128::from(it.length())).sum::<i128>();
+        runs.sort_by_cached_key(|(_, run)| Reverse(known(run)));
         let mut ids = HashSet::new();
-        runs.retain(|(_, run)| run.header.id.is_empty() || ids.insert(run.header.id.clone()));
-        runs.sort_by_key(|(_, run)| run.kept[0]);
-        let mut radios = BTreeMap::<String, Vec<Vec<(usize, StoredRun)>>>::new();
+        runs.retain(|(_, run)| run.is_listed() || ids.insert(run.header().id.clone()));
+        runs.sort_by_key(|(_, run)| run.time().since);
+        let mut radios = BTreeMap::<String, Vec<Runs>>::new();
         for (history, run) in runs {
-            let name = run.header.probe.clone().unwrap_or_else(|| history_name(paths, history));
+            let name = run.header().probe.clone().unwrap_or_else(|| history_name(paths, history));
             let radios = radios.entry(name).or_default();
-            let has = |radio: &[(usize, StoredRun)], test: &dyn Fn(&StoredRun) -> bool| {
-                radio.iter().any(|(_, other)| test(other))
-            };
+            let has =
+                |radio: &Runs, test: &dyn Fn(&StoredRun) -> bool| radio.iter().any(|(_, other)| test(other));
             let is_in_the_way = |other: &StoredRun| {
-                !is_same_recording(other, &run)
-                    && (!other.header.dated || !run.header.dated || {
-                        other.kept[1] > run.kept[0].saturating_add(OVERLAP_US)
-                            // Sightings stand for many runs, and have no certain end.
-                            && !(is_sightings(other) != is_sightings(&run) && other.header.start.live)
-                    })
+                other.is_beside(&run)
+                    || !(other.header().dated && run.header().dated || other.is_same_recording(&run))
             };
             let free = radios.iter().enumerate().filter(|(_, radio)| !has(radio, &is_in_the_way));
-            let is_own = |other: &StoredRun| other.header.start.source == run.header.start.source;
-            match free.min_by_key(|(_, radio)| !has(radio, &is_own)).map(|(index, _)| index) {
+            let is_own = |other: &StoredRun| other.header().start.source == run.header().start.source;
+            let is_replay = |other: &StoredRun| other.is_same_recording(&run);
+            match free
+                .min_by_key(|(_, radio)| (!has(radio, &is_replay), !has(radio, &is_own)))
+                .map(|(index, _)| index)
+            {
                 Some(index) => radios[index].push((history, run)),
                 None => radios.push(vec![(history, run)]),
             }
@@ -148,15 +149,19 @@ impl StoredSites {
         for (name, mut radios) in radios {
             // Of several, only those that ran in the period are still there.
             let period = self.period;
-            let is_present = |radio: &Vec<(usize, StoredRun)>| {
-                radio.iter().any(|(_, run)| !run.header.dated || overlap(run.kept, period))
+            let is_present = |radio: &Runs| {
+                radio.iter().any(|(_, run)| !run.header().dated || run.time().overlaps(period))
             };
             if radios.iter().any(is_present) {
                 radios.retain(is_present);
             }
             let is_alone = radios.len() == 1;
-            for (index, runs) in radios.into_iter().enumerate() {
-                let source = runs.last().map_or("", |(_, run)| &run.header.start.source);
+            for (index, mut runs) in radios.into_iter().enumerate() {
+                if runs.iter().all(|(_, run)| !run.header().dated) {
+                    // They are replays of one recording, each with the time of its own reading.
+                    runs.sort_by_cached_key(|(_, run)| Reverse(known(run)));
+                }
+                let source = runs.last().map_or("", |(_, run)| &run.header().start.source);
                 let name = if is_alone { name.clone() } else { format!("{name} #{} ({source})", index + 1) };
                 self.sites.push(SiteRuns { name, runs });
             }
@@ -169,93 +174,62 @@ impl StoredSites {
     }
 
     /// Reads one site after the other, so that only one is in memory.
-    pub fn each(&self) -> impl Iterator<Item = Result<SitePlayback>> {
-        self.sites.iter().map(|site| self.play(site))
+    pub fn each<'a>(&'a self, interest: &'a Interest) -> impl Iterator<Item = Result<SiteExcerpt>> {
+        self.sites.iter().map(|site| self.excerpt(site, interest.clone()))
     }
 
-    fn play(&self, site: &SiteRuns) -> Result<SitePlayback> {
-        let undated = site.runs.first().map(|(_, run)| run).filter(|run| !run.header.dated);
-        let period = undated.map_or(self.period, |run| run.kept);
-        let (clock, latest) = (PeriodClock(period), site.runs.last());
-        let mut playback = SitePlayback {
-            name: site.name.clone(),
-            position: site.runs.iter().rev().find_map(|(_, run)| run.header.position),
-            start: latest.map(|(_, run)| run.header.start.clone()).unwrap_or_default(),
-            origin: undated.is_none().then(|| Timestamp::from_microsecond(period[0]).ok()).flatten(),
-            end: 0.0,
-            is_partial: false,
-            lost_s: 0.0,
-            events: Vec::new(),
-        };
-        // The cells that earlier replays of the same recording have given.
-        let (mut replayed, mut before) = (HashSet::new(), None);
-        for (history, run) in site.runs.iter().filter(|(_, run)| overlap(run.kept, period)) {
-            let (path, db) = &self.histories[*history];
-            let events = match &run.content {
-                RunContent::Record { id, .. } => {
-                    let known = known(run, period);
-                    let kept = length([run.kept[0].max(period[0]), run.kept[1].min(period[1])]);
-                    playback.lost_s += (kept - known.iter().map(|&it| length(it)).sum::<i128>()) as f64 / 1e6;
-                    playback::events(db, *id, clock, &known)
-                }
-                RunContent::Sightings { origin } => {
-                    released::events(db, &run.header.start.source, origin, clock)
-                }
-            };
-            let mut events = events.with_context(|| cannot_read(path))?;
-            if before.replace(run).is_some_and(|before| is_same_recording(before, run)) {
-                events.retain(|event| event.cell.is_some_and(|cell| !replayed.contains(&cell)));
-            } else {
-                replayed.clear();
+    fn excerpt(&self, site: &SiteRuns, interest: Interest) -> Result<SiteExcerpt> {
+        let undated = site.runs.first().map(|(_, run)| run).filter(|run| !run.header().dated);
+        let period = undated.map_or(self.period, StoredRun::time);
+        let records = if undated.is_some() { self.load_undated(site, period)? } else { self.load(site)? };
+        let mut excerpt = Excerpt::of_period(&records, period, interest);
+        excerpt.input_start = Timestamp::from_microsecond(period.since).ok().filter(|_| undated.is_none());
+        if let Some((history, latest)) = site.runs.last() {
+            excerpt.start = latest.header().start.clone();
+            if let (StoredRun::Recorded(row), true) = (latest, excerpt.cells.is_empty()) {
+                let (path, db) = &self.histories[*history];
+                excerpt.recall_cells(&row.load_last(db, period.since).with_context(|| cannot_read(path))?);
             }
-            replayed.extend(events.iter().filter_map(|event| event.cell));
-            playback.is_partial |= is_sightings(run) && (!events.is_empty() || site.runs.len() == 1);
-            playback.end = playback.end.max(clock.seconds(run.kept[1]).min(clock.end()));
-            playback.events.append(&mut events);
         }
-        let has_cells = playback.events.iter().any(|event| matches!(event.body, Body::Cell(_)));
-        if let Some((history, StoredRun { content: RunContent::Record { id, .. }, .. })) = latest
-            && !has_cells
-        {
-            let (path, db) = &self.histories[*history];
-            playback
-                .events
-                .extend(playback::last_cells(db, *id, period[0]).with_context(|| cannot_read(path))?);
-        }
-        Ok(playback)
+        let is_listed = |record: &Record| {
+            let has_rows = record.size() > 0 || site.runs.len() == 1;
+            record.run.id.is_empty() && record.kept.overlaps(period) && has_rows
+        };
+        Ok(SiteExcerpt {
+            name: site.name.clone(),
+            position: site.runs.iter().rev().find_map(|(_, run)| run.header().position),
+            is_partial: records.iter().any(is_listed),
+            record: excerpt,
+        })
     }
-}
 
-/// The parts of `period` for which all of a run's record is there.
-fn known(run: &StoredRun, period: Stretch) -> Vec<Stretch> {
-    let (mut from, end) = (run.kept[0].max(period[0]), run.kept[1].min(period[1]));
-    let mut known = Vec::new();
-    if let RunContent::Record { lost, .. } = &run.content {
-        for &[since, until] in lost {
-            known.push([from, since.min(end)]);
-            from = from.max(until);
+    /// The records of the period, and of the time before it in which a broadcast began that is still on air.
+    fn load(&self, site: &SiteRuns) -> Result<Vec<Record>> {
+        let mut during = self.period;
+        loop {
+            let runs = site.runs.iter().filter(|(_, run)| run.time().overlaps(during));
+            let records = runs.map(|run| self.read(run, during)).collect::<Result<Vec<_>>>()?;
+            match Standing::at(&records, self.period.since).reach {
+                reach if reach < during.since => during.since = reach,
+                _ => return Ok(records),
+            }
         }
     }
-    known.push([from, end]);
-    known.retain(|[from, to]| from < to);
-    known
-}
 
-fn length([from, to]: Stretch) -> i128 {
-    i128::from(to) - i128::from(from)
-}
+    /// The replays of one recording, all moved to `period`.
+    fn load_undated(&self, site: &SiteRuns, period: Interval) -> Result<Vec<Record>> {
+        let moved = |run: &(usize, StoredRun)| {
+            let mut record = self.read(run, Interval::ALL_TIME)?;
+            record.shift(period.since.saturating_sub(run.1.time().since));
+            Ok(record)
+        };
+        site.runs.iter().map(moved).collect()
+    }
 
-fn overlap(a: Stretch, b: Stretch) -> bool {
-    a[0] <= b[1] && b[0] <= a[1]
-}
-
-fn is_sightings(run: &StoredRun) -> bool {
-    matches!(run.content, RunContent::Sightings { .. })
-}
-
-fn is_same_recording(a: &StoredRun, b: &StoredRun) -> bool {
-    let (a, b) = (&a.header, &b.header);
-    !a.start.live && a.start == b.start && a.dated == b.dated && (!a.dated || a.began == b.began)
+    fn read(&self, (history, run): &(usize, StoredRun), during: Interval) -> Result<Record> {
+        let (path, db) = &self.histories[*history];
+        run.load(db, during).with_context(|| cannot_read(path))
+    }
 }
 
 /// The file's stem, or its whole path where two have one stem.

@@ -1,6 +1,6 @@
 //! Writes the history on a thread of its own, so that the receiver never waits for a disk.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
@@ -8,24 +8,21 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
 use crossbeam_channel::{Receiver, RecvTimeoutError, SendTimeoutError, Sender, bounded, select};
-use jiff::Timestamp;
-use rusqlite::{Connection, TransactionBehavior};
 
-use super::record::RunWriter;
-use super::retention::{MAX_ROWS, prune};
-use super::{HistoryEntry, Run, open_to_write};
+use super::change::Change;
+use super::file::HistoryFile;
+use super::schema::cause;
 use crate::event::Finding;
 
-/// Records that may wait for the disk: a few MB. Routine ones may fill half of it.
+/// Changes that may wait for the disk. Routine ones may fill half of it.
 const QUEUE: usize = 16_384;
-/// Records in one transaction, so that its lock is held for well under a second.
+/// Changes in one transaction, so that its lock is held for well under a second.
 const BATCH: usize = 1024;
-/// How long routine records wait for company. It spares a flash disk, and is the most that a crash can
-/// take from a count of repetitions or the end of a period.
-const ROUTINE_DELAY: Duration = Duration::from_secs(1);
+/// How long a change that can wait does so. A running probe cuts a part sooner.
+const LONGEST_DELAY: Duration = Duration::from_secs(65);
+/// How often a history that nothing is written to is pruned.
+const IDLE_DELAY: Duration = Duration::from_secs(3600);
 const RETRY_DELAY: Duration = Duration::from_secs(1);
-/// Retention goes by days, and rows may exceed their limit by a tenth.
-const PRUNE_AFTER: (Duration, usize) = (Duration::from_secs(3600), MAX_ROWS as usize / 10);
 /// How long a disk that does not answer may hold up the end; systemd's patience is 90 s.
 const CLOSE_WAIT: Duration = Duration::from_secs(60);
 
@@ -34,7 +31,7 @@ const CLOSE_WAIT: Duration = Duration::from_secs(60);
 pub struct Writer {
     path: PathBuf,
     live: bool,
-    records: Sender<HistoryEntry>,
+    changes: Sender<Change>,
     notices: Receiver<Finding>,
     close: Sender<()>,
     closed: Receiver<Result<()>>,
@@ -45,48 +42,42 @@ pub struct Writer {
 struct WriterState {
     failing: AtomicBool,
     dropped: AtomicU64,
+    /// The number after that of the last part that was stored.
+    next_part: AtomicU64,
 }
 
 impl Writer {
-    /// Starts writing to `db`; without one, to `path` as soon as that can be opened.
-    pub fn start(path: &Path, db: Option<Connection>, run: &Run, retain_days: Option<u16>) -> Result<Self> {
-        // Past a limit on file size, let the write fail instead of the process.
-        signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;
-        let (records, inbox) = bounded(QUEUE);
+    /// `live` says that the changes come from a radio, which never waits.
+    pub fn start(file: HistoryFile, live: bool) -> Result<Self> {
+        let (changes, inbox) = bounded(QUEUE);
         let (notify, notices) = bounded(16);
         let (close, closing) = bounded(1);
         let (done, closed) = bounded(1);
-        let state = Arc::<WriterState>::default();
-        let worker = WriterThread {
-            path: path.to_owned(),
-            db,
-            run: run.id.clone(),
-            retain_days,
-            notify,
-            state: Arc::clone(&state),
-            pruned: None,
-            written_since: 0,
-            reported_drops: 0,
-            reported_limit: false,
-        };
+        let (path, state) = (file.path.clone(), Arc::<WriterState>::default());
+        let worker = WriterThread { file, notify, state: Arc::clone(&state), reported_drops: 0 };
         thread::Builder::new()
             .name("history".into())
             .spawn(move || done.send(worker.work(&inbox, closing)))?;
-        Ok(Self { path: path.to_owned(), live: run.live, records, notices, close, closed, state })
+        Ok(Self { path, live, changes, notices, close, closed, state })
     }
 
-    /// Queues a record. A recording waits for a disk that is only slow; a radio never waits.
-    pub fn push(&self, mut record: HistoryEntry) {
+    /// Queues a change, and tells whether there was room. A recording waits for a disk that is only slow.
+    pub fn push(&self, mut change: Change) -> bool {
         while !self.live && !self.is_failing() {
-            match self.records.send_timeout(record, RETRY_DELAY) {
-                Err(SendTimeoutError::Timeout(again)) => record = again,
-                _ => return,
+            match self.changes.send_timeout(change, RETRY_DELAY) {
+                Err(SendTimeoutError::Timeout(again)) => change = again,
+                sent => return sent.is_ok(),
             }
         }
-        let crowded = record.is_routine() && self.records.len() >= QUEUE / 2;
-        if crowded || self.records.try_send(record).is_err() {
-            self.state.dropped.fetch_add(1, Relaxed);
-        }
+        let crowded = change.is_routine() && self.changes.len() >= QUEUE / 2;
+        let is_queued = !crowded && self.changes.try_send(change).is_ok();
+        self.state.dropped.fetch_add((!is_queued).into(), Relaxed);
+        is_queued
+    }
+
+    /// Whether the part with this number is on the disk.
+    pub fn has_stored(&self, number: u32) -> bool {
+        self.state.next_part.load(Relaxed) > u64::from(number)
     }
 
     pub fn is_failing(&self) -> bool {
@@ -111,20 +102,14 @@ impl Writer {
 }
 
 struct WriterThread {
-    path: PathBuf,
-    db: Option<Connection>,
-    run: String,
-    retain_days: Option<u16>,
+    file: HistoryFile,
     notify: Sender<Finding>,
     state: Arc<WriterState>,
-    pruned: Option<Instant>,
-    written_since: usize,
     reported_drops: u64,
-    reported_limit: bool,
 }
 
 impl WriterThread {
-    fn work(mut self, inbox: &Receiver<HistoryEntry>, closing: Receiver<()>) -> Result<()> {
+    fn work(mut self, inbox: &Receiver<Change>, closing: Receiver<()>) -> Result<()> {
         let (mut batch, mut last) = (Vec::new(), false);
         loop {
             if last {
@@ -143,45 +128,21 @@ impl WriterThread {
         }
     }
 
-    fn save(&mut self, batch: &[HistoryEntry]) -> Result<()> {
-        // Somebody has deleted the file: what is written to it now would be lost.
-        if !self.path.exists() {
-            self.db = None;
-        }
-        let db = match &mut self.db {
-            Some(db) => db,
-            closed => closed.insert(open_to_write(&self.path)?),
-        };
-        let now = Timestamp::now();
-        let due =
-            self.pruned.is_none_or(|at| at.elapsed() >= PRUNE_AFTER.0) || self.written_since >= PRUNE_AFTER.1;
-        if due {
-            // First and by itself, as it may make the room that the batch needs.
-            let transaction = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let early = prune(&transaction, now, self.retain_days, MAX_ROWS)?;
-            transaction.commit()?;
-            (self.pruned, self.written_since) = (Some(Instant::now()), 0);
-            if early > 0 && !std::mem::replace(&mut self.reported_limit, true) {
-                let message = format!(
-                    "the history holds its limit of {MAX_ROWS} records of a kind, so old ones are deleted early"
-                );
-                let _ = self.notify.try_send(Finding::notice("history-limit", message));
+    fn save(&mut self, batch: &[Change]) -> Result<()> {
+        let saved = self.file.write(batch.iter());
+        self.file.notices().into_iter().for_each(|notice| drop(self.notify.try_send(notice)));
+        for change in batch.iter().filter(|_| saved.is_ok()) {
+            if let Change::OwnPart { part, .. } = change {
+                self.state.next_part.store(u64::from(part.number) + 1, Relaxed);
             }
         }
-        if !batch.is_empty() {
-            let transaction = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
-            let run_writer = RunWriter { db: &transaction, run: &self.run, now };
-            batch.iter().try_for_each(|record| run_writer.write(record))?;
-            transaction.commit()?;
-            self.written_since += batch.len();
-        }
-        Ok(())
+        saved
     }
 
     fn report(&mut self, saved: &Result<()>) {
         let was_failing = self.state.failing.swap(saved.is_err(), Relaxed);
         let dropped = self.state.dropped.load(Relaxed) - self.reported_drops;
-        let path = self.path.display();
+        let path = self.file.path.display();
         let notice = match saved {
             Err(error) if !was_failing => Finding::notice(
                 "history-failed",
@@ -208,14 +169,14 @@ impl WriterThread {
 }
 
 /// Waits until a batch is due. True if it is the last.
-fn gather(batch: &mut Vec<HistoryEntry>, inbox: &Receiver<HistoryEntry>, closing: &Receiver<()>) -> bool {
-    let mut due = Instant::now() + PRUNE_AFTER.0;
+fn gather(batch: &mut Vec<Change>, inbox: &Receiver<Change>, closing: &Receiver<()>) -> bool {
+    let mut due = Instant::now() + IDLE_DELAY;
     while batch.len() < BATCH {
         select! {
-            recv(inbox) -> record => {
-                let Ok(record) = record else { return true };
-                due = due.min(Instant::now() + if record.is_routine() { ROUTINE_DELAY } else { Duration::ZERO });
-                batch.push(record);
+            recv(inbox) -> change => {
+                let Ok(change) = change else { return true };
+                due = due.min(Instant::now() + if change.can_wait() { LONGEST_DELAY } else { Duration::ZERO });
+                batch.push(change);
             }
             recv(closing) -> _ => return true,
             default(due.saturating_duration_since(Instant::now())) => break,
@@ -224,28 +185,23 @@ fn gather(batch: &mut Vec<HistoryEntry>, inbox: &Receiver<HistoryEntry>, closing
     false
 }
 
-fn cause(error: &anyhow::Error) -> String {
-    match error.downcast_ref::<rusqlite::Error>() {
-        Some(error) if error.sqlite_error_code() == Some(rusqlite::ErrorCode::SystemIoFailure) => {
-            "the disk is full or failing".to_owned()
-        }
-        Some(error) => error.to_string(),
-        None => error.root_cause().to_string(),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::output::history::Site;
-    use crate::output::history::examples::{Scratch, at, warning};
+    use crate::event::Body;
+    use crate::output::history::examples::{Scratch, cell, event, parts, warning};
+    use crate::output::history::open_to_write;
 
-    fn record(serial: u16) -> HistoryEntry {
-        HistoryEntry::Warning {
-            place: Site::default(),
-            time: at(0.0),
-            warning: Box::new(warning(serial, "text")),
-        }
+    fn part_with(body: Body) -> Change {
+        Change::OwnPart { part: parts(true, &[event(0.0, 1, body)]).remove(0).into(), outgoing: None }
+    }
+
+    fn record(serial: u16) -> Change {
+        part_with(Body::Warning(warning(serial, "text")))
+    }
+
+    fn file(scratch: &Scratch) -> HistoryFile {
+        HistoryFile::new(&scratch.path, None).unwrap()
     }
 
     fn next_notice(writer: &Writer) -> Finding {
@@ -257,9 +213,9 @@ mod tests {
         let scratch = Scratch::new();
         let other = open_to_write(&scratch.path).unwrap();
         other.execute_batch("BEGIN IMMEDIATE").unwrap();
-        let writer = Writer::start(&scratch.path, None, &Run::begin(true), None).unwrap();
+        let writer = Writer::start(file(&scratch), true).unwrap();
         for _ in 0..2 * QUEUE {
-            writer.push(HistoryEntry::Period { place: Site::default(), since: at(0.0), until: at(1.0) });
+            writer.push(part_with(cell(1)));
         }
         writer.push(record(1));
         let failed = next_notice(&writer);
@@ -273,10 +229,10 @@ mod tests {
     #[test]
     fn a_full_disk_is_reported_once_and_again_at_the_end() {
         let scratch = Scratch::new();
-        let db = open_to_write(&scratch.path).unwrap();
-        db.execute_batch("PRAGMA max_page_count = 1").unwrap();
-        let writer = Writer::start(&scratch.path, Some(db), &Run::begin(false), None).unwrap();
-        (0..2 * QUEUE as u16).for_each(|serial| writer.push(record(serial)));
+        let mut file = file(&scratch);
+        file.read(|db| Ok(db.execute_batch("PRAGMA max_page_count = 1")?)).unwrap();
+        let writer = Writer::start(file, false).unwrap();
+        (0..2 * QUEUE as u16).for_each(|serial| _ = writer.push(record(serial)));
         assert!(next_notice(&writer).message.contains("disk is full"));
         assert!(writer.close().unwrap_err().to_string().contains("disk is full"));
         assert_eq!(writer.notices(), []);
@@ -285,11 +241,12 @@ mod tests {
     #[test]
     fn a_deleted_history_is_made_again() {
         let scratch = Scratch::new();
-        let db = open_to_write(&scratch.path).unwrap();
+        let mut open = file(&scratch);
+        let identity = open.identity().unwrap();
         std::fs::remove_file(&scratch.path).unwrap();
-        let writer = Writer::start(&scratch.path, Some(db), &Run::begin(true), None).unwrap();
+        let writer = Writer::start(open, true).unwrap();
         writer.push(record(1));
         writer.close().unwrap();
-        assert_eq!(scratch.warnings().len(), 1);
+        assert_eq!((scratch.warnings().len(), file(&scratch).identity().unwrap()), (1, identity));
     }
 }

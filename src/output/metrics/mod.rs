@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use anyhow::{Context, Result};
+use jiff::Timestamp;
 
 use self::http::Response;
 use self::page::{Exposition, Totals};
@@ -16,11 +17,10 @@ pub use self::verdicts::VerdictTotals;
 use super::Sink;
 use crate::event::Event;
 use crate::output::fleet::{Link, Probe, ProbeState};
-use crate::output::history::{Run, Writer};
+use crate::output::history::Writer;
 
 pub struct Metrics {
     totals: Arc<Mutex<Totals>>,
-    run: Run,
 }
 
 /// Reads `PORT`, `:PORT`, `localhost:PORT` or `IP:PORT`. Only the last can be other than loopback.
@@ -35,12 +35,11 @@ impl Metrics {
     /// Serves on `listener`. It also reports on the history and the broker, if they are in use.
     pub fn serve(
         listener: &TcpListener,
-        run: Run,
         probe: Probe,
         history: Option<Writer>,
         broker: Option<Arc<Link>>,
     ) -> Result<Self> {
-        let totals = Arc::new(Mutex::new(Totals::new(probe, run.started)));
+        let totals = Arc::new(Mutex::new(Totals::new(probe, Timestamp::now())));
         let shared = Arc::clone(&totals);
         http::serve(listener, move |path| match path {
             "/metrics" => {
@@ -51,7 +50,7 @@ impl Metrics {
             "/health" | "/healthz" => health(&lock(&shared).probe),
             _ => Response { status: "404 Not Found", body: "see /metrics and /health\n".to_owned() },
         })?;
-        Ok(Self { totals, run })
+        Ok(Self { totals })
     }
 }
 
@@ -86,7 +85,7 @@ fn lock(totals: &Mutex<Totals>) -> MutexGuard<'_, Totals> {
 
 impl Sink for Metrics {
     fn event(&mut self, event: &Event) -> Result<()> {
-        lock(&self.totals).event(event, self.run.time(event));
+        lock(&self.totals).event(event);
         Ok(())
     }
 }

@@ -42,8 +42,8 @@ impl Totals {
         Self { probe, started, ..Self::default() }
     }
 
-    pub fn event(&mut self, event: &Event, time: Timestamp) {
-        self.probe.event(event, time);
+    pub fn event(&mut self, event: &Event) {
+        self.probe.event(event);
         self.signal_s = self.signal_s.max(event.t);
         let note = |(count, last): &mut (u64, Timestamp)| (*count, *last) = (*count + 1, Timestamp::now());
         match &event.body {
@@ -205,7 +205,7 @@ mod tests {
                 let finding = Body::Finding(Finding::notice(&format!("a\"{n}"), ""));
                 for body in [cell(1), Body::Signal(Signal::default()), Body::Warning(warning(n, "")), finding]
                 {
-                    totals.event(&event(0.0, n % 504, body), at(0.0));
+                    totals.event(&event(0.0, n % 504, body));
                 }
             }
             totals.page().0.lines().count()

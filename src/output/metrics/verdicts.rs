@@ -3,7 +3,6 @@
 use jiff::Timestamp;
 
 use crate::event::Finding;
-use crate::output::verdicts::{PLAN_TROUBLE, verdict_of};
 
 pub const OUTCOMES: [&str; 4] = ["pass", "fail", "inconclusive", "unreadable"];
 
@@ -13,7 +12,8 @@ pub struct VerdictTotals(pub [(u64, Timestamp); 4]);
 
 impl VerdictTotals {
     pub fn count(&mut self, finding: &Finding) {
-        let outcome = if finding.code == PLAN_TROUBLE { Some(OUTCOMES[3]) } else { verdict_of(finding) };
+        let outcome =
+            if finding.code == Finding::PLAN_TROUBLE { Some(OUTCOMES[3]) } else { finding.verdict() };
         if let Some(index) = OUTCOMES.iter().position(|&known| Some(known) == outcome) {
             self.0[index] = (self.0[index].0 + 1, Timestamp::now());
         }

@@ -39,7 +39,7 @@ impl Ahead {
     pub fn pop(&mut self) -> Option<LogEntry> {
         let size = |entry: &LogEntry| match entry {
             LogEntry::Message(logged) => logged.message.bytes.len(),
-            LogEntry::Notice(_) => 0,
+            _ => 0,
         };
         let wanted = if self.supply == Supply::Stored { MAX_ENTRIES } else { 1 };
         while self.queue.len() < wanted && self.bytes < MAX_BYTES {
@@ -53,7 +53,7 @@ impl Ahead {
     pub fn messages(&self) -> impl Iterator<Item = &Logged> {
         self.queue.iter().filter_map(|entry| match entry {
             LogEntry::Message(logged) => Some(&**logged),
-            LogEntry::Notice(_) => None,
+            _ => None,
         })
     }
 }

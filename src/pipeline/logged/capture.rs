@@ -2,11 +2,11 @@
 
 use std::collections::VecDeque;
 use std::io::Read;
-use std::time::Duration;
 
 use anyhow::Result;
 use cellwarn_dsp::nr::Spacing;
 
+use super::clock::LogClock;
 use super::entry::{LogEntry, Logged, Parsed};
 use crate::event::Finding;
 use crate::input::packets::file::{self, Packets};
@@ -17,9 +17,7 @@ pub struct LogReader {
     /// None after the end.
     packets: Option<Packets>,
     ready: VecDeque<LogEntry>,
-    /// The stamp of the first broadcast message.
-    pub origin: Option<Duration>,
-    t: f64,
+    pub clock: LogClock,
     count: u64,
     /// Broadcast messages that were captured only in part.
     clipped: u64,
@@ -38,8 +36,7 @@ impl LogReader {
         let mut capture = Self {
             packets: Some(Packets::new(reader)?),
             ready: VecDeque::new(),
-            origin: None,
-            t: 0.0,
+            clock: LogClock::default(),
             count: 0,
             clipped: 0,
             messages: 0,
@@ -72,14 +69,13 @@ impl LogReader {
             message = comment.complete(message);
         }
         self.drop_padding(&mut message);
-        let since = packet.stamp.saturating_sub(*self.origin.get_or_insert(packet.stamp));
-        // Reports come in order of time, and a phone's clock can step back.
-        self.t = self.t.max(since.as_secs_f64());
+        let (t, setting) = self.clock.read(packet.stamp);
+        self.ready.extend(setting.map(LogEntry::Clock));
         // A MIB alone does not describe a cell.
         if message.channel == Channel::Mib {
             return;
         }
-        let mut logged = Logged::new(self.t, message);
+        let mut logged = Logged::new(t, message);
         // Half of all random bytes read as a message class that no release defines.
         if logged.parsed.is_of_unknown_class() {
             logged.parsed = Parsed::Failed(rrc::RrcError::Invalid);
@@ -129,7 +125,7 @@ impl LogReader {
             );
             notice("capture-unparsed", text);
         }
-        if self.origin.is_none() {
+        if !self.clock.has_begun() {
             let text = format!(
                 "None of the capture's {count} packets is a whole broadcast message in GSMTAP, MAC-LTE or MAC-NR. \
                  Log the RRC or MAC layer while the device is on LTE or standalone NR."

@@ -1,5 +1,6 @@
 //! What a log holds, with each message parsed once for all that must be decided about it.
 
+use super::clock::ClockSetting;
 use crate::event::{Finding, Kind, Rat};
 use crate::input::packets::{Channel, Message};
 use crate::lte::rrc::{Bcch, Paging, Sib, Sib1, SystemInformation};
@@ -9,6 +10,7 @@ use crate::rrc;
 pub enum LogEntry {
     Message(Box<Logged>),
     Notice(Finding),
+    Clock(ClockSetting),
 }
 
 pub struct Logged {

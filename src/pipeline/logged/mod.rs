@@ -6,6 +6,7 @@
 mod ahead;
 mod capture;
 mod cells;
+mod clock;
 mod entry;
 mod lte_m;
 #[cfg(test)]
@@ -13,13 +14,13 @@ mod tests;
 mod trust;
 
 use std::io::Read;
-use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use cellwarn_dsp::{CellId, Observation, Outcome, Report, Subframe, nr};
 use jiff::Timestamp;
 
 pub use ahead::Supply;
+pub use clock::ClockSetting;
 
 use super::report::CellReport;
 use crate::event::{Finding, Rat};
@@ -45,30 +46,53 @@ pub enum DecodedItem {
     Report(CellReport),
     /// Trouble that does not end the input.
     Notice(Finding),
+    Clock(ClockSetting),
 }
 
-/// The year 2000. Earlier stamps come from a clock that was never set, or count from a recording's start.
-const EARLIEST_REAL_TIME: Duration = Duration::from_secs(946_684_800);
 /// The one cell of pasted messages, of which nothing is known.
 const PASTED_CELL: CellId = CellId { offset_hz: 0, pci: u16::MAX };
+
+/// Gives each message of a log to the cell that sent it.
+#[derive(Default)]
+struct Sorter {
+    separator: Separator,
+    senders: Senders,
+    doubts: Doubts,
+}
+
+impl Sorter {
+    fn take(&mut self, logged: Logged, ahead: &Ahead) -> Vec<DecodedItem> {
+        let (t, is_lte) = (logged.t, logged.message.rat == Rat::Lte);
+        let (messages, is_apart) =
+            if is_lte { self.separator.take(logged, ahead) } else { (vec![logged], false) };
+        let items = messages.into_iter().flat_map(|logged| {
+            let cell = self.senders.sender_of(&logged, is_apart, ahead);
+            report(Logged { t, ..logged }, cell, &mut self.doubts, ahead)
+        });
+        items.collect()
+    }
+}
+
+/// A log whose messages a program gives one by one.
+#[derive(Default)]
+pub struct Feed(Sorter);
+
+impl Feed {
+    /// Gives what the message brings, and why it is no such message if it is not.
+    pub fn take(&mut self, t: f64, message: Message) -> (Vec<DecodedItem>, Option<anyhow::Error>) {
+        let logged = Logged::new(t, message);
+        let refusal =
+            if let Parsed::Failed(error) = &logged.parsed { Some(anyhow!(error.clone())) } else { None };
+        let refusal = refusal.map(|error| error.context("it is no RRC message of that channel"));
+        (self.0.take(logged, &Ahead::new(std::iter::empty(), Supply::Live)), refusal)
+    }
+}
 
 /// Reads an uncompressed pcap or pcapng. Damage after its header ends it with a notice.
 pub fn read(name: String, reader: impl Read + Send + 'static, supply: Supply) -> Result<Decoded> {
     let capture = LogReader::new(reader)?;
-    let start = capture.origin.filter(|&origin| origin >= EARLIEST_REAL_TIME);
-    let start = start.and_then(|origin| Timestamp::UNIX_EPOCH.checked_add(origin).ok());
-    let (mut separator, mut senders, mut doubts) =
-        (Separator::default(), Senders::default(), Doubts::new(false));
-    let items = items(Ahead::new(capture, supply), move |logged, ahead| {
-        let t = logged.t;
-        let is_lte = logged.message.rat == Rat::Lte;
-        let (messages, is_apart) = if is_lte { separator.take(logged, ahead) } else { (vec![logged], false) };
-        let items = messages.into_iter().flat_map(|logged| {
-            let cell = senders.sender_of(&logged, is_apart, ahead);
-            report(Logged { t, ..logged }, cell, &mut doubts, ahead)
-        });
-        items.collect()
-    });
+    let (start, mut sorter) = (capture.clock.origin(), Sorter::default());
+    let items = items(Ahead::new(capture, supply), move |logged, ahead| sorter.take(logged, ahead));
     // A centre of zero makes each cell's offset its frequency.
     Ok(Decoded { name, start, center_hz: Some(0.0), supply, items })
 }
@@ -119,6 +143,7 @@ fn items(
         Some(match ahead.pop()? {
             LogEntry::Message(logged) => of_message(*logged, &ahead),
             LogEntry::Notice(notice) => vec![DecodedItem::Notice(notice)],
+            LogEntry::Clock(setting) => vec![DecodedItem::Clock(setting)],
         })
     });
     Box::new(batches.flatten().map(Ok))

@@ -43,6 +43,7 @@ fn items(file: Vec<u8>) -> (Vec<Report>, Vec<String>) {
             DecodedItem::Report(CellReport::Lte(report)) => reports.push(report),
             DecodedItem::Report(CellReport::Nr(_)) => panic!("an NR report"),
             DecodedItem::Notice(notice) => codes.push(notice.code),
+            DecodedItem::Clock(_) => {}
         }
     }
     (reports, codes)

@@ -11,7 +11,6 @@ mod wanted;
 use std::time::Instant;
 
 use anyhow::{Context, Result};
-use jiff::Timestamp;
 
 pub use stops::WatchedCarrier;
 
@@ -19,12 +18,10 @@ use super::diagnosis;
 use super::front::Front;
 use super::monitor::Monitor;
 use super::options::{Carriers, Options};
-use super::outlet::Outlet;
-use super::wall_clock::WallClock;
+use super::outlet::{Outlet, Sinks};
 use crate::event::{Rat, Start, Summary};
 use crate::input::radio::{Radio, Tuning};
 use crate::input::{Chunk, Control, Source, StreamInfo};
-use crate::output::Sink;
 use rota::Rota;
 use stops::Stop;
 
@@ -66,12 +63,7 @@ impl Patrol {
     }
 }
 
-pub fn run(
-    patrol: Patrol,
-    mut options: Options,
-    control: &Control,
-    sinks: &mut [&mut dyn Sink],
-) -> Result<Summary> {
+pub fn run(patrol: Patrol, mut options: Options, control: &Control, sinks: Sinks) -> Result<Summary> {
     let Patrol { mut radio, stops } = patrol;
     let info = radio.info().clone();
     let monitor = Monitor::new(info.center_hz, std::mem::take(&mut options.remembered));
@@ -99,7 +91,8 @@ pub fn run(
         carriers_hz: stops.iter().flat_map(|stop| &stop.carriers).map(|carrier| carrier.hz).collect(),
         ..Start::default()
     };
-    let mut outlet = Outlet::open(start, monitor, WallClock::new(info.start), radio.radio_state(), sinks)?;
+    let mut outlet = Outlet::open(start, monitor, info.start, radio.radio_state());
+    outlet.deliver(0.0, sinks)?;
     let mut rota = Rota::new(stops.iter().map(|stop| stop.carriers.len()));
     for (index, stop) in stops.iter().enumerate() {
         if stop.carriers.iter().any(|carrier| carrier.rat == Rat::Nr) {
@@ -108,19 +101,20 @@ pub fn run(
     }
     let mut round =
         PatrolRun { stops: &stops, fronts, rota, here: 0, is_hopping: false, rate: info.rate, samples: 0 };
-    let ended = round.pump(&mut radio, options.duration_s.unwrap_or(f64::INFINITY), control, &mut outlet);
+    let ended =
+        round.pump(&mut radio, options.duration_s.unwrap_or(f64::INFINITY), control, &mut outlet, sinks);
     drop(radio);
     round.fronts.iter_mut().flatten().for_each(|front| front.finish(&mut outlet));
-    let outcomes = round.fronts.iter().flatten().map(|front| (front.outcome(), front.options));
+    let outcomes = round.fronts.iter().flatten().map(|front| (front.outcome(), &front.options));
     let (furthest, options) =
         outcomes.max_by_key(|(outcome, _)| outcome.stage).context("there is no carrier")?;
-    ended.and(outlet.close(round.t(), |seen| diagnosis::of_samples(&furthest, seen, options)))
+    ended.and(outlet.close(round.t(), sinks, |seen| diagnosis::of_samples(&furthest, seen, options)))
 }
 
 struct PatrolRun<'a> {
     stops: &'a [Stop],
     /// By stop, then carrier.
-    fronts: Vec<Vec<Front<'a>>>,
+    fronts: Vec<Vec<Front>>,
     rota: Rota,
     /// The stop that the radio is at, or on its way to.
     here: usize,
@@ -140,6 +134,7 @@ impl PatrolRun<'_> {
         duration_s: f64,
         control: &Control,
         outlet: &mut Outlet,
+        sinks: Sinks,
     ) -> Result<()> {
         let (limit, mut last_samples) = ((duration_s * self.rate).round() as u64, Instant::now());
         while self.samples < limit
@@ -153,19 +148,19 @@ impl PatrolRun<'_> {
                 Chunk::Idle if self.t() + last_samples.elapsed().as_secs_f64() >= duration_s => break,
                 _ => {}
             }
-            outlet.chunk(&chunk)?;
+            sinks.iter_mut().try_for_each(|sink| sink.chunk(&chunk))?;
             let has_samples = matches!(chunk, Chunk::Samples(_));
             self.take(chunk, outlet);
             if has_samples {
                 last_samples = Instant::now();
-                outlet.clock.arrived(self.t(), Timestamp::now());
+                outlet.arrived(self.t());
                 // Before the sinks, so that the radio retunes while they work.
                 if let Some(next) = self.rota.next(self.t()) {
                     (self.here, self.is_hopping) = (next, true);
                     radio.hop(self.stops[next].center_hz());
                 }
             }
-            outlet.deliver(self.t())?;
+            outlet.deliver(self.t(), sinks)?;
         }
         Ok(())
     }

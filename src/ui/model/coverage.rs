@@ -11,9 +11,10 @@ use serde::{Serialize, Serializer};
 use super::Stamp;
 use super::alerts::{Alert, Alerts};
 use super::probe::{Hearing, MAX_PROBES, WatchedProbe, network_of};
-use crate::event::Warning;
 use crate::output::fleet::Carried;
 use crate::output::history::DUPLICATE_WINDOW;
+use crate::record::Presence;
+use crate::warning::same::is_same_alert;
 
 /// The same words this long after they were last on air are another alert, as next month's test is.
 /// Operators are given minutes to start a broadcast.
@@ -37,11 +38,8 @@ fn as_text<S: Serializer>(text: &str, serializer: S) -> Result<S::Ok, S::Error> 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct SiteSighting {
     pub serial_number: u16,
-    pub first_seen: Timestamp,
-    pub last_seen: Timestamp,
-    pub repetitions: u32,
-    #[serde(skip)]
-    on_air: bool,
+    #[serde(flatten)]
+    pub presence: Presence,
 }
 
 #[derive(Default)]
@@ -89,7 +87,7 @@ impl SiteCounts {
             tally.on_air += usize::from(result.verdict == SiteStatus::OnAir);
             tally.not_seen += usize::from(result.verdict == SiteStatus::NotSeen);
             tally.unknown += usize::from(result.verdict == SiteStatus::Unknown);
-            if let Some(SiteSighting { first_seen, .. }) = result.sighting {
+            if let Some(first_seen) = result.sighting.map(|sighting| sighting.presence.first_seen) {
                 tally.carrying += 1;
                 tally.earliest = Some(tally.earliest.map_or(first_seen, |time| time.min(first_seen)));
                 tally.latest = tally.latest.max(Some(first_seen));
@@ -134,7 +132,8 @@ pub fn add_results(
     let (start, probe_state) = (results.len(), probe.hearing);
     let receiving = probe_state == Hearing::Receiving;
     for (site, sighting) in alert.seen.of_probe(name) {
-        let verdict = if sighting.on_air && receiving { SiteStatus::OnAir } else { SiteStatus::Seen };
+        let verdict =
+            if sighting.presence.is_on_air && receiving { SiteStatus::OnAir } else { SiteStatus::Seen };
         results.push(SiteResult { site: site.clone(), verdict, probe_state, sighting: Some(*sighting) });
     }
     let unnamed = (probe.networks.is_empty() && results.len() == start).then(Arc::default);
@@ -164,7 +163,7 @@ pub fn replace(
     let first = SiteNetwork { probe: Arc::clone(name), plmn: Arc::default() };
     for alert in &mut alerts.list {
         let own = alert.seen.0.range_mut(&first..).take_while(|(site, _)| site.probe == *name);
-        own.for_each(|(_, sighting)| sighting.on_air = false);
+        own.for_each(|(_, sighting)| sighting.presence.is_on_air = false);
     }
     for carried in list {
         let has_ended = carried.cells.is_empty();
@@ -187,6 +186,21 @@ pub fn announce(alerts: &mut Alerts<SiteSightings>, name: &Arc<str>, probe: &Wat
     }
 }
 
+/// Moves a probe's sightings by a step of its clock, so that its next list is not taken for other warnings.
+pub fn shift(alerts: &mut Alerts<SiteSightings>, name: &str, step: SignedDuration) {
+    for alert in &mut alerts.list {
+        for (_, SiteSighting { presence, .. }) in
+            alert.seen.0.iter_mut().filter(|(site, _)| *site.probe == *name)
+        {
+            let moved = |time: Timestamp| time.saturating_add(step).unwrap_or(time);
+            (presence.first_seen, presence.last_seen) =
+                (moved(presence.first_seen), moved(presence.last_seen));
+        }
+        let first = alert.seen.0.values().map(|sighting| sighting.presence.first_seen).min();
+        alert.first.time = first.or(alert.first.time);
+    }
+}
+
 pub fn forget(alerts: &mut Alerts<SiteSightings>, name: &str) {
     alerts.list.iter_mut().for_each(|alert| alert.seen.0.retain(|site, _| *site.probe != *name));
 }
@@ -200,14 +214,16 @@ fn network(carried: &Carried) -> &str {
 }
 
 fn note(alert: &mut Alert<SiteSightings>, name: &Arc<str>, probe: &WatchedProbe, carried: &Carried) {
-    let Carried { first_seen, last_seen, repetitions, .. } = *carried;
+    // A network may send the area on some cells only.
+    if alert.warning.areas.is_empty() {
+        alert.warning.areas.clone_from(&carried.warning.areas);
+    }
     // One probe's mark is enough for a conflict. A text that another probe has too is no splice.
     alert.warning.conflict |= carried.warning.conflict;
     alert.warning.withdrawn =
         carried.warning.withdrawn && alert.seen.0.keys().all(|site| site.probe == *name);
-    let serial_number = carried.warning.key.serial_number;
     let sighting =
-        SiteSighting { serial_number, first_seen, last_seen, repetitions, on_air: !carried.cells.is_empty() };
+        SiteSighting { serial_number: carried.warning.key.serial_number, presence: carried.presence() };
     // Cells that share a network can differ in their primary one.
     let sending = probe.cells.iter().filter(|cell| carried.cells.contains(&cell.at));
     let mut networks: BTreeSet<Arc<str>> =
@@ -225,33 +241,23 @@ fn note(alert: &mut Alert<SiteSightings>, name: &Arc<str>, probe: &WatchedProbe,
     for plmn in networks {
         let site = SiteNetwork { probe: Arc::clone(name), plmn };
         if let Some(known) = alert.seen.0.get_mut(&site) {
-            let first_seen = first_seen.min(known.first_seen);
-            *known = SiteSighting { first_seen, on_air: sighting.on_air || known.on_air, ..sighting };
+            *known = SiteSighting { presence: sighting.presence.and(known.presence), ..sighting };
         } else if alert.seen.0.len() < MAX_SITE_NETWORKS {
             alert.seen.0.insert(site, sighting);
         }
     }
-    alert.first.time = alert.first.time.min(Some(first_seen));
-}
-
-/// Whether a handset's user would see the same. The bytes may differ in coding and padding.
-fn is_same_content(a: &Warning, b: &Warning) -> bool {
-    (a.key.kind, a.key.message_id) == (b.key.kind, b.key.message_id)
-        && a.text == b.text
-        && (a.text.is_some() || a.data == b.data)
-        && a.areas == b.areas
+    alert.first.time = alert.first.time.min(Some(carried.first_seen));
 }
 
 /// The index of the alert that `carried` is a sight of.
 fn find(alerts: &Alerts<SiteSightings>, name: &Arc<str>, carried: &Carried) -> Option<usize> {
     let (plmn, serial_number) = (network(carried), carried.warning.key.serial_number);
     let is_near = |sighting: &SiteSighting, slack| {
-        carried.first_seen.duration_since(sighting.last_seen) <= slack
-            && sighting.first_seen.duration_since(carried.last_seen) <= slack
+        carried.first_seen.duration_since(sighting.presence.last_seen) <= slack
+            && sighting.presence.first_seen.duration_since(carried.last_seen) <= slack
     };
     let alike = || {
-        (alerts.list.iter().enumerate())
-            .filter(|(_, alert)| is_same_content(&alert.warning, &carried.warning))
+        (alerts.list.iter().enumerate()).filter(|(_, alert)| is_same_alert(&alert.warning, &carried.warning))
     };
     let own = |alert: &Alert<SiteSightings>| {
         alert

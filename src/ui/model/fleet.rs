@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -10,15 +10,12 @@ use serde::Serialize;
 use super::alerts::Alert;
 use super::coverage::{self, SiteResult, SiteSightings};
 use super::journal::Journal;
-use super::probe::{Hearing, MAX_PROBES, REPEATED_ERRORS, WatchedProbe};
+use super::probe::{Hearing, MAX_PROBES, REPEATED_ERRORS, SILENCE, WatchedProbe};
 use super::{Stamp, Tone};
 use crate::event::{Body, Event, plain};
-use crate::output::fleet::{Carried, FleetMessage, Incoming, Numbered, Payload, STATUS_INTERVAL_S, Snapshot};
+use crate::output::fleet::{Carried, FleetMessage, Incoming, Numbered, Payload, Snapshot};
 use crate::output::lines::Format;
 use crate::text::escape;
-
-/// Three statuses missed, and half an interval for the network.
-const SILENCE: Duration = Duration::from_secs(STATUS_INTERVAL_S * 7 / 2);
 
 pub struct Fleet {
     pub journal: Journal<SiteSightings>,
@@ -138,10 +135,12 @@ impl Fleet {
             }
             Some(Incoming::Own(finding)) => {
                 let event = Event { time: Some(time), ..Event::new(0.0, Body::Finding(finding)) };
-                let numbered = Box::new(Numbered { id: time.as_nanosecond().to_string(), event });
+                let numbered =
+                    Box::new(Numbered { id: time.as_nanosecond().to_string(), recorded: false, event });
                 news.push(FleetNews::Event { probe: String::new(), numbered });
             }
-            Some(Incoming::Message(message)) => self.take(message, now, &mut news),
+            Some(Incoming::Message(message)) => self.take(message, now, None, &mut news),
+            Some(Incoming::Retained(message)) => self.take(message, now, Some(time), &mut news),
             None => self.notice_silence(now, &mut news),
         }
         self.log(news)
@@ -187,10 +186,12 @@ impl Fleet {
         self.link = link;
     }
 
+    /// `retained_until` is the time at which a message came that the broker had kept.
     fn take(
         &mut self,
         FleetMessage { probe: name, content }: FleetMessage,
         now: Instant,
+        retained_until: Option<Timestamp>,
         news: &mut Vec<FleetNews>,
     ) {
         if content == Payload::Removed {
@@ -213,9 +214,20 @@ impl Fleet {
         let alerts = &mut self.journal.alerts;
         match content {
             Payload::Status(status) => {
-                news.extend(probe.report(status, now).map(|state| FleetNews::Probe { probe: name, state }));
+                // One that is from the future is as little to be trusted. A running probe soon sends another.
+                let age = retained_until
+                    .zip(status.time)
+                    .map(|(now, sent)| now.duration_since(sent).unsigned_abs());
+                news.extend(
+                    probe
+                        .report(status, now, age.unwrap_or_default())
+                        .map(|state| FleetNews::Probe { probe: name, state }),
+                );
             }
-            Payload::Air(Snapshot { cells, warnings, omitted, errors, .. }) => {
+            Payload::Air(Snapshot { cells, warnings, omitted, errors, clock, .. }) => {
+                if let Some(step) = probe.clock_step(clock) {
+                    coverage::shift(alerts, &name, step);
+                }
                 probe.hear(cells);
                 probe.lists_all = omitted == 0;
                 coverage::replace(alerts, &site, probe, warnings, self.started);
@@ -238,7 +250,7 @@ impl Fleet {
                     news.push(FleetNews::Event { probe: name, numbered });
                 }
             }
-            Payload::Removed | Payload::Record(_) => {}
+            Payload::Removed | Payload::Record(_) | Payload::Unknown => {}
         }
     }
 }

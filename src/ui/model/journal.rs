@@ -6,7 +6,6 @@ use super::alerts::Alerts;
 use super::{Stamp, Tone};
 use crate::event::plain;
 use crate::event::{Body, Event, Finding, Severity};
-use crate::output::verdicts::verdict_of;
 use crate::text::excerpt;
 
 /// More than anyone pages through; the history has them all.
@@ -92,7 +91,7 @@ impl<T> Journal<T> {
     }
 
     fn keep(&mut self, finding: &Finding, when: Stamp, place: &str) {
-        if verdict_of(finding).is_some() {
+        if finding.verdict().is_some() {
             self.verdict = Some(finding.clone());
         }
         let id = self.errors + self.notices;

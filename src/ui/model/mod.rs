@@ -12,31 +12,9 @@ pub mod warnings;
 
 use jiff::Timestamp;
 
-use crate::event::Event;
-
-/// When something happened.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Stamp {
-    pub t: f64,
-    pub time: Option<Timestamp>,
-}
+pub(crate) use crate::record::Stamp;
 
 impl Stamp {
-    pub fn of(event: &Event) -> Self {
-        Self { t: event.t, time: event.time }
-    }
-
-    pub fn at(time: Timestamp) -> Self {
-        Self { t: 0.0, time: Some(time) }
-    }
-
-    /// Seconds from `earlier` to this.
-    pub fn since(self, earlier: Self) -> f64 {
-        self.time
-            .zip(earlier.time)
-            .map_or(self.t - earlier.t, |(to, from)| to.duration_since(from).as_secs_f64())
-    }
-
     /// For a column: the time of day, with the date unless it is that of `now`.
     pub fn short(self, now: Self) -> String {
         let day = |time: Timestamp| time.as_second().div_euclid(86_400);

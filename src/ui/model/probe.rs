@@ -3,13 +3,14 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use jiff::SignedDuration;
 use serde::Serialize;
 
 use super::Tone;
 use crate::event::{Body, Severity};
-use crate::output::fleet::{HeardCell, Numbered, ProbeState, ProbeStatus};
+use crate::output::fleet::{HeardCell, Numbered, ProbeState, ProbeStatus, STATUS_INTERVAL_S};
 
 /// Four times the largest fleet planned for.
 pub const MAX_PROBES: usize = 2000;
@@ -19,6 +20,9 @@ const MAX_CELLS_OF_PROBE: usize = 32;
 
 /// Each `air` message repeats a probe's latest errors, of which this many are read and twice as many known.
 pub const REPEATED_ERRORS: usize = 32;
+
+/// Three statuses missed, and half an interval for the network.
+pub const SILENCE: Duration = Duration::from_secs(STATUS_INTERVAL_S * 7 / 2);
 
 /// Worst first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -44,6 +48,8 @@ pub struct WatchedProbe {
     /// Whether it has listed all its warnings.
     pub lists_all: bool,
     known_errors: VecDeque<u64>,
+    /// Its run, and the correction of that run's times.
+    clock: Option<(String, i64)>,
 }
 
 impl Hearing {
@@ -70,19 +76,28 @@ impl WatchedProbe {
             networks,
             lists_all: false,
             known_errors,
+            clock: None,
         }
     }
 
-    /// Gives the new state, if it has changed.
-    pub fn report(&mut self, status: ProbeStatus, now: Instant) -> Option<Hearing> {
+    /// Gives the new state, if it has changed. `age` is how long the broker has kept the status.
+    pub fn report(&mut self, status: ProbeStatus, now: Instant, age: Duration) -> Option<Hearing> {
         let hearing = match status.state {
+            ProbeState::Receiving if age > SILENCE => Hearing::Silent,
             ProbeState::Receiving => Hearing::Receiving,
             ProbeState::Deaf => Hearing::Deaf,
             ProbeState::Stopped => Hearing::Stopped,
             ProbeState::Offline => Hearing::Offline,
         };
-        (self.status, self.heard) = (Some(status), now);
+        (self.status, self.heard) = (Some(status), now.checked_sub(age.min(SILENCE / 2)).unwrap_or(now));
         (std::mem::replace(&mut self.hearing, hearing) != hearing).then_some(hearing)
+    }
+
+    /// Takes the `clock` of an `air`, and gives the step since the last.
+    pub fn clock_step(&mut self, clock: Option<(String, i64)>) -> Option<SignedDuration> {
+        let (run, before) = std::mem::replace(&mut self.clock, clock)?;
+        let (_, now) = self.clock.as_ref().filter(|(same, now)| *same == run && *now != before)?;
+        Some(SignedDuration::from_micros(now.saturating_sub(before)))
     }
 
     pub fn hear(&mut self, mut cells: Vec<HeardCell>) {

@@ -6,16 +6,17 @@ use super::Stamp;
 use super::cells::{self, CellList};
 use super::health::{Deafness, Health, HealthState};
 use super::journal::Journal;
-use super::warnings::{OnAir, WarningList};
+use super::warnings::WarningList;
 use crate::event::plain;
 use crate::event::{Body, CellRef, Event, Start, Status, Summary};
 use crate::output::lines::Format;
+use crate::record::Received;
 
 /// With their texts, about a screenful.
 const RECAPPED_WARNINGS: usize = 8;
 
 pub struct Receiver {
-    pub journal: Journal<OnAir>,
+    pub journal: Journal<Received>,
     pub warnings: WarningList,
     pub cells: CellList,
     pub health: Health,

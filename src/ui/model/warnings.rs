@@ -1,36 +1,16 @@
-//! The life of each warning on one receiver's cells.
+//! One receiver's warnings: those of its record, and those that are still being assembled.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use super::Stamp;
-use super::alerts::Alerts;
-use super::cells::MAX_CELLS;
-use crate::event::{Body, CellRef, Event, Handsets, Progress, WarningKey};
+use super::alerts::{Alert, Alerts};
+use crate::event::{Body, CellRef, Event, Progress, Repetition, Sighting, Warning, WarningEnd, WarningKey};
+use crate::record::{Received, Record};
 use crate::warning::assembly::ASSEMBLY_S;
 use crate::warning::message::Id;
 
 /// Twice what a handset must be able to assemble at once.
 pub const MAX_ASSEMBLIES: usize = 128;
-
-#[derive(Default)]
-pub struct OnAir {
-    pub cells: BTreeMap<CellRef, OnCell>,
-    pub last: Stamp,
-    /// The serial numbers of the versions before and after this one.
-    pub replaces: Option<u16>,
-    pub replaced_by: Option<u16>,
-    /// Whether an earlier run had it.
-    pub known_before: bool,
-}
-
-#[derive(Default)]
-pub struct OnCell {
-    pub first: Stamp,
-    pub count: u32,
-    pub ended: bool,
-    /// By profile.
-    pub handsets: BTreeMap<String, Handsets>,
-}
 
 pub struct AssemblyProgress {
     pub cell: CellRef,
@@ -40,79 +20,65 @@ pub struct AssemblyProgress {
 
 #[derive(Default)]
 pub struct WarningList {
+    record: Record,
     /// Least recently advanced first.
     pub assemblies: Vec<AssemblyProgress>,
 }
 
-impl OnAir {
-    pub fn times_sent(&self) -> u32 {
-        self.cells.values().map(|on| on.count).max().unwrap_or(0)
-    }
-
-    /// What real handsets would have done on the cell where they fared worst.
-    pub fn worst_handsets(&self) -> Option<&Handsets> {
-        let harm = |handsets: &Handsets| [handsets.unreached, handsets.worst_s.unwrap_or(0.0)];
-        let published = self.cells.values().filter_map(|on| on.handsets.get(Handsets::PUBLISHED));
-        published.reduce(|worst, next| if harm(next) > harm(worst) { next } else { worst })
-    }
-}
-
 impl WarningList {
-    pub fn fold(&mut self, alerts: &mut Alerts<OnAir>, event: &Event) {
+    pub fn fold(&mut self, alerts: &mut Alerts<Received>, event: &Event) {
         let (when, cell) = (Stamp::of(event), event.cell.unwrap_or_default());
+        self.record.add(event);
+        let new = match &event.body {
+            Body::Warning(warning) => Some(warning),
+            Body::Conflict(warning) => Some(warning).filter(|warning| find(alerts, &warning.key).is_none()),
+            // Nobody can know whether it was acknowledged before the restart.
+            Body::Sighting(sighting) => sighting.warning.as_deref(),
+            _ => None,
+        };
+        if let Some(warning) = new {
+            alerts.add(warning.clone(), when, false, Received::default());
+        }
         match &event.body {
             Body::Progress(progress) => self.advance(alerts, cell, when, progress),
-            Body::Warning(warning) => {
-                alerts.add(warning.clone(), when, false, OnAir::default());
-                self.sent(alerts, &warning.key, cell, when, 1);
-            }
-            Body::Conflict(warning) => {
-                if find(alerts, &warning.key).is_none() {
-                    alerts.add(warning.clone(), when, false, OnAir::default());
-                }
-                self.sent(alerts, &warning.key, cell, when, 1);
+            Body::Warning(Warning { key, .. })
+            | Body::Conflict(Warning { key, .. })
+            | Body::Sighting(Sighting { key, .. })
+            | Body::Repetition(Repetition { key, .. })
+            | Body::WarningEnd(WarningEnd { key, .. }) => {
+                self.forget(cell, key);
+                self.refresh(alerts, key);
             }
             Body::Withdrawal(warning) => {
-                if let Some(alert) = alerts.list.iter_mut().rfind(|alert| alert.warning.key == warning.key) {
+                if let Some(alert) = find(alerts, &warning.key) {
                     (alert.warning.withdrawn, alert.acknowledged) = (true, true);
                 }
             }
-            Body::Sighting(sighting) => {
-                if let Some(warning) = &sighting.warning {
-                    // Nobody can know whether it was acknowledged before the restart.
-                    let seen = OnAir { known_before: true, ..OnAir::default() };
-                    alerts.add((**warning).clone(), when, false, seen);
-                }
-                self.sent(alerts, &sighting.key, cell, when, 1);
-            }
-            Body::Repetition(again) => self.sent(alerts, &again.key, cell, when, again.count),
             Body::Update(update) => {
-                if let Some(new) = find(alerts, &update.key) {
-                    new.replaces = Some(update.replaces);
-                }
-                if let Some(old) =
-                    find(alerts, &WarningKey { serial_number: update.replaces, ..update.key.clone() })
-                {
-                    old.replaced_by = Some(update.key.serial_number);
-                }
+                self.refresh(alerts, &update.key);
+                self.refresh(alerts, &WarningKey { serial_number: update.replaces, ..update.key.clone() });
             }
-            Body::WarningEnd(end) => {
-                self.forget(cell, &end.key);
-                if let Some(on) = find(alerts, &end.key).and_then(|seen| seen.cells.get_mut(&cell)) {
-                    on.ended = true;
-                }
-            }
-            Body::Handsets(handsets) => {
-                if let Some(on) = find(alerts, &handsets.key).and_then(|seen| seen.cells.get_mut(&cell)) {
-                    on.handsets.insert(handsets.profile.clone(), handsets.clone());
-                }
+            Body::Handsets(handsets) => self.refresh(alerts, &handsets.key),
+            Body::ClockStep(_) => {
+                let keys: Vec<_> = alerts.list.iter().map(|alert| alert.warning.key.clone()).collect();
+                keys.iter().for_each(|key| self.refresh(alerts, key));
             }
             Body::Status(_) => self.assemblies.retain(|held| event.t - held.last.t < ASSEMBLY_S),
             _ => {}
         }
+        if self.record.is_crowded() {
+            let listed: BTreeSet<_> = alerts.list.iter().map(|alert| &alert.warning.key).collect();
+            self.record.forget_settled(|key| listed.contains(key));
+        }
     }
 
-    fn advance(&mut self, alerts: &Alerts<OnAir>, cell: CellRef, last: Stamp, progress: &Progress) {
+    fn refresh(&self, alerts: &mut Alerts<Received>, key: &WarningKey) {
+        if let Some((alert, received)) = find(alerts, key).zip(self.record.received(key)) {
+            (alert.first, alert.seen) = (received.first, received);
+        }
+    }
+
+    fn advance(&mut self, alerts: &Alerts<Received>, cell: CellRef, last: Stamp, progress: &Progress) {
         self.forget(cell, &progress.key);
         let is_repeat = alerts.list.iter().any(|alert| {
             Id::of(&alert.warning.key) == Id::of(&progress.key)
@@ -129,21 +95,9 @@ impl WarningList {
     fn forget(&mut self, cell: CellRef, key: &WarningKey) {
         self.assemblies.retain(|held| held.cell != cell || Id::of(&held.progress.key) != Id::of(key));
     }
-
-    fn sent(&mut self, alerts: &mut Alerts<OnAir>, key: &WarningKey, cell: CellRef, when: Stamp, count: u32) {
-        self.forget(cell, key);
-        let Some(seen) = find(alerts, key) else { return };
-        if when.t >= seen.last.t {
-            seen.last = when;
-        }
-        if seen.cells.len() < MAX_CELLS || seen.cells.contains_key(&cell) {
-            let on = seen.cells.entry(cell).or_insert_with(|| OnCell { first: when, ..OnCell::default() });
-            (on.count, on.ended) = (count.max(on.count), false);
-        }
-    }
 }
 
 /// The latest, since a key is free again after 72 hours.
-fn find<'a>(alerts: &'a mut Alerts<OnAir>, key: &WarningKey) -> Option<&'a mut OnAir> {
-    alerts.list.iter_mut().rev().find(|alert| alert.warning.key == *key).map(|alert| &mut alert.seen)
+fn find<'a>(alerts: &'a mut Alerts<Received>, key: &WarningKey) -> Option<&'a mut Alert<Received>> {
+    alerts.list.iter_mut().rfind(|alert| alert.warning.key == *key)
 }

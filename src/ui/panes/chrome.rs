@@ -5,7 +5,6 @@ use ratatui::prelude::*;
 use super::Viewable;
 use crate::event::Level;
 use crate::event::plain::{level_name, warning_content};
-use crate::output::verdicts::verdict_of;
 use crate::text::escape;
 use crate::ui::draw::theme::{self, inked, muted};
 use crate::ui::draw::{put, put_right, take_top};
@@ -52,7 +51,7 @@ pub fn banner<T>(buf: &mut Buffer, area: &mut Rect, journal: &Journal<T>, view: 
 
 /// Takes a row off `area` once a plan has been judged.
 pub fn verdict<T>(buf: &mut Buffer, area: &mut Rect, journal: &Journal<T>) {
-    let Some((finding, word)) = journal.verdict.as_ref().and_then(|it| Some((it, verdict_of(it)?))) else {
+    let Some((finding, word)) = journal.verdict.as_ref().and_then(|it| Some((it, it.verdict()?))) else {
         return;
     };
     let tone = match word {

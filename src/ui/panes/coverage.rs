@@ -73,8 +73,9 @@ pub fn draw(buf: &mut Buffer, mut area: Rect, fleet: &Fleet, view: &mut View) {
     });
     let alert = list[selected];
     let mut results = fleet.results(alert);
-    results
-        .sort_by_key(|result| (result.verdict, Reverse(result.sighting.map(|sighting| sighting.first_seen))));
+    results.sort_by_key(|result| {
+        (result.verdict, Reverse(result.sighting.map(|sighting| sighting.presence.first_seen)))
+    });
     if !view.zoomed {
         networks(buf, &mut area, alert, &results);
     }
@@ -153,7 +154,8 @@ fn sites(buf: &mut Buffer, area: Rect, alert: &Alert<SiteSightings>, results: &[
     let columns = [column("", 0, 0), column("", 7, 44), column("", 8, 0), column("", 9, 0)];
     table(buf, inner, &columns, (results.len(), None), |index| {
         let result = &results[index];
-        let delay = result.sighting.map(|sighting| delay(alert, sighting.first_seen)).unwrap_or_default();
+        let delay =
+            result.sighting.map(|sighting| delay(alert, sighting.presence.first_seen)).unwrap_or_default();
         let network = muted(operators::code(&result.site.plmn));
         [(&*result.site.probe).into(), network, verdict(result), delay.into()].map(Line::from)
     });
@@ -211,7 +213,7 @@ fn detail(
 fn spread(sheet: &mut Sheet, alert: &Alert<SiteSightings>, results: &[SiteResult]) {
     let sights = results.iter().filter_map(|result| result.sighting);
     let mut delays: Vec<f64> =
-        sights.map(|sighting| Stamp::at(sighting.first_seen).since(alert.first)).collect();
+        sights.map(|sighting| Stamp::at(sighting.presence.first_seen).since(alert.first)).collect();
     delays.sort_by(f64::total_cmp);
     let Some(&last) = delays.last().filter(|&&last| last > 0.0) else { return };
     let rank = |percent: usize| span(delays[(delays.len() * percent).div_ceil(100) - 1]);

@@ -125,7 +125,8 @@ fn detail(
     }
     for (index, result) in testimony(fleet, name, probe) {
         let alert = &fleet.journal.alerts.list[index];
-        let delay = result.sighting.map(|sighting| delay(alert, sighting.first_seen)).unwrap_or_default();
+        let delay =
+            result.sighting.map(|sighting| delay(alert, sighting.presence.first_seen)).unwrap_or_default();
         let about = format!("    {}, {}: ", alert.warning.name, operators::code(&result.site.plmn));
         sheet.line(vec![
             level_badge(alert.warning.level),

@@ -3,27 +3,27 @@
 use ratatui::prelude::*;
 
 use super::{Viewable, cells, overview, signal, warnings};
+use crate::record::Received;
 use crate::text::count;
 use crate::ui::draw::theme::{self, badge, dotted, inked, muted};
 use crate::ui::model::Tone;
 use crate::ui::model::health::HealthState;
 use crate::ui::model::journal::Journal;
 use crate::ui::model::receiver::Receiver;
-use crate::ui::model::warnings::OnAir;
 use crate::ui::view::{Tab, View};
 use crate::units::{self, megahertz, span};
 
 const PROGRESS_COLUMNS: usize = 10;
 
 impl Viewable for Receiver {
-    type Seen = OnAir;
+    type Seen = Received;
     const TABS: &[Tab] = &[Tab::Overview, Tab::Warnings, Tab::Cells, Tab::Signal, Tab::Findings, Tab::Log];
 
-    fn journal(&self) -> &Journal<OnAir> {
+    fn journal(&self) -> &Journal<Received> {
         &self.journal
     }
 
-    fn journal_mut(&mut self) -> &mut Journal<OnAir> {
+    fn journal_mut(&mut self) -> &mut Journal<Received> {
         &mut self.journal
     }
 

@@ -5,6 +5,7 @@ use ratatui::prelude::*;
 use super::warning::{content_fields, list_note, listed, name_in_list, on_one_line, serial, texts};
 use super::{area, take_list, time_width};
 use crate::event::plain::{cell_name, key_name, time_to_alert, warning_content};
+use crate::record::Received;
 use crate::text::count;
 use crate::ui::draw::sheet::Sheet;
 use crate::ui::draw::table::{column, table};
@@ -14,7 +15,6 @@ use crate::ui::model::Tone;
 use crate::ui::model::alerts::Alert;
 use crate::ui::model::health::HealthState;
 use crate::ui::model::receiver::Receiver;
-use crate::ui::model::warnings::OnAir;
 use crate::ui::operators;
 use crate::ui::view::View;
 
@@ -73,7 +73,7 @@ pub fn explain_none(buf: &mut Buffer, area: Rect, model: &Receiver) {
 }
 
 /// Whether it is still sent. A warning whose cells are not heard may or may not be.
-pub fn state(model: &Receiver, seen: &OnAir) -> Span<'static> {
+pub fn state(model: &Receiver, seen: &Received) -> Span<'static> {
     let mut sending = seen.cells.iter().filter(|(_, on)| !on.ended).peekable();
     if sending.peek().is_none() {
         muted(if seen.replaced_by.is_some() { "replaced" } else { "ended" })
@@ -84,7 +84,7 @@ pub fn state(model: &Receiver, seen: &OnAir) -> Span<'static> {
     }
 }
 
-fn worst_delay(seen: &OnAir) -> Span<'static> {
+fn worst_delay(seen: &Received) -> Span<'static> {
     match seen.worst_handsets() {
         Some(handsets) if handsets.unreached > 0.0 => inked("never", Tone::Bad),
         handsets => {
@@ -93,7 +93,7 @@ fn worst_delay(seen: &OnAir) -> Span<'static> {
     }
 }
 
-fn detail(buf: &mut Buffer, area: Rect, model: &Receiver, alert: &Alert<OnAir>, view: &mut View) {
+fn detail(buf: &mut Buffer, area: Rect, model: &Receiver, alert: &Alert<Received>, view: &mut View) {
     let Alert { warning, seen, .. } = alert;
     let inner = pane(buf, area, &warning.name, &key_name(&warning.key));
     let mut sheet = Sheet::new(inner);

@@ -121,6 +121,41 @@ fn a_probe_that_stops_reporting_falls_silent_by_the_clock() {
 }
 
 #[test]
+fn an_old_retained_status_is_not_taken_for_a_probe_that_is_receiving() {
+    let mut bench = Bench::connected();
+    let status = |probe: &str, sent| {
+        let status =
+            ProbeStatus { state: ProbeState::Receiving, time: Some(time(sent)), ..ProbeStatus::default() };
+        FleetMessage { probe: probe.to_owned(), content: Payload::Status(status) }
+    };
+    bench.fold(Some(Incoming::Retained(status("fresh", 55.0))));
+    bench.fold(Some(Incoming::Retained(status("old", -9000.0))));
+    bench.fold(Some(Incoming::Message(status("wrong-clock", -9000.0))));
+    let states: Vec<_> = bench.model.probes.values().map(|probe| probe.hearing).collect();
+    assert_eq!(states, [Hearing::Receiving, Hearing::Silent, Hearing::Receiving]);
+}
+
+#[test]
+fn neither_a_missing_area_nor_a_step_of_a_clock_makes_another_alert() {
+    let mut bench = Bench::connected();
+    let mut bare = carried("26201", 1, 10.0);
+    assert!(!std::mem::take(&mut bare.warning.areas).is_empty());
+    bench.report("a", ProbeState::Receiving, air("26201", [bare]));
+    for late in [0.0, 9e6] {
+        let clock = Some(("run".to_owned(), (late * 1e6) as i64));
+        bench.report(
+            "b",
+            ProbeState::Receiving,
+            Snapshot { clock, ..air("26201", [carried("26201", 1, 11.0 + late)]) },
+        );
+        assert_eq!(
+            (bench.model.journal.alerts.list.len(), bench.verdicts()),
+            (1, vec![SiteStatus::OnAir; 2])
+        );
+    }
+}
+
+#[test]
 fn an_alert_is_one_across_operators_but_not_across_texts_or_months() {
     let mut bench = Bench::connected();
     bench.report("a", ProbeState::Receiving, air("26201", [carried("26201", 1, 12.5)]));
@@ -159,7 +194,7 @@ fn a_warning_from_before_sib1_counts_for_the_network_of_its_cell() {
     let mut early = carried("26201", 1, 10.0);
     early.warning.key.plmn = None;
     let event = at(10.0, Body::Warning(early.warning.clone()));
-    bench.send("a", Payload::Event(Numbered { id: "1".into(), event }.into()));
+    bench.send("a", Payload::Event(Numbered { id: "1".into(), recorded: true, event }.into()));
     bench.report("a", ProbeState::Receiving, air("26201", [early.clone()]));
     assert_eq!(bench.verdicts(), [SiteStatus::OnAir]);
     bench.report("a", ProbeState::Receiving, air("26201", [Carried { cells: Vec::new(), ..early }]));
@@ -179,7 +214,7 @@ fn what_ended_before_the_watch_began_is_listed_without_a_banner() {
 #[test]
 fn an_event_raises_a_warning_before_any_list_and_an_error_counts_once() {
     let mut bench = Bench::connected();
-    let numbered = |id: &str, body| Numbered { id: id.to_owned(), event: at(10.0, body) };
+    let numbered = |id: &str, body| Numbered { id: id.to_owned(), recorded: true, event: at(10.0, body) };
     bench.send("a", Payload::Event(numbered("1", Body::Warning(flood_alert())).into()));
     assert_shows(&bench.screen(), "▲ EXTREME");
     bench.send("a", Payload::Event(numbered("2", missing_paging()).into()));

@@ -3,8 +3,8 @@
 use jiff::Timestamp;
 
 use super::{CLOCK_TOLERANCE, Circumstances, GRACE, Judge};
+use crate::record::excerpt::Excerpt;
 use crate::verify::plan::Plan;
-use crate::verify::record::Record;
 use crate::verify::verdict::{Check, CheckStatus};
 
 /// The time that must be watched to judge `plan`, if it states a time of day.
@@ -14,7 +14,7 @@ pub fn period(plan: &Plan) -> Option<[Timestamp; 2]> {
 }
 
 /// The check of each cell that has one of several versions under a serial number, in a record of all sites.
-pub fn conflicts_between(plan: &Plan, record: &Record, circumstances: Circumstances) -> Vec<(usize, Check)> {
+pub fn conflicts_between(plan: &Plan, record: &Excerpt, circumstances: Circumstances) -> Vec<(usize, Check)> {
     let fits = |warning| plan.expected.iter().any(|entry| entry.content.fit(warning) != CheckStatus::Fail);
     let is_planned = record.warnings.iter().map(|seen| fits(&seen.warning)).collect();
     let judge = Judge { plan, record, circumstances, start: record.input_start, is_planned };

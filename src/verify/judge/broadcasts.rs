@@ -1,7 +1,8 @@
 //! Counts broadcasts as the network was ordered to make them: one in each repetition period, however
 //! many rounds of its segments that holds.
 
-use crate::verify::record::{Carriage, Span};
+use crate::record::excerpt::Carriage;
+use crate::record::track::Span;
 
 /// A broadcast after a pause may come this share of a period early. Networks time them loosely, and
 /// the first may have been received late.

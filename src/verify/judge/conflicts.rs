@@ -3,13 +3,15 @@
 
 use std::collections::BTreeMap;
 
+use itertools::Itertools;
+
 use super::{CellCopy, Judge, OUT_OF_SCOPE};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::plain::key_name;
-use crate::verify::record::{Noted, Numbers};
+use crate::record::excerpt::{Noted, Numbers};
 use crate::verify::verdict::{Check, CheckStatus};
 use crate::warning::HANDSET_MEMORY_S;
-use crate::warning::message::is_same_version;
+use crate::warning::same::is_same_version;
 use crate::warning::serial::Serial;
 
 /// What one cell sent under a serial number that has several versions.
@@ -39,7 +41,7 @@ impl Judge<'_> {
         let mut conflicts = Vec::new();
         for (numbers, copies) in namesakes {
             let mut worst = BTreeMap::<usize, Check>::new();
-            for (copy, rival) in self.rivals(numbers, &copies) {
+            for (copy, rival) in self.rivals(numbers, &copies, scope) {
                 let (status, aside) = self.blame(copy, rival, scope);
                 if worst.get(&copy.cell).is_none_or(|check| check.status < status) {
                     worst.insert(copy.cell, self.conflict_check(copy, rival, status, aside));
@@ -60,23 +62,31 @@ impl Judge<'_> {
         Some(Check::new("version", CheckStatus::Inconclusive, detail).at(Some(log.name())))
     }
 
-    /// Each two of `copies` that differ, and that a handset would take for one warning.
-    fn rivals<'a>(&self, numbers: Numbers, copies: &'a [CellCopy]) -> Vec<(&'a CellCopy, &'a CellCopy)> {
-        let scope = Serial(numbers.2).scope();
-        let origins: Vec<_> =
-            copies.iter().map(|copy| self.record.cells[copy.cell].origin(copy.cell)).collect();
-        let mut differs = BTreeMap::new();
+    /// Each of `copies` with one of each other version that a handset would take for the same warning: that of
+    /// its own cell if there is one, and else one in `scope` if there is one.
+    fn rivals<'a>(
+        &self,
+        numbers: Numbers,
+        copies: &'a [CellCopy],
+        scope: &[usize],
+    ) -> Vec<(&'a CellCopy, &'a CellCopy)> {
+        let mut forms = BTreeMap::<usize, BTreeMap<usize, &CellCopy>>::new();
+        copies.iter().for_each(|copy| _ = forms.entry(copy.warning).or_default().insert(copy.cell, copy));
+        let origin = |copy: &CellCopy| self.record.cells[copy.cell].origin(copy.cell);
         let mut rivals = Vec::new();
-        for (a, here) in copies.iter().zip(&origins) {
-            for (b, there) in copies.iter().zip(&origins).filter(|(b, _)| b.warning != a.warning) {
-                let apart = (a.on_air.from - b.on_air.to).max(b.on_air.from - a.on_air.to);
-                let compare = || !is_same_version(self.warning(a.warning), self.warning(b.warning));
-                if apart < HANDSET_MEMORY_S
-                    && here.shares(scope, there)
-                    && *differs.entry((a.warning, b.warning)).or_insert_with(compare)
-                {
-                    rivals.push((a, b));
-                }
+        for ((&a, ours), (&b, theirs)) in forms.iter().cartesian_product(&forms) {
+            if a == b || is_same_version(self.warning(a), self.warning(b)) {
+                continue;
+            }
+            let others =
+                theirs.values().sorted_by_key(|it| scope.binary_search(&it.cell).is_err()).collect_vec();
+            for &copy in ours.values() {
+                let is_rival = |other: &&&CellCopy| {
+                    let apart = (copy.on_air.from - other.on_air.to).max(other.on_air.from - copy.on_air.to);
+                    apart < HANDSET_MEMORY_S && origin(copy).shares(Serial(numbers.2).scope(), &origin(other))
+                };
+                let mut candidates = theirs.get(&copy.cell).into_iter().chain(others.iter().copied());
+                rivals.extend(candidates.find(is_rival).map(|&rival| (copy, rival)));
             }
         }
         rivals

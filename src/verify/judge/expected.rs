@@ -7,10 +7,11 @@ use super::watch::{Doubt, Period};
 use super::{CellCopy, Instant, Judge};
 use crate::event::Rat;
 use crate::event::plain::key_name;
+use crate::record::excerpt::CellLog;
+use crate::record::track::Span;
 use crate::text::{count, join};
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Place};
-use crate::verify::record::{CellLog, Span};
 use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 const ON_AIR: &str = "on air";
@@ -18,7 +19,7 @@ const ON_AIR: &str = "on air";
 impl Judge<'_> {
     pub(super) fn expected(&self, entry: &Expected) -> Requirement {
         let mut checks = ExpectedChecks { judge: self, entry, checks: Vec::new(), warnings: Vec::new() };
-        let carriers = self.record.carriers(&entry.content);
+        let carriers = entry.content.cells_that_sent(self.record);
         let places = Place::on_each(&entry.places, carriers.filter_map(CellLog::network));
         Self::each_place(&places).for_each(|place| checks.look_in(place));
         Requirement {
@@ -31,7 +32,7 @@ impl Judge<'_> {
     /// A note for each network that was heard on both technologies, and had the warning on only one.
     pub(super) fn one_technology_only(&self, entry: &Expected) -> Vec<String> {
         let mut carried = BTreeMap::<_, BTreeSet<_>>::new();
-        for log in self.record.carriers(&entry.content) {
+        for log in entry.content.cells_that_sent(self.record) {
             carried.entry(log.network()).or_default().insert(log.id.rat);
         }
         let note = |(plmn, rats): (Option<&String>, BTreeSet<Rat>)| {
@@ -213,8 +214,15 @@ impl ExpectedChecks<'_> {
         // With a deadline, the planned one may yet come, or may have come unseen.
         self.is_named(suspect)
             || self.due().map_or(true, |due| !self.awaits(due, cells))
+                && !self.may_be_in_a_lost_part()
                 && judge.nothing_in_assembly(cells, content, judge.record.whole_run()).is_ok()
                 && ((allowed && is_alike) || ((allowed || is_alike) && came_round))
+    }
+
+    fn may_be_in_a_lost_part(&self) -> bool {
+        let due = self.due().unwrap_or_default();
+        let due = Span { from: due.from.unwrap_or(f64::MIN), to: due.to.unwrap_or(f64::MAX) };
+        self.judge.record.lost.iter().any(|lost| lost.overlaps(due))
     }
 
     /// Whether the plan's deadline leaves time for the right warning that was not watched.

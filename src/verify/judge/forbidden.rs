@@ -3,9 +3,9 @@
 use super::watch::{Doubt, Period};
 use super::{CellCopy, Judge};
 use crate::event::plain::key_name;
+use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::{Forbidden, Moment, Place, PlannedContent};
-use crate::verify::record::Span;
 use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 const ABSENT: &str = "absent";

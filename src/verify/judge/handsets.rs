@@ -2,9 +2,9 @@
 
 use super::{CellCopy, Judge};
 use crate::event::Handsets;
+use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::Expected;
-use crate::verify::record::Span;
 use crate::verify::verdict::{Check, CheckStatus};
 
 const UNWATCHED: &str = "it was on air before the cell was watched, so its paging could not be judged";

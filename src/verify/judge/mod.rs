@@ -18,10 +18,11 @@ use jiff::Timestamp;
 pub use self::afterwards::{conflicts_between, period};
 use self::watch::Doubt;
 use super::plan::{Allowances, Moment, Place, Plan};
-use super::record::{Carriage, Noted, Omitted, Record, Span};
 use super::verdict::{Check, CheckStatus, Requirement, Verdict};
 use crate::event::plain::failure;
 use crate::event::{Severity, Warning};
+use crate::record::excerpt::{Carriage, Excerpt, Noted, Omitted};
+use crate::record::track::Span;
 use crate::text::count;
 
 /// The time that a network is given to start or stop a broadcast where the plan sets no deadline. No
@@ -42,7 +43,7 @@ pub struct Circumstances {
     pub interrupted: bool,
 }
 
-pub fn judge(plan: &Plan, record: &Record, circumstances: Circumstances) -> Verdict {
+pub fn judge(plan: &Plan, record: &Excerpt, circumstances: Circumstances) -> Verdict {
     let clocks = [
         (circumstances.start, "as given"),
         (record.input_start, "by the input's clock"),
@@ -73,7 +74,7 @@ pub fn judge(plan: &Plan, record: &Record, circumstances: Circumstances) -> Verd
 
 struct Judge<'a> {
     plan: &'a Plan,
-    record: &'a Record,
+    record: &'a Excerpt,
     circumstances: Circumstances,
     start: Option<Timestamp>,
     /// For each warning in the record, whether it fits some expected one.
@@ -272,6 +273,12 @@ impl Judge<'_> {
         }
         if self.circumstances.interrupted && record.start.live {
             notes.push(format!("The run was stopped after {:.1} s, before its time limit.", record.end));
+        }
+        if record.clock_correction.abs() > self.clock_tolerance() {
+            notes.push(
+                "The clock was set during the run, and the earlier times are corrected by that step."
+                    .to_owned(),
+            );
         }
         if record.omitted != Omitted::default() {
             let Omitted { cells, warnings, segments, errors, notices, gaps } = record.omitted;

@@ -1,8 +1,6 @@
 use proptest::prelude::*;
 
-use crate::event::{
-    Aired, Airtime, Area, Body, Event, Gap, Level, NetworkTime, SentVersion, Warning, WarningKey,
-};
+use crate::event::{Aired, Airtime, Area, Body, Gap, Level, NetworkTime, SentVersion, Warning, WarningKey};
 use crate::verify::CheckStatus::{self, Fail, Inconclusive, Pass};
 use crate::verify::plan::CapOptions;
 use crate::verify::script::{Script, TEXT, cap, cmas, flood, plan, time};
@@ -342,8 +340,7 @@ fn a_cancelled_or_replaced_alert_must_stop() {
 fn a_flood_is_bounded_hides_no_planned_warning_and_proves_no_absence() {
     let after_flood = |text: &str, last: Option<Warning>| {
         let plan = plan(&[text], &CapOptions::default()).unwrap();
-        let mut record = Script::quiet(5.0).record(&plan);
-        let cell = record.cells[0].id;
+        let mut air = Script::quiet(5.0);
         let junk = (0..20_000).map(|serial| cmas(4371, serial, "x"));
         for warning in junk.chain(last) {
             let WarningKey { kind, message_id, serial_number, .. } = warning.key;
@@ -358,8 +355,9 @@ fn a_flood_is_bounded_hides_no_planned_warning_and_proves_no_absence() {
                 ..Default::default()
             };
             let airtime = Airtime { since: 1.0, until: 1.0, of: Aired::Segments(sent) };
-            record.fold(&Event::new(1.0, Body::Airtime(airtime)).on(cell));
+            air = air.with(1.0, Body::Airtime(airtime));
         }
+        let record = air.record(&plan);
         assert!(record.warnings.len() < 2000 && record.cells[0].streams.len() < 5000);
         let verdict = judge(&plan, &record, Circumstances::default());
         assert!(verdict.notes.iter().any(|note| note.contains("limits")));

@@ -2,10 +2,11 @@
 
 use super::watch::{Doubt, Period};
 use super::{CellCopy, Instant, Judge, broadcasts};
+use crate::record::excerpt::LONGEST_HOLE;
+use crate::record::track::Span;
 use crate::text::count;
 use crate::units::span;
 use crate::verify::plan::{Expected, Moment, Validity};
-use crate::verify::record::{LONGEST_HOLE, Span};
 use crate::verify::verdict::{Check, CheckStatus};
 
 /// One expected warning in one place.

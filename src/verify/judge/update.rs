@@ -3,8 +3,8 @@
 
 use super::watch::Doubt;
 use super::{CellCopy, Judge};
+use crate::record::track::Span;
 use crate::verify::plan::{Expected, Moment};
-use crate::verify::record::Span;
 use crate::verify::verdict::{Check, CheckStatus};
 
 const UPDATE: &str = "update";

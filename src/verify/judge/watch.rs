@@ -2,9 +2,10 @@
 
 use super::Judge;
 use crate::event::Kind;
+use crate::record::excerpt::{CellLog, LONGEST_HOLE};
+use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::PlannedContent;
-use crate::verify::record::{CellLog, LONGEST_HOLE, Span};
 
 /// Repetition periods are whole seconds (TS 36.413), so even at the shortest a cell may be silent for
 /// this long between two repetitions.
@@ -93,6 +94,7 @@ impl Judge<'_> {
         }
         if log.observed.is_empty() {
             return Err(match self.record.start.rate {
+                Some(_) if log.is_intermittent => "was received well only for moments at a time".to_owned(),
                 Some(_) => "was never received well".to_owned(),
                 None => "is known from packets alone, which do not show what was not sent".to_owned(),
             });

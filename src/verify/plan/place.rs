@@ -5,6 +5,7 @@ use std::fmt;
 use itertools::Itertools;
 
 use crate::event::Rat;
+use crate::record::excerpt::CellLog;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Place {
@@ -54,6 +55,19 @@ impl fmt::Display for Place {
             Self::Plmn(plmn) => write!(f, "PLMN {plmn}"),
             Self::Rat(rat, Some(plmn)) => write!(f, "{} of PLMN {plmn}", rat.name()),
             Self::Rat(rat, None) => f.write_str(rat.name()),
+        }
+    }
+}
+
+impl CellLog {
+    /// `None` while its SIB1 is unknown, or a packet capture does not tell its PCI.
+    pub fn is_in(&self, place: &Place) -> Option<bool> {
+        match place {
+            Place::Pci(pci) => self.id.known_pci().map(|own| own == *pci),
+            Place::CellId(id) => self.cell.sib1.as_ref().map(|sib1| sib1.cell_identity() == *id),
+            Place::Plmn(plmn) => self.cell.sib1.as_ref().map(|sib1| sib1.plmns.contains(plmn)),
+            Place::Rat(rat, Some(plmn)) if *rat == self.id.rat => self.is_in(&Place::Plmn(plmn.clone())),
+            Place::Rat(rat, _) => Some(*rat == self.id.rat),
         }
     }
 }

@@ -6,11 +6,12 @@ use super::timeline::timeline_legend;
 use super::{Report, TOOL, inert, map, time_to_alert};
 use crate::event::plain::{self, key_name, level_name, physical_facts, warning_content};
 use crate::event::{Body, Evidence, Severity};
+use crate::record::excerpt::{Noted, SeenWarning};
+use crate::record::track::Span;
 use crate::text::{self, escaped_lines};
 use crate::units::{self, megahertz, span};
 use crate::verify::diff::{Diff, Piece, reveal};
 use crate::verify::plan::Allowances;
-use crate::verify::record::{Noted, SeenWarning, Span};
 use crate::verify::verdict::{Check, CheckStatus, Requirement};
 
 /// Lists that the plan did not ask for stop here, so that a flood leaves the report readable.

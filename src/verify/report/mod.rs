@@ -18,9 +18,9 @@ use serde::Serialize;
 use sha2::{Digest, Sha256};
 
 use super::plan::Plan;
-use super::record::{CellLog, Record, SeenWarning};
-use super::sites::{FleetVerdict, SiteVerdict};
+use super::sites::SiteVerdict;
 use super::verdict::Verdict;
+use crate::record::excerpt::{CellLog, Excerpt, SeenWarning};
 use crate::text::{count, escape};
 use crate::units::span;
 
@@ -28,7 +28,7 @@ const TOOL: &str = concat!("cellwarn ", env!("CARGO_PKG_VERSION"));
 
 pub struct Report<'a> {
     pub plan: &'a Plan,
-    pub record: &'a Record,
+    pub record: &'a Excerpt,
     pub verdict: &'a Verdict,
     pub plans: &'a [Fingerprint],
     /// Empty for a radio or a pipe.
@@ -62,18 +62,7 @@ impl Fingerprint {
     }
 }
 
-impl<'a> Report<'a> {
-    pub fn of_fleet(plan: &'a Plan, judged: &'a FleetVerdict, plans: &'a [Fingerprint]) -> Self {
-        Self {
-            plan,
-            record: &judged.record,
-            verdict: &judged.verdict,
-            plans,
-            inputs: &[],
-            sites: &judged.sites,
-        }
-    }
-
+impl Report<'_> {
     /// The warnings on air that the plan does not speak of.
     fn unplanned(&self) -> impl Iterator<Item = &SeenWarning> {
         let warnings = self.record.warnings.iter().enumerate();

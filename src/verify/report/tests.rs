@@ -78,7 +78,7 @@ fn html_holds_the_airs_markup_as_text_and_loads_nothing() {
 
 #[test]
 fn json_keeps_the_text_as_sent() {
-    let json = rendered(|report| report.json());
+    let json = rendered(|report| serde_json::json!(report.json(None)));
     assert_eq!(json["verdict"], "fail");
     let entry = &json["requirements"][0];
     assert_eq!(

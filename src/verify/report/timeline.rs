@@ -5,7 +5,8 @@ use maud::{Markup, html};
 use super::plot::{AXIS_HEIGHT, Axis, LEFT, RIGHT, frame, legend, px, row_label};
 use super::{Report, inert};
 use crate::event::Kind;
-use crate::verify::record::{Numbers, SegmentStream, Span, Track, TrackMark};
+use crate::record::excerpt::{Numbers, SegmentStream};
+use crate::record::track::{Span, Track, TrackMark};
 
 const ROW: f64 = 24.0;
 /// Warnings of one cell that get a row each, those of the plan first.

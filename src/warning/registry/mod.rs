@@ -8,7 +8,8 @@ use std::sync::Arc;
 use sha2::{Digest, Sha256};
 
 use super::bounded::Bounded;
-use super::message::{self, Id};
+use super::message::Id;
+use super::same;
 use super::{HANDSET_MEMORY_S, HOUR_S};
 use crate::event::{Rat, Scope, Warning, WarningKey};
 
@@ -56,7 +57,7 @@ impl Origin {
     }
 
     fn may_share_network(&self, other: &Self) -> bool {
-        self.plmns.is_empty() || other.plmns.is_empty() || self.shares_network(other)
+        same::may_share_network(&self.plmns, &other.plmns)
     }
 
     /// Whether a serial number of this scope is known to name one message at both places.
@@ -88,7 +89,7 @@ pub enum Novelty {
     Conflict { earlier_at: f64 },
 }
 
-/// What tells versions apart, as [`message::is_same_version`] does. It is made from what the history
+/// What tells versions apart, as [`same::is_same_version`] does. It is made from what the history
 /// stores, so that it is the same in the next run.
 #[derive(Clone, Copy)]
 struct VersionHash {
@@ -100,7 +101,7 @@ impl VersionHash {
     fn of(warning: &Warning) -> Self {
         let areas =
             (!warning.areas.is_empty()).then(|| Sha256::digest(format!("{:?}", warning.areas)).into());
-        Self { gist: Sha256::digest(message::gist(warning)).into(), areas }
+        Self { gist: Sha256::digest(same::gist(warning)).into(), areas }
     }
 
     fn matches(self, other: Self) -> bool {
