@@ -77,6 +77,15 @@ fn a_history_gives_the_verdict_of_its_recording() {
             assert_eq!(live.1[field], stored.1[field], "{field}");
         }
     }
+    let on_loud =
+        |options: &str| verdict(&folder, &format!("--history loud.db --expect plan.toml {options}")).0;
+    let options = ["--rat lte --pci 1", "--rat nr", "--pci 2", "--start-time 2026-05-04T11:00:00Z"];
+    assert_eq!(options.map(on_loud), [0, 3, 3, 3].map(Some));
+    folder.write("early.toml", fs::read_to_string(folder.path("plan.toml")).unwrap().replace("T12:", "T11:"));
+    assert_eq!(
+        verdict(&folder, "--history loud.db --expect early.toml --start-time 2026-05-04T11:00:00Z").0,
+        Some(0)
+    );
     let both = "--history loud.db --history silent.db --expect plan.toml";
     let (code, report) = verdict(&folder, &format!("{both} --html report.html"));
     assert_eq!((code, statuses(&report)), (Some(1), json!({"loud": "pass", "silent": "fail"})));
@@ -120,7 +129,7 @@ fn a_cap_file_after_the_broadcast_fails_exactly_the_silent_site() {
     let (folder, mut broker) = (Folder::new(), Mosquitto::start());
     record(&folder);
     fs::create_dir(folder.path("cap")).unwrap();
-    let words = "--store fleet.db --expect-dir cap --grace 0 --message-id 4371 --skip language --metrics 0";
+    let words = "--store fleet.db --expect-dir cap --grace 2 --message-id 4371 --skip language --metrics 0";
     let url = broker.url();
     let replay = |name: &str, recording: &str| {
         Probe::start(&mut command(
@@ -162,7 +171,7 @@ fn a_cap_file_after_the_broadcast_fails_exactly_the_silent_site() {
     let own = "--history north.db --history south.db --history west.db";
     let own = verdict(
         &folder,
-        &format!("{own} --expect cap/flood.xml --grace 0 --message-id 4371 --skip language"),
+        &format!("{own} --expect cap/flood.xml --grace 2 --message-id 4371 --skip language"),
     )
     .1;
     assert_eq!((&own["warnings"], &own["cells"]), (&report["warnings"], &report["cells"]));

@@ -138,10 +138,19 @@ fn canada_sends_only_what_is_marked_for_phones() {
 fn in_the_united_kingdom_the_event_picks_the_identifier_and_areas_choose_cells() {
     let corners: String = (0..300).map(|n| format!("{},{} ", 51.0 + f64::from(n) / 1e3, n % 2)).collect();
     let coast = tag("area", &tag("polygon", &corners));
-    let british =
+    let guessed =
         |event| alert(&(tag("language", "en-GB") + &tag("event", event) + &described(TEXT) + &coast));
+    let british = |event| guessed(event).replace("a@example.org", "broadcasts@notifications.service.gov.uk");
+    Air::new(&[(4371, TEXT, "")]).gives(
+        &[&guessed("Alert")],
+        "",
+        INCONCLUSIVE,
+        "name the country with --country",
+    );
     Air::new(&[(4380, TEXT, "")])
         .gives(&[&british("RMT")], "", PASS, "United Kingdom")
+        .gives(&[&guessed("RMT")], "", PASS, "by a guess")
+        .gives(&[&guessed("Alert")], "", FAIL, "test identifier")
         .gives(&[&british("OPR")], "", FAIL, "planned 4382")
         .gives(&[&british("Alert")], "", FAIL, "planned 4378")
         .gives(&[&british("EAN")], "", FAIL, "planned 4370")
@@ -159,12 +168,46 @@ fn germany_sends_the_headline_in_a_template() {
     Air::new(&[(4370, on_air, "")])
         .gives(&[&mowas(headline)], "", PASS, "in the country's template")
         .gives(&[&mowas("Probealarm")], "", INCONCLUSIVE, "--allow-added-text")
-        .gives(&[&mowas("Hochwasser - Kreis Beispiel")], "", FAIL, "not broadcast")
+        .gives(&[&mowas("Hochwasser - Kreis Beispiel")], "--repetition-period 0.5", FAIL, "not broadcast")
         .gives(&[&alert(&unmarked(headline))], "", INCONCLUSIVE, "name the country with --country")
         .gives(&[&alert(&unmarked(headline))], "--country de", PASS, "Germany");
     Air::new(&[(4379, "Sirenen.\nDie Entwarnung folgt.", "")])
         .gives(&[&mowas(headline)], "", INCONCLUSIVE, "give --message-id 4379")
         .gives(&[&alert(&unmarked(headline))], "", PASS, "equal to the description");
+}
+
+#[test]
+fn germany_may_send_fixed_phrases_that_only_the_link_ties_to_the_message() {
+    let on_air = "GEFAHR Mo. 04.05.2026 - 14:00 Uhr - Warnung - https://example.org/m/abc123 - Leitstelle";
+    let mowas =
+        |id| alert(&(tag("headline", "Der Park ist geschlossen") + &parameter("cellBroadcastId", id)));
+    Air::new(&[(4372, on_air, "")]).gives(&[&mowas("abc123")], "", PASS, "in the country's template").gives(
+        &[&mowas("abc12")],
+        "--repetition-period 0.5",
+        FAIL,
+        "not broadcast",
+    );
+}
+
+#[test]
+fn a_borrowed_parameter_binds_no_country_to_another_ones_rule() {
+    let borrowed = |text| parameter("CMAMtext", text) + &described("See the web.") + NORTH;
+    Air::new(&[(4371, TEXT, "")])
+        .gives(&[&alert(&borrowed(TEXT))], "", INCONCLUSIVE, "--country")
+        .gives(&[&alert(&borrowed(TEXT)).replace("example.org", "example.gov.tw")], "", PASS, "Taiwan")
+        .gives(&[&alert(&borrowed(TEXT))], "--country us", FAIL, "no area was sent")
+        .gives(&[&alert(&borrowed(&TEXT.replace("Mill", "Hill")))], "", FAIL, "differs from CMAMtext");
+}
+
+#[test]
+fn other_channels_are_left_out_and_plain_forms_pass_only_in_the_gsm_alphabet() {
+    let for_channel = |channel, text| described(text) + &parameter("canal", channel);
+    let infos = [for_channel("Cell-Broadcast", TEXT), for_channel("SMS", "Gas leak."), described("")];
+    let typeset = alert(&described(&TEXT.replace("Mill ", "Mill\u{a0}")));
+    Air::new(&[(4371, TEXT, "")])
+        .gives(&[&alert(&infos.join("</info><info>"))], "", PASS, "no area was checked")
+        .gives(&[&typeset], "--country eu", PASS, "in GSM 7-bit");
+    Air::new(&[(4371, TEXT, "dcs = 0x48")]).gives(&[&typeset], "--country eu", FAIL, "punctuation");
 }
 
 #[test]
@@ -260,7 +303,7 @@ fn a_user_adds_a_country_and_is_told_of_its_mistakes() {
         let message = error_of(&mut air.verify(&[&cap], "--country-file ru.toml"));
         assert!(message.contains("ru.toml") && message.contains(words), "{message}");
     }
-    assert!(error_of(&mut air.verify(&[&cap], "--country xx")).contains("one of ca, us, gb, de, nl, eu"));
+    assert!(error_of(&mut air.verify(&[&cap], "--country xx")).contains("one of ca, tw, us, gb, de, nl, eu"));
 }
 
 #[test]

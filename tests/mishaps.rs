@@ -165,3 +165,23 @@ fn a_report_follows_its_file_and_late_records() {
     becomes("fail");
     drop(collector);
 }
+
+#[test]
+fn an_alert_in_a_folder_is_judged_with_its_later_cancel() {
+    let (folder, broker) = (Folder::new(), Mosquitto::start());
+    synthesise(&folder, "air", "");
+    bytes_of(&mut command(&folder, "replay air --store fleet.db"));
+    fs::create_dir(folder.path("plans")).unwrap();
+    let message = |name, second, rest| {
+        let head = format!(
+            "<identifier>{name}</identifier><sender>s</sender><sent>2026-05-04T12:00:0{second}Z</sent>"
+        );
+        folder.write(&format!("plans/{name}.xml"), format!("<alert>{head}{rest}</alert>"))
+    };
+    message("a", 0, "<msgType>Alert</msgType><info><description>Drill</description></info>");
+    let mut collector = fleet(&folder, &broker, "--expect-dir plans --grace 2");
+    collector.event("code", "verdict-fail");
+    message("b", 1, "<msgType>Cancel</msgType><references>s,a,2026-05-04T12:00:00Z</references>");
+    let written = || serde_json::from_slice(&fs::read(folder.path("plans/reports/a.xml.json")).ok()?).ok();
+    wait_for("a pass", || written().filter(|report: &Value| report["verdict"] == "pass"));
+}

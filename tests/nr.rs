@@ -55,6 +55,16 @@ fn a_warning_on_lte_and_nr_is_one_warning_on_two_cells() {
 }
 
 #[test]
+fn with_no_option_nr_is_found_on_the_lte_cells_own_carrier() {
+    let cells = "[[cell]]\npci = 7\nprb = 50\nload = 0\n[[cell]]\nrat = 'nr'\npci = 700\nlevel_db = 6";
+    let folder = recorded(&format!("duration_s = 0.6\nfreq = '782.55M'\nrate = '15.36M'\n{cells}"));
+    let mut found = common::fields(&events_of(&mut command(&folder, "replay air")), "cell", "pci");
+    found.sort_by_key(Value::as_u64);
+    found.dedup();
+    assert_eq!(found, [7, 700]);
+}
+
+#[test]
 fn a_plan_can_ask_for_both_and_the_report_says_when_only_one_carried_it() {
     let folder = recorded(&format!("{BOTH}{WARNING}cells = [7]"));
     bytes_of(&mut command(&folder, "replay air --all-carriers --store air.db"));

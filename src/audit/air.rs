@@ -124,6 +124,8 @@ impl Cycle {
 pub struct Schedule {
     pub windows: PerKind<Option<Windows>>,
     pub barred: bool,
+    /// NR: whether SIB1 names no search space for the grants of other SI, so that none can arrive.
+    pub lacks_search_space: bool,
 }
 
 /// When one kind of warning is due.

@@ -112,10 +112,13 @@ impl Announcement {
             && !unfulfilled.accused.contains(&kind)
         {
             let name = technology.blocks[kind];
-            let seen = format!(
-                "Paging announces a warning and SIB1 schedules {name}, but {} of its windows were without it",
-                empty.count
-            );
+            let cause = match timeline.schedule.lacks_search_space {
+                true => {
+                    "it has no searchSpaceOtherSystemInformation in which its grant could come".to_owned()
+                }
+                false => format!("{} of its windows were without it", empty.count),
+            };
+            let seen = format!("Paging announces a warning and SIB1 schedules {name}, but {cause}");
             let evidence = [
                 unfulfilled.since.evidence(format!("the {} indication", paging.indication.name())),
                 listed.evidence(format!("SIB1 schedules {name}")),

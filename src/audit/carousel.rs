@@ -8,6 +8,7 @@ use super::rounds::Rounds;
 use super::rules::{self, Concern};
 use super::timeline::{LONGEST_BREAK_S, Timeline};
 use crate::event::{Body, Kind, WarningEnd, WarningKey};
+use crate::warning::HANDSET_MEMORY_S;
 use crate::warning::assembly::{MAX_HEARD_AGAIN, MAX_HEARD_ONCE, Part, SegmentSet};
 use crate::warning::bounded::Bounded;
 use crate::warning::message::Id;
@@ -83,7 +84,7 @@ pub struct Carousel {
 
 /// What a segment tells of its warning.
 pub struct SegmentNews {
-    /// Given with the first segment ever.
+    /// Given with the first segment that handsets do not know.
     pub onset: Option<Onset>,
     /// Whether one of its segments is now known never to be sent.
     pub incomplete: bool,
@@ -140,6 +141,11 @@ impl Carousel {
         timeline: &Timeline,
         out: &mut AuditOutput,
     ) -> SegmentNews {
+        // Handsets have forgotten it by then, so it must be paged like any new warning.
+        if self.record(part.id).is_some_and(|entry| at.t - entry.last.t > HANDSET_MEMORY_S) {
+            self.records.remove(&part.id);
+            self.on_air.remove(&part.id);
+        }
         let onset = self.record(part.id).is_none().then(|| self.onset(at, part.id, paging, timeline));
         self.heard_at = at.t;
         let entry = self.records.touch(&part.id, || CarouselEntry {

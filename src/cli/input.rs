@@ -32,7 +32,7 @@ pub struct SignalArgs {
     /// The NR channel to decode, by the GSCN of its SSB
     #[arg(long, value_name = "N", value_delimiter = ',', value_parser = parse_gscn)]
     pub gscn: Vec<u32>,
-    /// Only this radio technology [default: NR is searched until an LTE cell is found]
+    /// Only this radio technology [default: both; beside an LTE cell, NR only on its carrier]
     #[arg(long, value_name = "lte|nr", value_parser = Rat::parse)]
     pub rat: Option<Rat>,
     /// Find and decode every carrier inside the samples

@@ -1,6 +1,8 @@
 //! What the way to the receiver does to blocks: fades that last, interference that the pilots do not
 //! show, an SNR that is only estimated, and outages.
 
+use std::ops::Range;
+
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 
@@ -12,6 +14,8 @@ pub enum Quality {
     Fair,
     /// -6 to 2 dB, with those and with outages.
     Poor,
+    /// So strong that nothing is lost.
+    Clear,
 }
 
 /// What becomes of a search for a grant.
@@ -34,20 +38,24 @@ pub struct FadingChannel {
     /// The times until which the present fade, interference and outage last.
     until: [u32; 3],
     ms: u32,
+    /// When the radio is away.
+    outage: Range<u32>,
 }
 
 impl FadingChannel {
-    pub fn new(quality: Quality, seed: u64) -> Self {
+    pub fn new(quality: Quality, seed: u64, outage: Range<u32>) -> Self {
         let mut rng = SmallRng::seed_from_u64(seed);
         Self {
             quality,
-            mean_db: rng.random_range([15.0..25.0, 2.0..10.0, -6.0..2.0][quality as usize].clone()),
+            mean_db: rng
+                .random_range([15.0..25.0, 2.0..10.0, -6.0..2.0, 50.0..51.0][quality as usize].clone()),
             threshold_db: rng.random_range(-8.0..-4.0),
             coherence_ms: [5, 30, 150][rng.random_range(0..3)],
             rng,
             snr_db: 0.0,
             until: [0; 3],
             ms: 0,
+            outage,
         }
     }
 
@@ -61,14 +69,19 @@ impl FadingChannel {
             self.until[0] = ms + self.rng.random_range(1..=2 * self.coherence_ms);
         }
         if ms.is_multiple_of(100) {
-            let [interference, outage] = [[0.002, 0.0], [0.02, 0.0], [0.04, 0.005]][self.quality as usize];
+            let [interference, outage] =
+                [[0.002, 0.0], [0.02, 0.0], [0.04, 0.005], [0.0, 0.0]][self.quality as usize];
             for (index, chance, longest_ms) in [(1, interference, 200), (2, outage, 1500)] {
                 if self.rng.random_bool(chance) {
                     self.until[index] = ms + self.rng.random_range(1..longest_ms);
                 }
             }
         }
-        ms >= self.until[2]
+        ms >= self.until[2] && !self.outage.contains(&ms)
+    }
+
+    pub fn mean_db(&self) -> f32 {
+        self.mean_db as f32
     }
 
     /// The SNR as the receiver estimates it.

@@ -2,11 +2,11 @@
 
 use cellwarn_dsp::{
     Bandwidth, Cell, CellId, CyclicPrefix, Duplex, Observation, Outcome, PagingCycle, PhichResource, Ports,
-    Report, Sib2Layout, Subframe,
+    Report, Sib2Layout, Signal, Subframe,
 };
 
 use super::channel::{FadingChannel, SearchResult};
-use super::reception::{ReceivedCell, SIB1_GAIN_DB, Segments};
+use super::reception::{ReceivedCell, SIB1_GAIN_DB, SIGNAL_EVERY_MS, Segments};
 use super::script::ScriptCell;
 use super::sender::{FIRST_MESSAGE_FRAMES, Truth};
 use crate::lte::rrc::{Paging, SiMessage, Sib, Sib1, Sib2, SibSegment, SystemInformation};
@@ -32,7 +32,7 @@ impl<'a> ReceivedLte<'a> {
         let messages =
             [message(FIRST_MESSAGE_FRAMES, 3), message(script.period_frames, if is_etws { 11 } else { 12 })];
         let sib1 = |count: usize| Sib1 {
-            plmns: vec!["00101".to_owned()],
+            plmns: vec![script.plmn.to_owned()],
             tac: 1,
             cell_id: script.pci.into(),
             band: 3,
@@ -89,6 +89,12 @@ impl<'a> ReceivedLte<'a> {
         Some(Observation::Subframe(subframe))
     }
 
+    fn signal(&self) -> Observation {
+        let mut signal = Signal::default();
+        signal.snr_db = self.channel.mean_db();
+        Observation::Signal(signal)
+    }
+
     fn found(&self, sfn: u16) -> Observation {
         let cell = Cell {
             pci: self.script.pci,
@@ -104,9 +110,16 @@ impl<'a> ReceivedLte<'a> {
 }
 
 impl ReceivedCell for ReceivedLte<'_> {
-    fn observe(&mut self, ms: u32, segments: &mut Segments) -> Vec<CellReport> {
-        let (t, cell) = (f64::from(ms) / 1e3, CellId { offset_hz: 0, pci: self.script.pci });
-        Vec::from_iter(self.subframe(ms, segments).map(|observation| Report { t, cell, observation }.into()))
+    fn observe(&mut self, ms: u32, first_ms: u32, segments: &mut Segments) -> Vec<CellReport> {
+        let (t, cell) = (
+            f64::from(ms - first_ms) / 1e3,
+            CellId { offset_hz: self.script.offset_hz, pci: self.script.pci },
+        );
+        let subframe = self.subframe(ms, segments);
+        let signal = (self.is_followed && ms % SIGNAL_EVERY_MS == SIGNAL_EVERY_MS - 1).then(|| self.signal());
+        Vec::from_iter(
+            subframe.into_iter().chain(signal).map(|observation| Report { t, cell, observation }.into()),
+        )
     }
 }
 

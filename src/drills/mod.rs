@@ -2,6 +2,7 @@
 //! that loses some of it, and an oracle that knows what was sent and shares no code with the audit.
 
 mod channel;
+mod day;
 mod lte;
 mod nr;
 mod oracle;
@@ -20,6 +21,7 @@ use crate::record::excerpt::Excerpt;
 use crate::verify::plan::CapOptions;
 use crate::verify::{CheckStatus, Circumstances, Plan, judge};
 use channel::Quality;
+use reception::Listening;
 use script::Drill;
 use sender::Truth;
 
@@ -46,7 +48,8 @@ impl DrillRun {
         let truths: Vec<_> = drill.cells.iter().map(|cell| sender::send(cell, drill.length_ms)).collect();
         let start = Start { rate: Some(1.92e6), ..Start::default() };
         let (mut events, mut delivered) = (vec![Event::new(0.0, Body::Start(start))], BTreeSet::new());
-        reception::receive(&drill, &truths, (seed, is_reversed), &mut delivered, &mut events);
+        let listening = Listening { rat, seed, times: 0..drill.length_ms, outage: 0..0, is_reversed };
+        reception::receive(&drill.cells, &truths, &listening, &mut delivered, &mut events);
         Self { drill, plan: plan.unwrap(), events, truths, delivered }
     }
 

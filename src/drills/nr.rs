@@ -8,7 +8,7 @@ use cellwarn_dsp::nr::{
 };
 
 use super::channel::{FadingChannel, SearchResult};
-use super::reception::{ReceivedCell, SIB1_GAIN_DB, Segments};
+use super::reception::{ReceivedCell, SIB1_GAIN_DB, SIGNAL_EVERY_MS, Segments};
 use super::script::ScriptCell;
 use super::sender::{FIRST_MESSAGE_FRAMES, Millisecond, Truth};
 use crate::nr::rrc::{Paging, ServingCell, SiMessage, Sib, Sib1, SystemInformation, WARNING_BIT};
@@ -17,7 +17,6 @@ use crate::rrc::SibSegment;
 
 const SIB1_PERIOD_MS: u32 = 160;
 const SSB_PERIOD_MS: u32 = 20;
-const SIGNAL_EVERY_MS: u32 = 200;
 
 struct ReceivedBeam {
     channel: FadingChannel,
@@ -52,7 +51,7 @@ impl<'a> ReceivedNr<'a> {
         let messages =
             [message(FIRST_MESSAGE_FRAMES, 9), message(script.period_frames, if is_etws { 7 } else { 8 })];
         let sib1 = |count: usize| Sib1 {
-            plmns: vec!["00101".to_owned()],
+            plmns: vec![script.plmn.to_owned()],
             tac: Some(0x10_0001),
             cell_id: (1 << 35) + u64::from(script.pci),
             window_slots: 2 * script.window_ms as u16,
@@ -188,10 +187,18 @@ impl<'a> ReceivedNr<'a> {
 }
 
 impl ReceivedCell for ReceivedNr<'_> {
-    fn observe(&mut self, ms: u32, segments: &mut Segments) -> Vec<CellReport> {
-        let (t, cell, mut all) =
-            (f64::from(ms) / 1e3, CellId { offset_hz: 0, pci: self.script.pci }, Vec::new());
+    fn observe(&mut self, ms: u32, first_ms: u32, segments: &mut Segments) -> Vec<CellReport> {
+        let (t, cell, mut all) = (
+            f64::from(ms - first_ms) / 1e3,
+            CellId { offset_hz: self.script.offset_hz, pci: self.script.pci },
+            Vec::new(),
+        );
         self.follow(ms, segments, &mut all);
+        for observation in &mut all {
+            if let Observation::Window(window) = observation {
+                window.start_t = (window.start_t - f64::from(first_ms) / 1e3).max(0.0);
+            }
+        }
         all.into_iter().map(|observation| Report::new(t, cell, observation).into()).collect()
     }
 }

@@ -60,7 +60,7 @@ fn fault_of_cell(order: &PlanOrder, cell: &ScriptCell, truth: &Truth) -> Option<
 }
 
 /// A handset wakes for an indication, reads the next schedule, and collects segments while they are listed.
-fn alert_time(truth: &Truth, group: u32, warning: usize) -> Option<u32> {
+pub fn alert_time(truth: &Truth, group: u32, warning: usize) -> Option<u32> {
     let (mut is_awake, mut is_reading, mut held) = (false, false, BTreeSet::new());
     let alerts_at = truth.milliseconds.iter().position(|now| {
         if let Some(is_listed) = now.schedule {

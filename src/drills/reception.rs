@@ -1,9 +1,10 @@
 //! A drill's cells through their channels and the monitor.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::channel::FadingChannel;
-use super::script::{Drill, ScriptCell};
+use super::script::ScriptCell;
 use super::sender::{SegmentIndex, Truth};
 use super::{lte, nr};
 use crate::event::{Area, Body, Event, Rat, Summary};
@@ -13,10 +14,22 @@ use crate::warning::area;
 
 /// How much more easily the receiver finds SIB1, which it knows, than other blocks.
 pub const SIB1_GAIN_DB: f64 = 3.0;
+pub const SIGNAL_EVERY_MS: u32 = 200;
 
 /// Stands for a physical layer that follows one cell.
 pub trait ReceivedCell {
-    fn observe(&mut self, ms: u32, segments: &mut Segments) -> Vec<CellReport>;
+    /// `first_ms` is when the run began.
+    fn observe(&mut self, ms: u32, first_ms: u32, segments: &mut Segments) -> Vec<CellReport>;
+}
+
+/// One run of a probe.
+pub struct Listening {
+    pub rat: Rat,
+    pub seed: u64,
+    pub times: Range<u32>,
+    pub outage: Range<u32>,
+    /// Whether each cell is heard to its end before the one that comes before it.
+    pub is_reversed: bool,
 }
 
 /// A cell's segments as blocks, and the count of those that got through.
@@ -56,40 +69,38 @@ impl Segments<'_> {
     }
 }
 
-/// Adds the events of the drill, and the texts of which every segment got through twice.
+/// Adds the events of a run, and the texts of which every segment got through twice.
 pub fn receive<'a>(
-    drill: &'a Drill,
+    scripts: &'a [ScriptCell],
     truths: &'a [Truth],
-    (seed, is_reversed): (u64, bool),
+    Listening { rat, seed, times, outage, is_reversed }: &Listening,
     delivered: &mut BTreeSet<String>,
     events: &mut Vec<Event>,
 ) {
     let received = |(script, truth): (&'a ScriptCell, &'a Truth)| {
         let channel = |beam: u8| {
-            FadingChannel::new(drill.quality, 8 * seed + u64::from(script.pci) + (u64::from(beam) << 40))
+            let cell = u64::from(script.pci % 8) + (u64::from(script.pci / 8) << 44);
+            FadingChannel::new(script.quality, 8 * seed + cell + (u64::from(beam) << 40), outage.clone())
         };
-        let cell: Box<dyn ReceivedCell> = match drill.rat {
+        let cell: Box<dyn ReceivedCell> = match rat {
             Rat::Lte => Box::new(lte::ReceivedLte::new(script, truth, channel(0))),
             Rat::Nr => Box::new(nr::ReceivedNr::new(script, truth, (0..script.beams).map(channel))),
         };
         let rounds = vec![Default::default(); script.warnings.len()];
         (cell, Segments { script, truth, blocks: BTreeMap::new(), rounds })
     };
-    let mut cells: Vec<_> = drill.cells.iter().zip(truths).map(received).collect();
+    let mut cells: Vec<_> = scripts.iter().zip(truths).map(received).collect();
     let mut monitor = Monitor::new(None, Vec::new());
-    // In reverse, each cell is heard to its end before the one that comes before it.
     let steps: Box<dyn Iterator<Item = (usize, u32)>> = match (is_reversed, 0..cells.len()) {
-        (false, all) => {
-            Box::new((0..drill.length_ms).flat_map(move |ms| all.clone().map(move |index| (index, ms))))
-        }
-        (true, all) => Box::new(all.rev().flat_map(|index| (0..drill.length_ms).map(move |ms| (index, ms)))),
+        (false, all) => Box::new(times.clone().flat_map(move |ms| all.clone().map(move |index| (index, ms)))),
+        (true, all) => Box::new(all.rev().flat_map(|index| times.clone().map(move |ms| (index, ms)))),
     };
     for (index, ms) in steps {
         let ((cell, segments), told) = (&mut cells[index], events.len());
-        cell.observe(ms, segments).into_iter().for_each(|report| monitor.report(report, events));
+        cell.observe(ms, times.start, segments).into_iter().for_each(|report| monitor.report(report, events));
         events.extract_if(told.., |event| matches!(event.body, Body::Pdu(_))).for_each(drop);
     }
-    let end = f64::from(drill.length_ms) / 1e3;
+    let end = f64::from(times.end - times.start) / 1e3;
     monitor.finish(end, events);
     events.push(Event::new(end, Body::Summary(Summary::default())));
     for (_, segments) in cells {

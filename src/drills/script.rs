@@ -8,7 +8,6 @@ use rand::rngs::SmallRng;
 use rand::seq::IndexedRandom;
 
 use super::channel::Quality;
-use crate::event::Rat;
 
 const TEXTS: [&str; 3] = [
     "Flooding in the north valley. Leave by the main road now.",
@@ -64,9 +63,13 @@ pub struct ScriptWarning {
     pub left_out: Option<usize>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct ScriptCell {
     pub pci: u16,
+    pub plmn: &'static str,
+    /// Its carrier, and how well the probe receives it.
+    pub offset_hz: i64,
+    pub quality: Quality,
     pub is_tdd: bool,
     pub first_sfn: u32,
     pub cycle_frames: u32,
@@ -99,7 +102,6 @@ pub struct PlanOrder {
 }
 
 pub struct Drill {
-    pub rat: Rat,
     pub course: Course,
     pub mishap: Option<Mishap>,
     pub quality: Quality,
@@ -108,12 +110,12 @@ pub struct Drill {
     pub length_ms: u32,
 }
 
-fn pick<T: Copy>(rng: &mut SmallRng, choices: &[T]) -> T {
+pub fn pick<T: Copy>(rng: &mut SmallRng, choices: &[T]) -> T {
     *choices.choose(rng).unwrap()
 }
 
 /// SIB1 changes every 80 ms, and so does all else.
-fn on_grid(ms: u32) -> u32 {
+pub fn on_grid(ms: u32) -> u32 {
     ms.next_multiple_of(80)
 }
 
@@ -182,6 +184,9 @@ impl Drill {
         let cell = |pci| {
             let mut cell = ScriptCell {
                 pci,
+                plmn: "00101",
+                offset_hz: 0,
+                quality: Quality::Good,
                 is_tdd: rng.random_bool(0.3),
                 first_sfn: 8 * rng.random_range(0..128),
                 cycle_frames,
@@ -201,15 +206,15 @@ impl Drill {
             cell.script((course, mishap), &order, timing, [begins, start, length_ms], rng);
             cell
         };
-        let cells = (1..=count).map(cell).collect();
+        let mut cells: Vec<_> = (1..=count).map(cell).collect();
         let quality = pick(rng, &[Quality::Good, Quality::Good, Quality::Fair, Quality::Poor]);
-        Self { rat: Rat::Lte, course, mishap, quality, cells, order, length_ms }
+        cells.iter_mut().for_each(|cell| cell.quality = quality);
+        Self { course, mishap, quality, cells, order, length_ms }
     }
 
     /// The same drill on NR cells with beams. One is left out only in good reception, since a beam that
     /// is too weak to read is not judged.
     pub fn on_nr(mut self, rng: &mut SmallRng) -> Self {
-        self.rat = Rat::Nr;
         self.cells.iter_mut().for_each(|cell| cell.beams = pick(rng, &[1, 2, 4]));
         if self.mishap.is_none()
             && self.quality == Quality::Good

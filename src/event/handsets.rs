@@ -66,10 +66,4 @@ impl Handsets {
         let harm = |it: &Self| [it.unreached, it.worst_s.unwrap_or(0.0)];
         harm(self) > harm(other)
     }
-
-    /// Of two runs' results for one broadcast: a fault counts first, and then having seen the warning begin.
-    pub(crate) fn tells_more_than(&self, other: &Self) -> bool {
-        let weight = |it: &Self| (it.unreached > 0.0, !it.already_on_air);
-        weight(self) > weight(other) || weight(self) == weight(other) && self.is_worse_than(other)
-    }
 }

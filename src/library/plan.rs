@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 
 use super::{Error, Verdict};
-use crate::output::history::{Selection, StoredSites};
+use crate::output::history::{CellChoice, Selection, StoredSites};
 use crate::record::Record;
 use crate::record::excerpt::Excerpt;
 use crate::text::{count, join};
@@ -119,7 +119,7 @@ impl Plan {
     /// Judges what histories hold of the plan's period, each site by itself.
     pub fn judge_histories(&self, paths: &[impl AsRef<Path>]) -> Result<Verdict, Error> {
         let paths: Vec<_> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
-        self.judge_selection(&paths, self.selection(), None).map_err(Error)
+        self.judge_selection(&paths, self.selection(), CellChoice::default(), None).map_err(Error)
     }
 
     pub(crate) fn judge_under(&self, record: &Record, circumstances: Circumstances) -> Verdict {
@@ -133,18 +133,23 @@ impl Plan {
         Selection { planned: verify::period(&self.entries), ..Selection::default() }
     }
 
-    /// `start` is the time of the first sample of a run that states none.
+    /// `start` is the true time of the first sample: of each run that states none, or of the only site.
     pub(crate) fn judge_selection(
         &self,
         paths: &[PathBuf],
         selection: Selection,
+        cells: CellChoice,
         start: Option<Timestamp>,
     ) -> Result<Verdict> {
-        let (stored, interest) = (StoredSites::open(paths, selection)?, self.entries.interest());
-        let mut judge = FleetJudge::new(&self.entries, Circumstances::default(), stored.count());
+        let stated = start.map(|_| StoredSites::first_sample(paths)).transpose()?.flatten();
+        let error = stated.zip(start).map(|(stated, start)| stated.duration_since(start)).unwrap_or_default();
+        let stored = StoredSites::open(paths, selection.by_clock_ahead(error), cells)?;
+        let (mut judge, interest) =
+            (FleetJudge::new(&self.entries, start.is_some(), stored.count()), self.entries.interest());
         for site in stored.each(&interest) {
             let mut site = site?;
-            site.record.input_start = site.record.input_start.or(start);
+            site.record.input_start =
+                site.record.input_start.and_then(|it| it.checked_sub(error).ok()).or(start);
             judge.add(site);
         }
         let mut judged = judge.finish();

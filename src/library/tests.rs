@@ -24,7 +24,9 @@ fn judged_from(plan: &Plan, parts: impl IntoIterator<Item = Part>, since: Option
     let scratch = Scratch::new();
     scratch.store(parts);
     let selection = Selection { since: since.map(at), ..plan.selection() };
-    plan.judge_selection(std::slice::from_ref(&scratch.path), selection, None).unwrap().judged
+    plan.judge_selection(std::slice::from_ref(&scratch.path), selection, Default::default(), None)
+        .unwrap()
+        .judged
 }
 
 fn answers(verdict: &Verdict) -> Vec<(CheckStatus, String, String)> {
@@ -194,7 +196,7 @@ fn error(code: &str, names_the_warning: bool) -> Finding {
 }
 
 fn failures(judged: &FleetVerdict) -> Vec<&str> {
-    judged.verdict.checks(CheckStatus::Fail).map(|(_, check)| check.name.as_str()).collect()
+    judged.verdict.checks(CheckStatus::Fail).map(|(_, check)| check.kind.name()).collect()
 }
 
 const ANY_TIME: &str = "[[warning]]\nmessage_id = 4371\ntext = 'Flood'\n";

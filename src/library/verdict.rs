@@ -69,7 +69,7 @@ impl Verdict {
         self.judged.verdict.requirements.iter().flat_map(|requirement| {
             requirement.checks.iter().map(|check| Check {
                 requirement: &requirement.title,
-                name: &check.name,
+                name: check.kind.name(),
                 place: check.place.as_deref(),
                 outcome: outcome(check.status),
                 detail: &check.detail,

@@ -1,5 +1,7 @@
 //! The LTE and the NR receiver on the same samples, as one.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result};
 use cellwarn_dsp::{self as lte, Block, Executor, Stage, Status, Tone, nr};
 use rayon::prelude::*;
@@ -11,6 +13,8 @@ use crate::units;
 
 /// Samples that cannot hold an SSB are not searched for NR unasked.
 const NARROWEST_SSB_HZ: f64 = crate::nr::band::WIDEST_SSB_HZ / 2.0;
+/// A crystal that is 100 ppm off, at the top of the bands that LTE and NR share.
+const TUNING_ERROR_HZ: f64 = 270e3;
 const EXECUTOR: Executor = |jobs| jobs.par_iter_mut().for_each(|job| job());
 
 pub enum Received {
@@ -22,8 +26,8 @@ pub enum Received {
 pub struct Receivers {
     lte: Option<lte::Receiver>,
     nr: Option<nr::Receiver>,
-    /// Whether an LTE cell ends the search for NR.
-    is_nr_a_fallback: bool,
+    /// Whether an LTE cell confines the search for NR to its own carrier.
+    is_one_carrier: bool,
     nr_cells: usize,
 }
 
@@ -63,7 +67,7 @@ impl Receivers {
                 .transpose()
                 .with_context(context)?,
             nr: wants_nr.then(|| nr::Receiver::new(for_nr)).transpose().with_context(context)?,
-            is_nr_a_fallback: !is_all,
+            is_one_carrier: !is_all,
             nr_cells: 0,
         })
     }
@@ -117,8 +121,13 @@ impl Receivers {
             on_lte(receiver, &mut of_lte);
         }
         if let Some(receiver) = &mut self.nr {
-            if self.is_nr_a_fallback && of_lte.iter().any(|output| matches!(output, lte::Output::Report(_))) {
-                receiver.set_searching(false);
+            // NR may share the LTE cell's carrier, if an SSB fits into it.
+            if let Some(carrier) = of_lte.iter().filter(|_| self.is_one_carrier).find_map(carrier_of) {
+                let margin_hz = NARROWEST_SSB_HZ / 2.0;
+                receiver.set_searching(carrier.end - carrier.start >= NARROWEST_SSB_HZ);
+                receiver.confine_search(
+                    carrier.start + margin_hz - TUNING_ERROR_HZ..carrier.end - margin_hz + TUNING_ERROR_HZ,
+                );
             }
             if receiver.is_idle() {
                 self.nr = None;
@@ -147,4 +156,16 @@ impl Receivers {
             }
         }
     }
+}
+
+/// The place in the samples of the carrier of an LTE cell that has been found.
+fn carrier_of(output: &lte::Output) -> Option<Range<f64>> {
+    let lte::Output::Report(lte::Report {
+        cell: id, observation: lte::Observation::Found { cell, .. }, ..
+    }) = output
+    else {
+        return None;
+    };
+    let half_hz = cell.bandwidth.occupied_hz() / 2.0;
+    Some(id.offset_hz as f64 - half_hz..id.offset_hz as f64 + half_hz)
 }

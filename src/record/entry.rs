@@ -13,6 +13,8 @@ use crate::warning::message::Id;
 
 /// What a withdrawal takes back is minutes old at most.
 pub const LOOK_BACK_US: i64 = 3_600_000_000;
+/// A network's time is noted this often, and speaks for the probe's clock until the next.
+pub const NETWORK_TIME_US: i64 = 600_000_000;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Entry {
@@ -188,6 +190,9 @@ impl Entry {
             // A radio's labels recover from a gap of unknown length. Those of a recording never do.
             Observation::Gap(Gap { lost_s: None, .. }) if !is_live => {
                 Interval { until: i64::MAX, ..self.time }
+            }
+            Observation::NetworkTime(_) => {
+                Interval { until: self.time.until.saturating_add(NETWORK_TIME_US), ..self.time }
             }
             what if what.withdraws() => {
                 Interval { since: self.time.since.saturating_sub(LOOK_BACK_US), ..self.time }

@@ -6,7 +6,7 @@ use jiff::Timestamp;
 
 use super::Record;
 use super::clock::{Interval, SteadyClock, microseconds, timestamp};
-use super::entry::{Entry, Novelty, Observation, Sighting, Subject, Topic};
+use super::entry::{Entry, NETWORK_TIME_US, Novelty, Observation, Sighting, Subject, Topic};
 use super::part::Part;
 use super::track::Track;
 use crate::event::{
@@ -46,7 +46,8 @@ pub(super) struct OpenSubjects {
     clock: SteadyClock,
     ordinal: i64,
     stays: BTreeMap<CellRef, CellStay>,
-    has_network_time: bool,
+    /// When a network's time was last noted, by the sample clock.
+    network_time_at: Option<i64>,
     /// When each segment came. It is only drawn, and never stored.
     pub(super) segments: BTreeMap<(CellRef, Id), Track>,
     /// What has changed since the last cut, and how urgent that is.
@@ -115,7 +116,13 @@ impl Record {
             }
             Body::Recurrence(finding) => self.recur(cell, t, finding),
             Body::Gap(gap) => self.tell(cell, now, Observation::Gap(gap.clone()), Urgency::Quiet),
-            Body::NetworkTime(time) if !std::mem::replace(&mut self.open.has_network_time, true) => {
+            Body::NetworkTime(time)
+                if self
+                    .open
+                    .network_time_at
+                    .is_none_or(|at| microseconds(event.t).saturating_sub(at) >= NETWORK_TIME_US) =>
+            {
+                self.open.network_time_at = Some(microseconds(event.t));
                 self.tell(cell, now, Observation::NetworkTime(time.utc), Urgency::Quiet);
             }
             Body::Summary(summary) => {

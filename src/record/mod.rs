@@ -74,6 +74,11 @@ impl Record {
         }
     }
 
+    /// Forgets the other cells, as if the receiver had been told to leave them out.
+    pub(crate) fn keep_cells(&mut self, keep: impl Fn(CellRef) -> bool) {
+        self.entries.retain(|_, entry| entry.cell.is_none_or(&keep));
+    }
+
     /// The entries in the order in which they began to be told.
     pub(crate) fn entries(&self) -> Vec<&Entry> {
         let mut entries: Vec<_> = self.entries.values().collect();

@@ -105,7 +105,7 @@ impl WrittenEntry {
             || (None, Interval::default(), Observation::Unknown { subject: self.subject, event: self.event });
         let (cell, t, what) = known.unwrap_or_else(unknown);
         let time = match &what {
-            Observation::Gap(_) => Interval::at(bearing.since),
+            Observation::Gap(_) | Observation::NetworkTime(_) => Interval::at(bearing.since),
             what if what.withdraws() => Interval::at(bearing.until),
             _ => bearing,
         };

@@ -5,13 +5,15 @@ use std::sync::Arc;
 
 use super::area;
 use super::diff::{Diff, similarity};
-use super::plan::{AreaRule, Plan, PlannedContent, TextRule, Wording};
-use super::verdict::{Check, CheckStatus};
+use super::plan::{AreaRule, Plan, PlannedContent, TextForm, TextRule, Wording};
+use super::verdict::{Check, CheckKind, CheckStatus};
 use super::wording::Found;
 use crate::event::plain::area_name;
 use crate::event::{Area, Kind, Level, Warning};
 use crate::record::excerpt::{CellLog, Excerpt, Interest, Relevance, SeenWarning};
 use crate::text::{count, join};
+use crate::warning::coding::{Alphabet, Coding};
+use crate::warning::geometry::contains;
 use crate::warning::identifier::is_etws;
 use crate::warning::language::macrolanguage;
 
@@ -22,12 +24,22 @@ const ALIKE: f64 = 0.5;
 /// sender's name and a stock phrase, and less than the 90 characters to which networks cut.
 const TELLING_CHARS: usize = 60;
 
+/// How much of a planned text a warning has. Of two messages, the one with the greater claim is what the network meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Claim {
+    /// In characters.
+    length: usize,
+    /// Whether no number or shape speaks against it.
+    pub agrees: bool,
+}
+
 impl Plan {
     /// Tells the warnings that it is about from a flood of others.
     pub fn interest(&self) -> Interest {
         let expected = self.expected.iter().map(|entry| &entry.content);
+        let stops = self.expected.iter().filter_map(|entry| entry.supersession.as_ref()?.banned.as_ref());
         let planned: Vec<_> =
-            expected.chain(self.forbidden.iter().map(|entry| &entry.content)).cloned().collect();
+            expected.chain(stops).chain(self.forbidden.iter().map(|entry| &entry.content)).cloned().collect();
         Arc::new(move |warning| {
             if planned.iter().any(|content| content.fit(warning) != CheckStatus::Fail) {
                 Relevance::Fits
@@ -99,7 +111,7 @@ impl PlannedContent {
     }
 
     pub fn resembles(&self, warning: &Warning) -> bool {
-        self.likeness(warning) >= ALIKE && !self.is_another(warning)
+        self.likeness(warning) >= ALIKE && !self.is_banned_elsewhere(warning)
     }
 
     /// Whether a warning could show which of the two it is, even if their texts are the same.
@@ -114,14 +126,13 @@ impl PlannedContent {
             || areas.filter(can_be_sent).is_some_and(|(a, b)| !area::are_same(a, b))
     }
 
-    /// Whether `warning` has one of its texts whole, and no number or shape that speaks against it.
-    pub fn is_carried_by(&self, warning: &Warning) -> bool {
-        self.claim(warning).is_some_and(|(_, agrees)| agrees) && !self.is_another(warning)
+    /// Whether a position is inside its area, if both are known.
+    pub fn covers(&self, position: Option<[f64; 2]>) -> Option<bool> {
+        let (areas, position) = self.areas.as_ref().filter(|areas| !areas.is_empty()).zip(position)?;
+        Some(areas.iter().any(|area| contains(area, position)))
     }
 
-    /// How many characters of its text `warning` has, and whether numbers and area agree. Of two entries,
-    /// the one with the greater claim is what the network meant.
-    fn claim(&self, warning: &Warning) -> Option<(usize, bool)> {
+    pub fn claim(&self, warning: &Warning) -> Option<Claim> {
         let length = match self.found(warning)? {
             (Found::Whole | Found::Framed | Found::Within, wording) => wording.text.chars().count(),
             (Found::Cut(length), _) if self.is_banned && length >= TELLING_CHARS => length,
@@ -129,7 +140,7 @@ impl PlannedContent {
         };
         let key = &warning.key;
         let is_allowed = self.allows((key.kind, key.message_id, key.serial_number));
-        Some((length, is_allowed && !self.has_other_area(warning)))
+        Some(Claim { length, agrees: is_allowed && !self.has_other_area(warning) })
     }
 
     /// Some cells send no coordinates, and an area that is too large goes out simplified: neither is another.
@@ -141,19 +152,15 @@ impl PlannedContent {
         })
     }
 
-    /// Whether `warning` is a rival's, or the banned text in an alert for another place.
-    fn is_another(&self, warning: &Warning) -> bool {
-        let is_elsewhere =
-            |areas: &Vec<Area>| !warning.areas.is_empty() && area::are_apart(areas, &warning.areas);
-        if self.is_banned && self.areas.as_ref().is_some_and(is_elsewhere) {
-            return true;
-        }
-        let Some(rival) = self.rivals.iter().filter_map(|rival| rival.claim(warning)).max() else {
-            return false;
-        };
-        let own = self.claim(warning);
-        // What fits both sides alike has a right to be on air.
-        Some(rival) > own || (Some(rival) == own && self.is_banned && rival.1)
+    /// Whether `warning` is for a place far from its area.
+    pub fn is_elsewhere(&self, warning: &Warning) -> bool {
+        let areas = self.areas.as_ref().filter(|areas| !areas.is_empty() && !warning.areas.is_empty());
+        areas.is_some_and(|areas| area::are_apart(areas, &warning.areas))
+    }
+
+    /// A banned text may go out in an alert for another place.
+    fn is_banned_elsewhere(&self, warning: &Warning) -> bool {
+        self.is_banned && self.is_elsewhere(warning)
     }
 
     /// One check for each thing that the plan states.
@@ -163,25 +170,25 @@ impl PlannedContent {
         let identifier = match self.message_ids.as_slice() {
             [] if self.unusual_identifier(warning).is_some() => None,
             [] => Some(Check::new(
-                "identifier",
+                CheckKind::Identifier,
                 CheckStatus::Skipped,
                 format!("on air {}; the plan names none", key.message_id),
             )),
             ids if ids.contains(&key.message_id) => Some(Check::new(
-                "identifier",
+                CheckKind::Identifier,
                 CheckStatus::Pass,
                 format!("{}, {}", key.message_id, warning.name),
             )),
-            ids => Some(equal("identifier", join(ids, " or "), Some(key.message_id.to_string()))),
+            ids => Some(equal(CheckKind::Identifier, join(ids, " or "), Some(key.message_id.to_string()))),
         };
         let kinds = self.kinds();
         let kind = (!kinds.contains(&key.kind)).then(|| {
             let planned = join(kinds.into_iter().map(Kind::name), " or ");
-            equal("kind", planned.as_str(), Some(key.kind.name()))
+            equal(CheckKind::Kind, planned.as_str(), Some(key.kind.name()))
         });
         let serial = self
             .serial_number
-            .map(|serial| equal("serial number", hex(serial), Some(hex(key.serial_number))));
+            .map(|serial| equal(CheckKind::SerialNumber, hex(serial), Some(hex(key.serial_number))));
         let first = [identifier, kind, serial, self.text_check(warning)];
         first.into_iter().flatten().chain(self.other_checks(warning)).collect()
     }
@@ -190,25 +197,29 @@ impl PlannedContent {
         let checks = [
             self.unusual_identifier(warning),
             self.language_check(warning),
-            self.warning_type.as_ref().map(|kind| equal("warning type", kind, warning.warning_type.as_ref())),
-            self.user_alert.map(|on| equal("user alert", on, warning.user_alert)),
-            self.popup.map(|on| equal("pop-up", on, warning.popup)),
+            self.warning_type
+                .as_ref()
+                .map(|kind| equal(CheckKind::WarningType, kind, warning.warning_type.as_ref())),
+            self.user_alert.map(|on| equal(CheckKind::UserAlert, on, warning.user_alert)),
+            self.popup.map(|on| equal(CheckKind::Popup, on, warning.popup)),
             self.area_check(warning),
             (self.is_real && warning.level == Level::Test).then(|| {
                 let detail = "an actual alert went out under a test identifier, which most handsets ignore";
-                Check::new("status", CheckStatus::Fail, detail)
+                Check::new(CheckKind::Status, CheckStatus::Fail, detail)
             }),
         ];
         checks.into_iter().flatten().collect()
     }
 
     fn unusual_identifier(&self, warning: &Warning) -> Option<Check> {
-        let (usual, id) = (&self.cap.as_ref()?.usual_ids, warning.key.message_id);
+        let (cap, id) = (self.cap.as_ref()?, warning.key.message_id);
+        let (usual, country) =
+            (&cap.usual_ids, if cap.is_guessed { ", or name the country with --country" } else { "" });
         (!usual.is_empty() && !usual.contains(&id)).then(|| {
             let detail = format!(
-                "on air {id}, which the country is not known to use; if it is right, give --message-id {id}"
+                "on air {id}, which the country is not known to use; if it is right, give --message-id {id}{country}"
             );
-            Check::new("identifier", CheckStatus::Inconclusive, detail)
+            Check::new(CheckKind::Identifier, CheckStatus::Inconclusive, detail)
         })
     }
 
@@ -218,7 +229,7 @@ impl PlannedContent {
         let [wanted, given] =
             [Some(planned), on_air.as_ref()].map(|code| code.map(|code| macrolanguage(code)));
         if wanted == given {
-            return Some(Check::new("language", CheckStatus::Pass, planned));
+            return Some(Check::new(CheckKind::Language, CheckStatus::Pass, planned));
         }
         // A code of three letters may name the same language as one of two.
         let comparable = wanted.map(str::len) == given.map(str::len);
@@ -226,14 +237,14 @@ impl PlannedContent {
             self.found(warning).is_some_and(|(found, wording)| found == Found::Within || wording.is_bilingual)
         };
         Some(match self.text_rule {
-            TextRule::Exact => equal("language", planned, on_air.as_ref()),
-            _ if comparable && !is_composite() => equal("language", planned, on_air.as_ref()),
+            TextRule::Exact => equal(CheckKind::Language, planned, on_air.as_ref()),
+            _ if comparable && !is_composite() => equal(CheckKind::Language, planned, on_air.as_ref()),
             _ => {
                 let detail = format!(
                     "planned {planned}; the coding scheme names {}",
                     on_air.as_deref().unwrap_or("none")
                 );
-                Check::new("language", CheckStatus::Skipped, detail)
+                Check::new(CheckKind::Language, CheckStatus::Skipped, detail)
             }
         })
     }
@@ -257,11 +268,14 @@ impl PlannedContent {
             ),
             _ => return Some(compare_areas(planned, &warning.areas)),
         };
-        Some(Check::new("area", status, detail))
+        Some(Check::new(CheckKind::Area, status, detail))
     }
 
     fn found(&self, warning: &Warning) -> Option<(Found, &Wording)> {
-        self.find_text(warning.text.as_ref()?)
+        self.find_text(
+            warning.text.as_ref()?,
+            warning.dcs.is_some_and(|dcs| Coding::of(dcs).alphabet == Alphabet::Gsm7),
+        )
     }
 
     fn nearest_wording(&self, warning: &Warning) -> Option<(&Wording, f64)> {
@@ -279,7 +293,7 @@ impl PlannedContent {
         self.texts.first()?;
         Some(match self.found(warning) {
             None => CheckStatus::Fail,
-            Some(_) if self.is_another(warning) => CheckStatus::Fail,
+            Some(_) if self.is_banned_elsewhere(warning) => CheckStatus::Fail,
             Some((Found::Whole | Found::Framed, _)) => CheckStatus::Pass,
             Some((Found::Within, _)) if self.text_rule == TextRule::Embedded => CheckStatus::Pass,
             Some((Found::Within, _)) => CheckStatus::Inconclusive,
@@ -292,9 +306,9 @@ impl PlannedContent {
     fn text_check(&self, warning: &Warning) -> Option<Check> {
         let status = self.text_status(warning)?;
         let (Some(on_air), Some((nearest, _))) = (&warning.text, self.nearest_wording(warning)) else {
-            return Some(Check::new("text", status, "the warning on air has no readable text"));
+            return Some(Check::new(CheckKind::Text, status, "the warning on air has no readable text"));
         };
-        let found = self.found(warning).filter(|_| !self.is_another(warning));
+        let found = self.found(warning);
         let compared = match found {
             Some((Found::PassedOver, _)) => &self.texts[0],
             Some((_, wording)) => wording,
@@ -302,10 +316,13 @@ impl PlannedContent {
         };
         let source = &compared.source;
         let mut detail = match found {
+            Some((Found::Whole, Wording { form: TextForm::Pattern, .. })) => {
+                return Some(Check::new(CheckKind::Text, status, format!("fits the pattern of {source}")));
+            }
             Some((Found::Whole, Wording { text, .. })) => {
                 let detail =
                     format!("equal to {source}, {}", count(text.chars().count() as u64, "character"));
-                return Some(Check::new("text", status, detail));
+                return Some(Check::new(CheckKind::Text, status, detail));
             }
             Some((Found::Framed, _)) => {
                 format!("holds {source} whole, in the country's template, of which only the form is checked")
@@ -316,9 +333,6 @@ impl PlannedContent {
             }
             Some((Found::Respelled, _)) => format!("differs from {source} in case, accents or punctuation"),
             Some((Found::PassedOver, other)) => format!("has {} in place of {source}", other.source),
-            None if self.is_another(warning) => {
-                format!("is not {source}, but a withdrawn or blocked message's")
-            }
             None => format!("differs from {source}"),
         };
         if status == CheckStatus::Inconclusive {
@@ -331,15 +345,15 @@ impl PlannedContent {
             detail.extend(advice.map(|advice| format!("; {advice}")));
         }
         let diff = Some(Diff::new(&compared.text, &self.text_rule.normalise(on_air)));
-        Some(Check { diff, ..Check::new("text", status, detail) })
+        Some(Check { diff, ..Check::new(CheckKind::Text, status, detail) })
     }
 }
 
-fn equal<T: PartialEq + Display>(name: &str, planned: T, on_air: Option<T>) -> Check {
+fn equal<T: PartialEq + Display>(kind: CheckKind, planned: T, on_air: Option<T>) -> Check {
     match on_air {
-        Some(on_air) if on_air == planned => Check::new(name, CheckStatus::Pass, planned.to_string()),
-        Some(on_air) => Check::new(name, CheckStatus::Fail, format!("planned {planned}, on air {on_air}")),
-        None => Check::new(name, CheckStatus::Fail, format!("planned {planned}, on air none")),
+        Some(on_air) if on_air == planned => Check::new(kind, CheckStatus::Pass, planned.to_string()),
+        Some(on_air) => Check::new(kind, CheckStatus::Fail, format!("planned {planned}, on air {on_air}")),
+        None => Check::new(kind, CheckStatus::Fail, format!("planned {planned}, on air none")),
     }
 }
 
@@ -362,5 +376,5 @@ fn compare_areas(planned: &[Area], on_air: &[Area]) -> Check {
             (CheckStatus::Fail, format!("planned {planned}, on air {on_air}{}", corner.unwrap_or_default()))
         }
     };
-    Check::new("area", status, detail)
+    Check::new(CheckKind::Area, status, detail)
 }

@@ -41,6 +41,7 @@ pub struct Script {
     events: Vec<Event>,
     /// The cell that further calls are about.
     pci: u16,
+    offset_hz: i64,
     pub circumstances: Circumstances,
 }
 
@@ -48,7 +49,14 @@ impl Script {
     pub fn noise(length: f64) -> Self {
         let start = Body::Start(Start { source: "air".to_owned(), rate: Some(1.92e6), ..Default::default() });
         let events = vec![Event::new(0.0, start), Event::new(length, Body::Summary(Summary::default()))];
-        Self { length, start: START.parse().ok(), events, pci: 0, circumstances: Circumstances::default() }
+        Self {
+            length,
+            start: START.parse().ok(),
+            events,
+            pci: 0,
+            offset_hz: 0,
+            circumstances: Circumstances::default(),
+        }
     }
 
     /// PCI 1 of PLMN 00101, received well throughout.
@@ -61,14 +69,27 @@ impl Script {
     }
 
     pub fn with(mut self, t: f64, body: Body) -> Self {
-        self.events.push(Event::new(t, body).on(CellRef { pci: self.pci, ..Default::default() }));
+        self.events.push(Event::new(t, body).on(CellRef {
+            pci: self.pci,
+            offset_hz: self.offset_hz,
+            ..Default::default()
+        }));
         self
+    }
+
+    /// Puts the further cells on another carrier.
+    pub fn on_carrier(self, number: i64) -> Self {
+        Self { offset_hz: 5_000_000 * number, ..self }
+    }
+
+    pub fn of_cell(self, pci: u16) -> Self {
+        Self { pci, ..self }
     }
 
     pub fn cell(self, pci: u16, plmn: &str) -> Self {
         let sib1 =
             Sib1 { plmns: vec![plmn.to_owned()], cell_id: 1000 + u32::from(pci), ..Default::default() };
-        Self { pci, ..self }.with(0.01, Body::Cell(Cell { sib1: Some(sib1), ..Default::default() }))
+        self.of_cell(pci).with(0.01, Body::Cell(Cell { sib1: Some(sib1), ..Default::default() }))
     }
 
     pub fn observed(self, since: f64, until: f64) -> Self {

@@ -6,16 +6,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::judge::{Circumstances, conflicts_between, judge};
-use super::plan::{Place, Plan, PlannedContent};
+use super::judge::{Circumstances, Share, conflicts_between, country_of, judge_share};
+use super::plan::{Place, Plan};
 use super::sightings::admit_what_is_not_recorded;
-use super::verdict::{Check, CheckStatus, Requirement, Verdict};
+use super::verdict::{Check, CheckKind, CheckStatus, Requirement, Verdict};
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::Handsets;
 use crate::record::excerpt::{CellLog, Excerpt};
 use crate::text::{count, join};
 use crate::units::span;
-use crate::warning::geometry::contains;
 
 /// A note names this many sites. The table has them all.
 const NAMED_SITES: usize = 10;
@@ -54,6 +53,8 @@ struct JudgedNetwork {
     /// Its cells, by their places in the joined record.
     cells: Vec<usize>,
     requirements: Vec<Requirement>,
+    /// Whether it is of a country that the alert is not for.
+    is_foreign: bool,
 }
 
 pub struct FleetVerdict {
@@ -65,7 +66,8 @@ pub struct FleetVerdict {
 /// Takes the sites one by one.
 pub struct FleetJudge<'a> {
     plan: &'a Plan,
-    circumstances: Circumstances,
+    /// Whether the user has vouched for the sites' clocks.
+    is_start_given: bool,
     /// A single site is judged as a live run is: all its cells together.
     is_alone: bool,
     record: Excerpt,
@@ -75,14 +77,22 @@ pub struct FleetJudge<'a> {
 }
 
 impl<'a> FleetJudge<'a> {
-    pub fn new(plan: &'a Plan, circumstances: Circumstances, sites: usize) -> Self {
+    pub fn new(plan: &'a Plan, is_start_given: bool, sites: usize) -> Self {
         let (record, networks, notes) = (Excerpt::new(plan.interest()), Vec::new(), BTreeMap::new());
-        Self { plan, circumstances, is_alone: sites == 1, record, networks, notes }
+        Self { plan, is_start_given, is_alone: sites == 1, record, networks, notes }
     }
 
     pub fn add(&mut self, site: SiteExcerpt) {
-        let mut plmns =
-            site.record.cells.iter().filter_map(CellLog::network).map(Some).sorted().dedup().collect_vec();
+        let mut plmns = site
+            .record
+            .cells
+            .iter()
+            .filter(|log| log.can_warn())
+            .filter_map(CellLog::network)
+            .map(Some)
+            .sorted()
+            .dedup()
+            .collect_vec();
         if plmns.is_empty() || self.is_alone {
             plmns = vec![None];
         }
@@ -102,6 +112,13 @@ impl<'a> FleetJudge<'a> {
             }
         }
         self.networks.append(&mut networks);
+    }
+
+    fn circumstances(&self, record: &Excerpt) -> Circumstances {
+        Circumstances {
+            start: record.input_start.filter(|_| self.is_start_given),
+            ..Circumstances::default()
+        }
     }
 
     fn note(&mut self, note: &str, site: &str) {
@@ -136,37 +153,26 @@ impl<'a> FleetJudge<'a> {
         let (plan, record) = (self.plan, &site.record);
         let is_own = |&cell: &usize| plmn.is_none() || record.cells[cell].network() == plmn;
         let cells: Vec<_> = (0..record.cells.len()).filter(is_own).collect();
-        let mut own = plan.clone();
-        let expected = own.expected.iter_mut().map(|entry| &mut entry.places);
-        let lists = expected.chain(own.forbidden.iter_mut().map(|entry| &mut entry.places));
-        let applies: Vec<_> =
-            lists.map(|places| self.is_alone || narrow(places, record, &cells, plmn)).collect();
-        let mut verdict = judge(&own, record, self.circumstances);
+        let circumstances = Circumstances { position: site.position, ..self.circumstances(record) };
+        let mut verdict = judge_share(
+            plan,
+            record,
+            circumstances,
+            if self.is_alone { Share::All } else { Share::Network(plmn) },
+        );
         if site.is_partial {
             admit_what_is_not_recorded(&mut verdict, plan, record);
         }
         for note in verdict.notes.iter().filter(|note| !plan.notes.contains(note)) {
             self.note(note, &site.name);
         }
-        let mut requirements = verdict.requirements;
-        for (requirement, _) in requirements.iter_mut().zip(&applies).filter(|(_, applies)| !**applies) {
-            (requirement.checks, requirement.warnings) = (Vec::new(), Vec::new());
+        let requirements = verdict.requirements;
+        if requirements.iter().any(|it| is_outside(it) && !it.warnings.is_empty()) {
+            self.note("The warning was also carried outside its area.", &site.name);
         }
-        let is_carried =
-            |&index: &usize| cells.iter().any(|cell| record.warnings[index].cells.contains_key(cell));
-        if plan.exclusive
-            && let Some(others) = requirements.get_mut(applies.len())
-            && others.status == CheckStatus::Fail
-            && !others.warnings.iter().any(is_carried)
-        {
-            // The unplanned warning is another network's.
-            others.checks.clear();
-        }
-        let mut judged =
-            JudgedNetwork { verdict: self.measure(site, &cells, &requirements), cells, requirements };
-        judged.verdict.plmn = plmn.or_else(|| record.cells.iter().find_map(CellLog::network)).cloned();
-        self.apply_areas(site, &mut judged);
-        judged
+        let mut verdict = self.measure(site, &cells, &requirements);
+        verdict.plmn = plmn.or_else(|| record.cells.iter().find_map(CellLog::network)).cloned();
+        JudgedNetwork { verdict, cells, requirements, is_foreign: false }
     }
 
     fn measure(&self, site: &SiteExcerpt, cells: &[usize], requirements: &[Requirement]) -> SiteVerdict {
@@ -182,7 +188,7 @@ impl<'a> FleetJudge<'a> {
                 }
             }
         }
-        let insides = self.plan.expected.iter().map(|entry| is_inside(&entry.content, site.position));
+        let insides = self.plan.expected.iter().map(|entry| entry.content.covers(site.position));
         SiteVerdict {
             site: site.name.clone(),
             plmn: None,
@@ -195,34 +201,14 @@ impl<'a> FleetJudge<'a> {
         }
     }
 
-    /// A network chooses the cells for an area, and may leave out any that is outside it.
-    fn apply_areas(&mut self, site: &SiteExcerpt, judged: &mut JudgedNetwork) {
-        let plan = self.plan;
-        for (entry, requirement) in plan.expected.iter().zip(&mut judged.requirements) {
-            if is_inside(&entry.content, site.position) != Some(false) || requirement.checks.is_empty() {
-                continue;
-            }
-            requirement
-                .warnings
-                .retain(|&it| entry.content.fit(&site.record.warnings[it].warning) != CheckStatus::Fail);
-            let detail = if requirement.warnings.is_empty() {
-                "the site is outside the area, and need not carry it"
-            } else {
-                self.note("The warning was also carried outside its area.", &site.name);
-                "the site is outside the area, and carries it all the same"
-            };
-            requirement.checks = vec![Check::new("area", CheckStatus::Skipped, detail)];
-        }
-    }
-
     pub fn finish(mut self) -> FleetVerdict {
         // The titles, the clock and the allowances, and the checks of places that nobody heard.
         let mut blank = Excerpt::default();
         (blank.input_start, blank.network_start) = (self.record.input_start, self.record.network_start);
-        let mut verdict = judge(self.plan, &blank, self.circumstances);
+        let mut verdict = judge_share(self.plan, &blank, self.circumstances(&blank), Share::All);
         self.excuse_foreign_networks();
-        self.networks.iter_mut().for_each(excuse_if_nothing_is_asked);
         if !self.is_alone {
+            self.networks.iter_mut().for_each(excuse_if_nothing_is_asked);
             self.excuse_cells_that_others_saw();
             self.add_conflicts();
         }
@@ -231,7 +217,7 @@ impl<'a> FleetJudge<'a> {
             for judged in &self.networks {
                 let own = &judged.requirements[index];
                 warnings.extend(&own.warnings);
-                checks.extend(own.checks.iter().filter_map(|check| self.placed(check, &judged.verdict)));
+                checks.extend(own.checks.iter().map(|check| self.placed(check, &judged.verdict)));
             }
             let Requirement { checks, warnings, status, .. } = Requirement::new("", checks, warnings);
             (requirement.checks, requirement.warnings, requirement.status) = (checks, warnings, status);
@@ -243,20 +229,18 @@ impl<'a> FleetJudge<'a> {
             let at = format!(" At {}{rest}.", join(sites.iter().take(NAMED_SITES), ", "));
             verdict.notes.push(format!("{note}{}", if self.is_alone { "" } else { &at }));
         }
+        verdict.conclude(self.plan);
         let sites = self.networks.into_iter().map(JudgedNetwork::conclude).collect();
         FleetVerdict { record: self.record, verdict, sites }
     }
 
-    /// The check with its site's name, unless it is another network's finding.
-    fn placed(&self, check: &Check, at: &SiteVerdict) -> Option<Check> {
+    /// The check with its site's name.
+    fn placed(&self, check: &Check, at: &SiteVerdict) -> Check {
         if self.is_alone {
-            return Some(check.clone());
+            return check.clone();
         }
         let within = check.place.clone().or_else(|| at.plmn.as_ref().map(|plmn| format!("PLMN {plmn}")));
-        let is_foreign =
-            check.status == CheckStatus::Skipped && check.detail.ends_with(super::judge::OUT_OF_SCOPE);
-        let place = join([at.site.clone()].into_iter().chain(within), ", ");
-        (!is_foreign).then(|| check.clone().at(Some(place)))
+        check.clone().at(Some(join([at.site.clone()].into_iter().chain(within), ", ")))
     }
 
     /// The places of the plan's entry number `index`.
@@ -270,9 +254,9 @@ impl<'a> FleetJudge<'a> {
         let is_unheard = |place: &&Place| {
             !self.is_alone && self.record.cells.iter().all(|log| log.is_in(place) != Some(true))
         };
-        let name = if index < self.plan.expected.len() { "on air" } else { "absent" };
+        let kind = if index < self.plan.expected.len() { CheckKind::OnAir } else { CheckKind::Absent };
         let check = |place: &Place| {
-            Check::new(name, CheckStatus::Inconclusive, format!("{place} was never heard"))
+            Check::new(kind.clone(), CheckStatus::Inconclusive, format!("{place} was never heard"))
                 .at(Some(place.to_string()))
         };
         let carriers =
@@ -283,7 +267,7 @@ impl<'a> FleetJudge<'a> {
 
     /// Near a border, probes hear the networks of another country, which its alerts are not for.
     fn excuse_foreign_networks(&mut self) {
-        let country = |judged: &JudgedNetwork| judged.verdict.plmn.as_ref()?.get(..3).map(str::to_owned);
+        let country = |judged: &JudgedNetwork| country_of(judged.verdict.plmn.as_ref()?).map(str::to_owned);
         let carriers = self.networks.iter().filter(|judged| judged.verdict.first_seen.is_some());
         let countries = carriers.filter_map(country).sorted().dedup().collect_vec();
         for judged in self.networks.iter_mut().filter(|_| !self.is_alone && !countries.is_empty()) {
@@ -293,7 +277,8 @@ impl<'a> FleetJudge<'a> {
             for (entry, requirement) in self.plan.expected.iter().zip(&mut judged.requirements) {
                 if entry.places.iter().all(Place::is_of_any_network) && requirement.warnings.is_empty() {
                     let detail = "no network of its country carried it; name it in the plan if it must";
-                    requirement.checks = vec![Check::new("on air", CheckStatus::Skipped, detail)];
+                    requirement.checks = vec![Check::new(CheckKind::OnAir, CheckStatus::Skipped, detail)];
+                    judged.is_foreign = true;
                 }
             }
         }
@@ -318,14 +303,11 @@ impl<'a> FleetJudge<'a> {
                     .iter()
                     .map(|judged| cells(judged).iter().all(|it| seen.binary_search(it).is_ok()))
                     .collect();
-                let name = Some(place.to_string());
                 for (judged, _) in self.networks.iter_mut().zip(is_seen).filter(|(_, is_seen)| *is_seen) {
-                    for check in &mut judged.requirements[index].checks {
-                        if check.status == CheckStatus::Inconclusive && check.place == name {
-                            check.status = CheckStatus::Skipped;
-                            check.detail += " (Another probe saw this cell well.)";
-                        }
-                    }
+                    let checks = judged.requirements[index].checks.iter_mut();
+                    checks
+                        .filter(|it| it.named_cell.as_deref() == Some(place))
+                        .for_each(|it| it.excuse("Another probe saw this cell well"));
                 }
             }
         }
@@ -333,15 +315,14 @@ impl<'a> FleetJudge<'a> {
 
     /// Who is at fault for two versions under one serial number is judged again from all sites at once.
     fn add_conflicts(&mut self) {
-        let mut conflicts = conflicts_between(self.plan, &self.record, self.circumstances);
+        let mut conflicts = conflicts_between(self.plan, &self.record);
+        let conflict = CheckKind::Finding(CONTENT_CONFLICT.code.to_owned());
         for judged in &mut self.networks {
             let own: Vec<_> = conflicts.extract_if(.., |(cell, _)| judged.cells.contains(cell)).collect();
             let Some(soundness) = judged.requirements.last_mut().filter(|_| !own.is_empty()) else {
                 continue;
             };
-            soundness
-                .checks
-                .retain(|check| check.name != CONTENT_CONFLICT.code && check.status != CheckStatus::Pass);
+            soundness.checks.retain(|check| check.kind != conflict && check.status != CheckStatus::Pass);
             soundness.checks.extend(own.into_iter().map(|(cell, check)| {
                 check.at(Some(crate::event::plain::cell_name(&self.record.cells[cell].id)))
             }));
@@ -354,40 +335,26 @@ impl JudgedNetwork {
         let checks = || self.requirements.iter().flat_map(|requirement| &requirement.checks);
         let status = checks().map(|check| check.status).max().unwrap_or(CheckStatus::Skipped);
         let reason = checks().find(|check| check.status == status && status != CheckStatus::Pass);
-        SiteVerdict { status, reason: reason.map(|it| format!("{}: {}", it.name, it.detail)), ..self.verdict }
+        SiteVerdict {
+            status,
+            reason: reason.map(|it| format!("{}: {}", it.kind.name(), it.detail)),
+            ..self.verdict
+        }
     }
 }
 
-/// A network of which the plan asks nothing neither passes nor fails by its reception and findings.
+/// A network of which the plan asks nothing neither passes nor fails by its reception and findings. One that is only
+/// outside the area still answers for its errors.
 fn excuse_if_nothing_is_asked(judged: &mut JudgedNetwork) {
     let Some((soundness, entries)) = judged.requirements.split_last_mut() else { return };
-    if entries.iter().flat_map(|entry| &entry.checks).all(|check| check.status == CheckStatus::Skipped) {
+    if entries.iter().all(Requirement::asks_nothing) && !entries.is_empty() {
         soundness.checks.retain(|check| check.status == CheckStatus::Fail);
-        soundness.checks.iter_mut().for_each(|check| check.status = CheckStatus::Skipped);
+        if judged.is_foreign || !entries.iter().any(is_outside) {
+            soundness.checks.iter_mut().for_each(|check| check.status = CheckStatus::Skipped);
+        }
     }
 }
 
-/// Leaves of an entry's places those that mean `cells`, which are of `plmn`. False if there are none.
-fn narrow(places: &mut Vec<Place>, record: &Excerpt, cells: &[usize], plmn: Option<&String>) -> bool {
-    if places.is_empty() {
-        places.extend(plmn.cloned().map(Place::Plmn));
-        return true;
-    }
-    // A probe that read no SIB1 may have been meant to hear any network.
-    places.retain(|place| {
-        cells.iter().any(|&cell| record.cells[cell].is_in(place) == Some(true))
-            || plmn.is_none() && !place.is_cell()
-    });
-    *places = Place::on_each(places, plmn.into_iter());
-    let applies = !places.is_empty();
-    if !applies {
-        // No place at all would mean everywhere. The entry stays, so that its warning counts as planned.
-        places.push(Place::Plmn(String::new()));
-    }
-    applies
-}
-
-fn is_inside(content: &PlannedContent, position: Option<[f64; 2]>) -> Option<bool> {
-    let (areas, position) = content.areas.as_ref().filter(|areas| !areas.is_empty()).zip(position)?;
-    Some(areas.iter().any(|area| contains(area, position)))
+fn is_outside(requirement: &Requirement) -> bool {
+    requirement.checks.iter().any(|check| check.kind == CheckKind::OutsideArea)
 }

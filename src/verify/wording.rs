@@ -5,7 +5,7 @@ use unicode_normalization::char::is_combining_mark;
 use unicode_width::UnicodeWidthChar;
 
 use super::diff::coverage;
-use super::plan::{PlannedContent, TextRule, Wording};
+use super::plan::{PlannedContent, TextForm, TextRule, Wording, fits_exactly};
 
 /// A shorter phrase, such as "Flood" or "Test alert", turns up in unrelated alerts.
 const DISTINCTIVE_CHARS: usize = 12;
@@ -33,13 +33,27 @@ impl PlannedContent {
         self.texts.iter().filter(|wording| !wording.is_passed_over)
     }
 
-    /// The planned text that `on_air` holds best, and of those the longest.
-    pub(super) fn find_text(&self, on_air: &str) -> Option<(Found, &Wording)> {
+    /// The planned text that `on_air` holds best, and of those the longest. `is_gsm` if it came in that alphabet.
+    pub(super) fn find_text(&self, on_air: &str, is_gsm: bool) -> Option<(Found, &Wording)> {
         let on_air = self.text_rule.normalise(on_air);
-        let right = |found: Found, test: &dyn Fn(&Wording) -> bool| {
-            longest(self.right_texts().filter(|wording| test(wording))).map(|wording| (found, wording))
+        let is_bad_copy = || {
+            self.right_texts().any(|it| it.form == TextForm::Written && coverage(&it.text, &on_air) >= COPIED)
         };
-        let whole = right(Found::Whole, &|wording| wording.text == on_air);
+        let counts = |wording: &Wording| match wording.form {
+            TextForm::Plain => is_gsm,
+            // A link does not excuse a wrong word in the text that goes with it.
+            TextForm::Alternative => !is_bad_copy(),
+            TextForm::Written | TextForm::Pattern => true,
+        };
+        let right = |found: Found, test: &dyn Fn(&Wording) -> bool| {
+            longest(self.right_texts().filter(|wording| test(wording) && counts(wording)))
+                .map(|wording| (found, wording))
+        };
+        let is_whole = |wording: &Wording| match wording.form {
+            TextForm::Pattern => fits_exactly(&wording.text, &on_air),
+            _ => wording.text == on_air,
+        };
+        let whole = right(Found::Whole, &is_whole);
         if whole.is_some() || self.text_rule == TextRule::Exact {
             return whole;
         }
@@ -53,7 +67,6 @@ impl PlannedContent {
         let kept_chars = kept.chars().count();
         let is_cut = |wording: &Wording| kept_chars >= DISTINCTIVE_CHARS && wording.text.starts_with(kept);
         let quoted = || {
-            let is_bad_copy = || self.right_texts().any(|right| coverage(&right.text, &on_air) >= COPIED);
             let is_quoted =
                 |words: &str| words.chars().count() >= DISTINCTIVE_CHARS && holds(&letters, words);
             let is_there = |Wording { text, is_passed_over, .. }: &&Wording| {
@@ -76,7 +89,7 @@ impl PlannedContent {
 }
 
 fn longest<'a>(wordings: impl Iterator<Item = &'a Wording>) -> Option<&'a Wording> {
-    wordings.max_by_key(|wording| wording.text.len())
+    wordings.max_by_key(|wording| (wording.form != TextForm::Alternative, wording.text.len()))
 }
 
 /// What stands before and after each place where `text` has `part` without cutting a word.

@@ -48,6 +48,12 @@ impl<K: Ord + Clone, V> Bounded<K, V> {
         &mut entry.value
     }
 
+    pub fn remove(&mut self, key: &K) {
+        if let Some(entry) = self.entries.remove(key) {
+            self.order[entry.class].remove(&entry.touched);
+        }
+    }
+
     pub fn get(&self, key: &K) -> Option<&V> {
         self.entries.get(key).map(|entry| &entry.value)
     }

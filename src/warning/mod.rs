@@ -7,7 +7,7 @@ pub mod bounded;
 pub mod cb_data;
 pub mod coding;
 pub mod geometry;
-mod gsm7;
+pub mod gsm7;
 pub mod identifier;
 pub mod language;
 pub mod message;

@@ -40,15 +40,10 @@ impl Carrier {
         self.cell.spacing.slots_per_frame().into()
     }
 
-    /// The SI message whose window holds a slot, and that window's first slot.
+    /// The first SI message whose window holds a slot, and that window's first slot.
     pub fn window_at(&self, slot: i64) -> Option<(Purpose, i64)> {
-        let layout = self.layout.as_ref()?;
-        let window = i64::from(layout.window_slots);
-        layout.period_frames.iter().zip(0..=u8::MAX).find_map(|(&frames, message)| {
-            let place = (slot - i64::from(message) * window)
-                .rem_euclid(i64::from(frames.max(1)) * self.slots_per_frame());
-            (place < window).then_some((Purpose::Si { message }, slot - place))
-        })
+        let (message, first) = self.layout.as_ref()?.windows_at(self.cell.spacing, slot).next()?;
+        Some((Purpose::Si { message }, first))
     }
 
     /// The monitoring occasions of a frame, in order of time.

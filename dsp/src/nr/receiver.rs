@@ -167,6 +167,12 @@ impl Receiver {
         self.planner.is_searching = is_searching;
     }
 
+    /// Searches from now on only for SSBs whose centres are this far from that of the samples, as on the carrier
+    /// of an LTE cell that may share its spectrum.
+    pub fn confine_search(&mut self, offsets_hz: Range<f64>) {
+        self.planner.within_hz = Some(offsets_hz);
+    }
+
     /// Whether the search is stopped and no cell was found, so that the receiver can be dropped.
     pub fn is_idle(&self) -> bool {
         !self.planner.is_searching && !self.planner.has_seen_a_cell()
@@ -252,7 +258,8 @@ impl Receiver {
 
     fn search(&mut self, end: i64, probe: &Probe, outputs: &mut Vec<Output>) {
         let earliest = self.resumed.max(end - self.kept());
-        let is_wanted = |pci, hz| is_wanted(&self.config, &self.followers, pci, hz);
+        let is_covered = |hz| self.planner.covers(hz) || self.planner.watches(hz);
+        let is_wanted = |pci, hz| is_covered(hz) && is_wanted(&self.config, &self.followers, pci, hz);
         let mut findings = self.scanner.scan(self.history.until(end), earliest, probe, &is_wanted);
         self.stage = self.stage.max(findings.stage);
         findings.cells.sort_by(|a, b| a.tuning.hz.abs().total_cmp(&b.tuning.hz.abs()));

@@ -68,8 +68,8 @@ pub enum Observation {
         sfn: u16,
     },
     /// A PDCCH monitoring occasion was searched. Once SIB1 is known, every occasion of every SI window
-    /// and paging occasion has one report. SIB1's own occasions are left out on all but the strongest
-    /// beam, from when that beam has given SIB1 until the end of the 160 ms.
+    /// and paging occasion has one report, and one more for each further SI block in it.
+    /// SIB1's own occasions are left out on all but the strongest beam, from when that beam has given SIB1 until the end of the 160 ms.
     Occasion(Occasion),
     /// An SI window or a period of SIB1 ended. There is one report for each beam that the cell sends.
     Window(Window),
@@ -88,7 +88,8 @@ pub enum Purpose {
     Sib1,
     /// Another SI message.
     Si {
-        /// Its place in `schedulingInfoList`, from 0.
+        /// Its place in `schedulingInfoList`, from 0. Of messages that share a window, this is the first;
+        /// [`Layout::windows_at`](super::Layout::windows_at) gives them all.
         message: u8,
     },
     /// Paging.

@@ -45,6 +45,24 @@ impl Layout {
         let positions = self.ssb_positions;
         (0..8).filter(move |beam| positions << beam & 0x80 != 0)
     }
+
+    /// Without the bits of `inOneGroup` that a cell with this many places for beams does not use. A handset ignores
+    /// them (TS 38.331 6.3.2, `ServingCellConfigCommonSIB`).
+    #[must_use]
+    pub fn with_most_beams(self, most_beams: u8) -> Self {
+        Self { ssb_positions: self.ssb_positions & !u8::MAX.unbounded_shr(most_beams.into()), ..self }
+    }
+
+    /// The SI messages whose windows hold a slot, each with its window's first slot. Slots count from frame 0.
+    /// In a full schedule, a later message's window falls on an earlier one's.
+    pub fn windows_at(&self, spacing: Spacing, slot: i64) -> impl Iterator<Item = (u8, i64)> {
+        let (window, frame) = (i64::from(self.window_slots), i64::from(spacing.slots_per_frame()));
+        self.period_frames.iter().zip(0..=u8::MAX).filter_map(move |(&frames, message)| {
+            let place =
+                slot.wrapping_sub(i64::from(message) * window).rem_euclid(i64::from(frames.max(1)) * frame);
+            (place < window).then(|| (message, slot.wrapping_sub(place)))
+        })
+    }
 }
 
 /// Where the grants of one kind are sent.

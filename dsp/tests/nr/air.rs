@@ -47,6 +47,8 @@ pub struct Station {
     pub claimed: Option<Layout>,
     /// The first frame's number. It wraps after 40 ms.
     pub first_sfn: u16,
+    /// Whether a short message has a DCI of its own, beside that of the paging records.
+    pub splits_paging: bool,
 }
 
 impl Station {
@@ -111,7 +113,7 @@ impl Station {
         });
         let mut radio = TransmitterConfig::new(cell, layout, ssb_hz);
         (radio.load, radio.seed) = (0.3, cell.pci.into());
-        Self { radio, snr_db: 15.0, style: |_, _| {}, claimed: None, first_sfn: 1020 }
+        Self { radio, snr_db: 15.0, style: |_, _| {}, claimed: None, first_sfn: 1020, splits_paging: false }
     }
 
     /// A receiver's configuration for this cell's samples, given before any error is added.
@@ -160,6 +162,19 @@ impl Running {
         Some(transmission)
     }
 
+    /// The transmissions as they go out. Any further DCIs come last.
+    fn split(&self, transmissions: &[Transmission]) -> Vec<Transmission> {
+        let (mut all, mut further) = (transmissions.to_vec(), Vec::new());
+        for records in all.iter_mut().filter(|it| self.station.splits_paging && !it.bytes.is_empty()) {
+            if let Some(bits) = records.short_message.take() {
+                let mut alone = Transmission::new(records.purpose, records.beam, Vec::new());
+                alone.short_message = Some(bits);
+                further.push(alone);
+            }
+        }
+        [all, further].concat()
+    }
+
     fn send_slot(&mut self, sent: &mut Sent) {
         let (cell, slots) =
             (self.station.radio.cell, u64::from(self.station.radio.cell.spacing.slots_per_frame()));
@@ -174,7 +189,7 @@ impl Running {
             open.filter_map(|open| Some((open, self.content(&open)?))).unzip();
         // What has no room waits for its next opportunity.
         let sizes = loop {
-            match self.transmitter.slot(sfn, slot, &transmissions, &mut self.samples) {
+            match self.transmitter.slot(sfn, slot, &self.split(&transmissions), &mut self.samples) {
                 Ok(sizes) => break sizes,
                 Err(TransmitError::CoresetFull | TransmitError::BlockTooLarge { .. }) => transmissions.pop(),
                 Err(error) => panic!("{error}"),

@@ -252,3 +252,10 @@ fn no_sib1_can_upset_the_receiver() {
         assert_eq!(Heard::of(config, &air.samples(70)).found().len(), 1);
     }
 }
+
+#[test]
+fn a_short_message_in_a_dci_of_its_own_is_joined_to_the_records() {
+    let heard = received(Station { splits_paging: true, ..Station::narrow(21) });
+    let is_joined = |it: &Observation| matches!(it, Observation::Occasion(it) if it.short_message == Some(0x80) && matches!(it.outcome, Outcome::Decoded(_)));
+    assert!(heard.observations().any(is_joined));
+}

@@ -21,7 +21,7 @@ use crate::cli::watch::WatchArgs;
 use crate::input::Control;
 use crate::library::{Plan, Verdict, file_name};
 use crate::output::Sink;
-use crate::output::history::{self, Selection};
+use crate::output::history::{self, CellChoice, Selection};
 use crate::pipeline;
 use crate::record::Record;
 use crate::units::parse_time;
@@ -99,8 +99,9 @@ pub fn run(args: Args) -> Result<ExitCode> {
     sinks.extend(exports.iter_mut().map(|sink| sink.as_mut() as &mut dyn Sink));
     pipeline::run(opened.input, opened.options, &control, &mut sinks)?;
 
-    let mut verdict = plan
-        .judge_under(&record, Circumstances { start: args.start_time, interrupted: control.is_stopped() });
+    let (start, position) = (args.start_time, args.exports.position);
+    let mut verdict =
+        plan.judge_under(&record, Circumstances { start, interrupted: control.is_stopped(), position });
     verdict.inputs = hashing.join().map_err(|_| anyhow!("computing the checksum failed"))??;
     publish(&verdict, outputs, console)
 }
@@ -111,8 +112,14 @@ fn run_on_histories(args: &Args, plan: &Plan) -> Result<ExitCode> {
     let histories: Vec<_> = args.history.iter().flat_map(|path| history::files(path)).collect();
     let outputs =
         args.reports.reserve(&mut [histories.as_slice(), &args.expect, args.plans.files()].concat())?;
-    let verdict =
-        plan.judge_selection(&args.history, Selection { since, until, ..plan.selection() }, args.start_time)?;
+    let carriers = args.signal.carriers()?.iter().map(|carrier| (carrier.rat, carrier.hz)).collect();
+    let cells = CellChoice { rat: args.signal.rat, pcis: args.signal.pci.clone(), carriers };
+    let verdict = plan.judge_selection(
+        &args.history,
+        Selection { since, until, ..plan.selection() },
+        cells,
+        args.start_time,
+    )?;
     let mut console = Console::open(args.reports.json, false)?;
     console.finish()?;
     publish(&verdict, outputs, console)

@@ -29,7 +29,7 @@ pub struct PlanArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "What CAP leaves open")]
 struct CapArgs {
-    /// Whose rule turns CAP into a broadcast: us, ca, gb, de, nl or eu [default: recognised from the message]
+    /// Whose rule turns CAP into a broadcast: us, ca, gb, de, nl, tw or eu [default: recognised from the message]
     #[arg(long, value_name = "CODE")]
     country: Option<String>,
     /// A country's rule of your own, in TOML. Repeat it for several

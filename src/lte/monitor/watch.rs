@@ -256,7 +256,10 @@ impl Watch {
         let windows = PerKind(self.slots.0.map(|slot| slot.map(Slot::windows)));
         self.audit.hear(
             at,
-            Air::Schedule { schedule: Schedule { windows, barred: sib1.barred }, prompt },
+            Air::Schedule {
+                schedule: Schedule { windows, barred: sib1.barred, lacks_search_space: false },
+                prompt,
+            },
             out,
         );
     }

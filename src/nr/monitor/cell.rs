@@ -39,7 +39,7 @@ impl Follower {
             spacing: Spacing::default(),
             blocks: BlockCache::default(),
             warnings: Versions::new(origin.clone()),
-            watch: Watch::new(origin, None),
+            watch: Watch::new(origin),
             reception: Reception::default(),
             beams: BTreeMap::new(),
         }
@@ -99,10 +99,12 @@ impl Follower {
         mib: [u8; 3],
         out: &mut CellEvents,
     ) {
-        (self.spacing, self.watch.barred) = (cell.spacing, Some(cell.is_barred));
+        (self.spacing, self.watch.barred, self.watch.most_beams) =
+            (cell.spacing, Some(cell.is_barred), cell.most_beams);
         self.facts.sib1.iter_mut().for_each(|sib1| sib1.barred = cell.is_barred);
         self.facts.scs_khz = Some(cell.spacing.khz());
-        self.facts.standalone = Some(zero.is_some());
+        let lacks_area = self.facts.sib1.as_ref().is_some_and(|sib1| sib1.tracking_area().is_none());
+        self.facts.standalone = Some(zero.is_some() && !lacks_area);
         self.facts.coreset_offset_hz = zero.map(|zero| zero.from_ssb_hz);
         self.facts.coreset_width_hz = zero.map(|zero| zero.width_hz);
         out.event(t, Body::Cell(event::Cell { mib: Some(mib), ..self.facts.clone() }));
@@ -215,12 +217,23 @@ impl Follower {
             Identity::Learnt => self.watch.audit.identify(self.warnings.origin.clone()),
             Identity::Replaced => {
                 self.finish(t, out);
-                self.watch = Watch::new(self.warnings.origin.clone(), self.watch.barred);
+                self.watch = self.watch.anew(self.warnings.origin.clone());
             }
         }
         let mut facts = event::Cell { sib1: Some(told), ..self.facts.clone() };
+        if sib1.tac.is_none() || facts.standalone.is_some() {
+            facts.standalone = Some(sib1.tac.is_some());
+        }
+        if sib1.tac.is_none() && facts != self.facts {
+            // TS 38.331 5.2.2.4.2: a handset takes such a cell for barred.
+            let seen = "SIB1 gives no tracking area, so the cell is not standalone".to_owned();
+            out.breach(
+                t,
+                rules::NOT_STANDALONE.breach(Concern::Place, seen, [FrameTime::at(t).evidence("SIB1")]),
+            );
+        }
         if let Some(serving) = &sib1.serving {
-            let layout = &serving.layout;
+            let layout = &serving.layout.clone().with_most_beams(self.watch.most_beams);
             self.spacing = serving.spacing;
             facts.duplex = Some(if layout.tdd.is_some() { "tdd" } else { "fdd" }.to_owned());
             facts.carrier_prb = Some(serving.carrier_blocks);

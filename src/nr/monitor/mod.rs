@@ -3,6 +3,8 @@
 mod blocks;
 mod cell;
 mod paging;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 pub use cell::Follower;

@@ -1,10 +1,12 @@
 //! Turns NR's monitoring occasions into what the audit speaks of: schedules, windows and paging occasions.
 //! This is where it is decided what counts as observed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use cellwarn_dsp::nr::{BeamSignal, Coverage, Layout, Occasion, Outcome, Purpose, Spacing, Window};
+use cellwarn_dsp::nr::{
+    BeamSignal, Coverage, Layout, Monitoring, Occasion, Outcome, Purpose, Spacing, Window,
+};
 
 use super::blocks::Block;
 use super::paging::{self, Sweeps};
@@ -73,12 +75,16 @@ struct OpenWindow {
     segments: Vec<(Segment, Option<SegmentArrival>, Vec<u8>)>,
     /// The beams on which a block could not be read to its end.
     unreadable: Vec<u8>,
+    /// The beams on which some occasion may have had a block that was not read.
+    doubtful: BTreeSet<u8>,
 }
 
 pub struct Watch {
     pub audit: SweepAudit,
     /// Known only for a cell that the receiver itself follows: whether its MIB bars it.
     pub barred: Option<bool>,
+    /// L_max, or its highest value if that is not known.
+    pub most_beams: u8,
     layout: Option<(Layout, Spacing)>,
     modification_frames: u16,
     /// The time and the number of the latest frame.
@@ -97,10 +103,11 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub fn new(origin: Arc<Origin>, barred: Option<bool>) -> Self {
+    pub fn new(origin: Arc<Origin>) -> Self {
         Self {
             audit: SweepAudit::new(&NR, origin),
-            barred,
+            barred: None,
+            most_beams: 8,
             layout: None,
             modification_frames: FRAMES,
             frame: None,
@@ -113,6 +120,11 @@ impl Watch {
             ended: Vec::new(),
             sweeps: Sweeps::default(),
         }
+    }
+
+    /// For another cell behind the same MIB.
+    pub fn anew(&self, origin: Arc<Origin>) -> Self {
+        Self { barred: self.barred, most_beams: self.most_beams, ..Self::new(origin) }
     }
 
     pub fn measured(&mut self, beams: &[BeamSignal]) {
@@ -159,6 +171,7 @@ impl Watch {
 
     pub fn sib1(&mut self, at: FrameTime, sib1: &Sib1, out: &mut AuditOutput) {
         if let (Some(layout), Some(serving), Some(_)) = (sib1.layout(), &sib1.serving, self.barred) {
+            let layout = layout.with_most_beams(self.most_beams);
             self.modification_frames = (serving.modification_cycles * layout.paging.frames).min(FRAMES);
             let cycle = Cycle {
                 length_s: f64::from(layout.paging.frames) * FRAME_S,
@@ -179,12 +192,30 @@ impl Watch {
             }
         }
         let windows = PerKind(self.slots.0.map(|slot| slot.map(|slot| slot.windows)));
-        let schedule = Schedule { windows, barred: self.barred == Some(true) };
+        let schedule = Schedule {
+            windows,
+            barred: self.barred == Some(true),
+            lacks_search_space: self.lacks_search_space(),
+        };
         self.audit.hear(at, Air::Schedule { schedule, prompt }, out);
         // A log holds what its writer chose to keep, so nothing between its messages is observed.
         if self.barred.is_none() {
             self.interrupt(at.t, out);
         }
+    }
+
+    /// Handsets then look for no SI message but SIB1 (TS 38.213 10.1).
+    fn lacks_search_space(&self) -> bool {
+        self.layout.as_ref().is_some_and(|(layout, _)| layout.si_space == Monitoring::Absent)
+    }
+
+    /// The SI messages whose window this is. The receiver names only the first of those that share one.
+    fn messages_at(&self, purpose: Purpose, slot: impl FnOnce(i64) -> i64) -> Vec<u8> {
+        let Purpose::Si { message } = purpose else { return Vec::new() };
+        let Some((layout, spacing)) = &self.layout else { return vec![message] };
+        let windows = layout.windows_at(*spacing, slot(spacing.slots_per_frame().into()));
+        let messages: Vec<_> = windows.map(|(message, _)| message).collect();
+        if messages.first() == Some(&message) { messages } else { vec![message] }
     }
 
     /// Reassembles a segment, unless another beam or slot has brought it in this window.
@@ -202,6 +233,12 @@ impl Watch {
         block: Option<&Block>,
         out: &mut AuditOutput,
     ) {
+        if matches!(
+            (occasion.purpose, &occasion.outcome),
+            (Purpose::Si { .. }, Outcome::Failed | Outcome::Unclear)
+        ) {
+            self.open.doubtful.insert(occasion.beam);
+        }
         match occasion.purpose {
             Purpose::Paging { frame, index } => self.paging(at, (frame, index), occasion, out),
             Purpose::Sib1 if block.is_none() && self.strongest().is_none_or(|beam| beam == occasion.beam) => {
@@ -221,13 +258,16 @@ impl Watch {
         if !block.whole && occasion.purpose != Purpose::Sib1 && !self.open.unreadable.contains(&beam) {
             self.open.unreadable.push(beam);
         }
+        let messages = self.messages_at(occasion.purpose, |slots| {
+            i64::from(occasion.sfn) * slots + i64::from(occasion.slot)
+        });
         for (segment, arrival, beams) in &mut self.open.segments {
             if beams.contains(&beam) || !block.segments.contains(segment) {
                 continue;
             }
             let slot = self.slots[segment.part.id.kind];
-            let scheduled = self.barred.is_none()
-                || slot.is_some_and(|slot| occasion.purpose == Purpose::Si { message: slot.message });
+            let scheduled =
+                self.barred.is_none() || slot.is_some_and(|slot| messages.contains(&slot.message));
             for hearer in beams.is_empty().then_some(None).into_iter().chain([Some(beam)]) {
                 arrival.iter().for_each(|it| self.audit.segment(at, hearer, (it.clone(), scheduled), out));
             }
@@ -291,15 +331,23 @@ impl Watch {
         let ended = std::mem::take(&mut self.ended);
         let Some(&(t, first)) = ended.first() else { return };
         let windows: Vec<_> = ended.into_iter().map(|(_, window)| window).collect();
-        let Purpose::Si { message } = first.purpose else { return self.learn_misses(&windows) };
+        if first.purpose == Purpose::Sib1 {
+            return self.learn_misses(&windows);
+        }
+        let (frame_t, sfn) = self.frame.unwrap_or_default();
+        let first_slot = |slots| {
+            i64::from(sfn) * slots + ((first.start_t - frame_t) / FRAME_S * slots as f64).round() as i64
+        };
+        let messages = self.messages_at(first.purpose, first_slot);
         let open = std::mem::take(&mut self.open);
         let content = |&Window { beam, coverage, .. }: &Window| {
             let carried = open.segments.iter().filter(|(.., beams)| beams.contains(&beam));
             let silence = match coverage {
-                Coverage::Empty => self.silence(beam),
-                Coverage::Decoded if self.sib1_at.is_some() && !open.unreadable.contains(&beam) => {
-                    Silence::CERTAIN
-                }
+                _ if self.sib1_at.is_none() || open.unreadable.contains(&beam) => Silence::UNOBSERVED,
+                _ if self.lacks_search_space() => Silence::CERTAIN,
+                Coverage::Decoded if messages.len() == 1 => Silence::CERTAIN,
+                // In a shared window, one message's block says nothing of the other's.
+                Coverage::Empty | Coverage::Decoded if !open.doubtful.contains(&beam) => self.silence(beam),
                 _ => Silence::UNOBSERVED,
             };
             BeamWindow { beam, carried: carried.map(|(segment, ..)| segment.part.id).collect(), silence }
@@ -308,7 +356,7 @@ impl Watch {
         let at =
             FrameTime { t, frame: self.frame.map(|(start, sfn)| (sfn, (((t - start) * 1e3) as u8).min(9))) };
         for kind in Kind::ALL {
-            if self.slots[kind].is_some_and(|slot| slot.message == message)
+            if self.slots[kind].is_some_and(|slot| messages.contains(&slot.message))
                 && self.slots_since[kind] <= first.start_t
             {
                 self.audit.window(at, kind, &beams, out);

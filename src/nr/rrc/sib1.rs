@@ -21,9 +21,9 @@ const LISTED_SIBS: [u8; 16] = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 0, 0,
 pub struct Sib1 {
     /// The networks of all entries, in order.
     pub plmns: Vec<String>,
-    /// The first entry's tracking area. A cell without one serves only as a secondary cell.
+    /// The tracking area of the first entry that has one. A cell without any serves only as a secondary cell.
     pub tac: Option<u32>,
-    /// The first entry's cell identity.
+    /// That entry's cell identity, or else the first's.
     pub cell_id: u64,
     pub window_slots: u16,
     pub schedule: Vec<SiMessage>,
@@ -54,7 +54,8 @@ impl Sib1 {
 
     pub(super) fn read(root: Sib1Root) -> Result<Self> {
         let networks = root.access.plmn_identity_info_list.0;
-        let first = networks.first().ok_or(RrcError::Invalid)?;
+        let camped = networks.iter().find(|network| network.tracking_area_code.is_some());
+        let first = camped.or(networks.first()).ok_or(RrcError::Invalid)?;
         let scheduling = root.scheduling.as_ref();
         let messages = scheduling.iter().flat_map(|info| &info.scheduling_info_list.0);
         Ok(Self {

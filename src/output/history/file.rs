@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
@@ -36,7 +37,10 @@ impl HistoryFile {
     /// The file is opened when it is first used.
     pub fn new(path: &Path, retain_days: Option<u16>) -> Result<Self> {
         // Past a limit on file size, let the write fail instead of the process.
-        signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default())?;
+        static IS_HANDLED: AtomicBool = AtomicBool::new(false);
+        if !IS_HANDLED.swap(true, Relaxed) {
+            signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default())?;
+        }
         Ok(Self {
             path: path.to_owned(),
             replaces_damaged: false,

@@ -34,7 +34,7 @@ pub use file::HistoryFile;
 pub use place::{Place, TimeBasis};
 pub use reported::ReportedEvent;
 pub use schema::{cause, files, is_passing_trouble, is_unstorable, open_to_read, open_to_write};
-pub use sites::{Selection, StoredSites};
+pub use sites::{CellChoice, Selection, StoredSites};
 pub use verdicts::{latest_verdict, retention, store_verdict};
 pub use writer::Writer;
 

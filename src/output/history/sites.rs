@@ -4,15 +4,17 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use jiff::Timestamp;
+use anyhow::{Context, Result, ensure};
+use jiff::{SignedDuration, Timestamp};
 use rusqlite::Connection;
 
 use super::open_to_read;
 use super::stored_run::{self, StoredRun};
+use crate::event::{CellRef, Rat};
+use crate::output::keeper::QUIET_INTERVAL;
 use crate::record::excerpt::{Excerpt, Interest};
 use crate::record::standing::Standing;
-use crate::record::{Interval, Record};
+use crate::record::{Interval, Record, seconds, timestamp};
 use crate::verify::SiteExcerpt;
 
 /// A probe that ran within a week of the period is missed in it. One that did not has been retired.
@@ -26,9 +28,44 @@ pub struct Selection {
     /// What the user asks for, which outranks that.
     pub since: Option<Timestamp>,
     pub until: Option<Timestamp>,
+    /// Whether those only bound the search, so that time in which no probe ran is not asked about.
+    pub is_rough: bool,
+}
+
+/// The cells that are judged. An empty list allows all.
+#[derive(Clone, Debug, Default)]
+pub struct CellChoice {
+    pub rat: Option<Rat>,
+    pub pcis: Vec<u16>,
+    /// Each carrier's technology and frequency.
+    pub carriers: Vec<(Rat, f64)>,
+}
+
+impl CellChoice {
+    fn allows(&self, cell: CellRef) -> bool {
+        // An NR cell is known by its SSB, which may lie anywhere in a carrier of up to 100 MHz.
+        let reach_hz = if cell.rat.is_lte() { 50e3 } else { 50e6 };
+        let is_on = |&(rat, hz): &(Rat, f64)| {
+            rat == cell.rat && cell.freq_hz.is_some_and(|own| (own as f64 - hz).abs() < reach_hz)
+        };
+        self.rat.is_none_or(|rat| rat == cell.rat)
+            && (self.pcis.is_empty() || self.pcis.contains(&cell.pci))
+            && (self.carriers.is_empty() || self.carriers.iter().any(is_on))
+    }
 }
 
 impl Selection {
+    /// The same times by a clock that is `error` ahead.
+    pub fn by_clock_ahead(self, error: SignedDuration) -> Self {
+        let moved = |time: Timestamp| time.saturating_add(error).unwrap_or(time);
+        Self {
+            planned: self.planned.map(|times| times.map(moved)),
+            since: self.since.map(moved),
+            until: self.until.map(moved),
+            ..self
+        }
+    }
+
     fn given_or(self, other: Interval) -> Interval {
         let since = self.since.map_or(other.since, Timestamp::as_microsecond);
         Interval { since, until: self.until.map_or(other.until, Timestamp::as_microsecond) }
@@ -48,6 +85,8 @@ pub struct StoredSites {
     histories: Vec<(PathBuf, Connection)>,
     sites: Vec<SiteRuns>,
     period: Interval,
+    selection: Selection,
+    cells: CellChoice,
     /// Undated runs that were passed over.
     pub undated: usize,
 }
@@ -61,9 +100,15 @@ struct SiteRuns {
 }
 
 impl StoredSites {
-    pub fn open(paths: &[PathBuf], selection: Selection) -> Result<Self> {
-        let mut stored =
-            Self { histories: Vec::new(), sites: Vec::new(), period: selection.asked(), undated: 0 };
+    pub fn open(paths: &[PathBuf], selection: Selection, cells: CellChoice) -> Result<Self> {
+        let mut stored = Self {
+            histories: Vec::new(),
+            sites: Vec::new(),
+            period: selection.asked(),
+            selection,
+            cells,
+            undated: 0,
+        };
         let mut runs = Vec::new();
         for (index, path) in paths.iter().enumerate() {
             let db = open_to_read(path)?;
@@ -169,6 +214,18 @@ impl StoredSites {
         self.sites.sort_by(|a, b| a.name.cmp(&b.name));
     }
 
+    /// When the first run began by its own clock, if any run is dated. One correction cannot serve several sites.
+    pub fn first_sample(paths: &[PathBuf]) -> Result<Option<Timestamp>> {
+        let stored = Self::open(paths, Selection::default(), CellChoice::default())?;
+        let first = stored.sites.iter().flat_map(|site| &site.runs).find(|(_, run)| run.header().dated);
+        ensure!(
+            first.is_none() || stored.count() == 1,
+            "--start-time corrects the clock of one site, and there are {}; give --clock-tolerance instead",
+            stored.count()
+        );
+        Ok(first.map(|(_, run)| timestamp(run.time().since)))
+    }
+
     pub fn count(&self) -> usize {
         self.sites.len()
     }
@@ -185,10 +242,15 @@ impl StoredSites {
         let mut excerpt = Excerpt::of_period(&records, period, interest);
         excerpt.input_start = Timestamp::from_microsecond(period.since).ok().filter(|_| undated.is_none());
         if let Some((history, latest)) = site.runs.last() {
+            if undated.is_none() {
+                self.widen(&mut excerpt, latest);
+            }
             excerpt.start = latest.header().start.clone();
             if let (StoredRun::Recorded(row), true) = (latest, excerpt.cells.is_empty()) {
                 let (path, db) = &self.histories[*history];
-                excerpt.recall_cells(&row.load_last(db, period.since).with_context(|| cannot_read(path))?);
+                let mut last = row.load_last(db, period.since).with_context(|| cannot_read(path))?;
+                last.keep_cells(|cell| self.cells.allows(cell));
+                excerpt.recall_cells(&last);
             }
         }
         let is_listed = |record: &Record| {
@@ -201,6 +263,22 @@ impl StoredSites {
             is_partial: records.iter().any(is_listed),
             record: excerpt,
         })
+    }
+
+    /// A site answers for all the time that is asked about, and not only for that in which its probe ran.
+    fn widen(&self, excerpt: &mut Excerpt, latest: &StoredRun) {
+        let Selection { planned, since, until, is_rough } = self.selection;
+        let t = |time: Timestamp| seconds(time.as_microsecond().saturating_sub(self.period.since));
+        let [since, until] = [since, until].map(|time| time.filter(|_| !is_rough));
+        excerpt.asked.from = since.map_or(0.0, t).min(0.0);
+        // A plan's times ask for no more than its own checks need.
+        let of_others = planned.is_none().then(|| seconds(self.period.length()));
+        let end = until.map(|until| t(until.min(Timestamp::now()))).or(of_others).unwrap_or(excerpt.end);
+        // A probe that is running has not yet told of its last minute.
+        let is_running = latest.header().start.live && !latest.header().is_finished && !latest.is_listed();
+        if !(is_running && until.is_none() && end - excerpt.end <= 2.0 * QUIET_INTERVAL.as_secs_f64()) {
+            excerpt.asked.to = end.max(excerpt.end);
+        }
     }
 
     /// The records of the period, and of the time before it in which a broadcast began that is still on air.
@@ -228,7 +306,9 @@ impl StoredSites {
 
     fn read(&self, (history, run): &(usize, StoredRun), during: Interval) -> Result<Record> {
         let (path, db) = &self.histories[*history];
-        run.load(db, during).with_context(|| cannot_read(path))
+        let mut record = run.load(db, during).with_context(|| cannot_read(path))?;
+        record.keep_cells(|cell| self.cells.allows(cell));
+        Ok(record)
     }
 }
 

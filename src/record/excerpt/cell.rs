@@ -59,8 +59,10 @@ pub struct SegmentStream {
     pub total: Option<u8>,
     /// Since when the segments of its latest version have come without making it whole.
     pub unfinished_since: Option<f64>,
-    /// The latest result of the handset model for each profile.
-    pub handsets: BTreeMap<String, Handsets>,
+    /// Whether those contradict the ones before. After a restart of the probe they are merely incomplete.
+    pub has_changed: bool,
+    /// The handset model's last result for each time that a run saw it begin, in order.
+    pub handsets: Vec<Handsets>,
 }
 
 impl SegmentStream {
@@ -72,7 +74,8 @@ impl SegmentStream {
             total: None,
             airtimes: Track::default(),
             unfinished_since: Some(t),
-            handsets: BTreeMap::new(),
+            has_changed: false,
+            handsets: Vec::new(),
         }
     }
 
@@ -82,6 +85,9 @@ impl SegmentStream {
         self.airtimes.cover(span);
         if sent.changed {
             (self.received, self.total, self.unfinished_since) = (0, None, None);
+        }
+        if sent.changed || sent.warning.is_some() {
+            self.has_changed = sent.warning.is_none();
         }
         for &number in &sent.received {
             self.received |= 1u64.checked_shl(number.into()).unwrap_or(0);
@@ -106,6 +112,11 @@ impl CellLog {
     pub fn name(&self) -> String {
         let name = cell_name(&self.id);
         self.site.as_ref().map_or_else(|| name.clone(), |site| format!("{name} of {site}"))
+    }
+
+    /// A cell that is not standalone sends no warnings.
+    pub fn can_warn(&self) -> bool {
+        self.cell.standalone != Some(false)
     }
 
     /// Its primary PLMN.

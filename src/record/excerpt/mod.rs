@@ -18,6 +18,7 @@ pub use cell::{CellLog, LONGEST_HOLE, Numbers, SegmentStream};
 
 use super::track::Span;
 use crate::event::{CellRef, Finding, Gap, Handsets, Start, Summary, Warning, WarningKey};
+use crate::warning::HANDSET_MEMORY_S;
 
 /// How much a warning matters to the reader. In a flood there is further room for those that do.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,7 +39,11 @@ pub struct Excerpt {
     pub input_start: Option<Timestamp>,
     /// The same by the first SIB16.
     pub network_start: Option<Timestamp>,
+    /// When the site's first run began, and when its last ended.
+    pub begin: f64,
     pub end: f64,
+    /// The time that is asked about, which may reach further.
+    pub asked: Span,
     pub summary: Summary,
     pub cells: Vec<CellLog>,
     pub warnings: Vec<SeenWarning>,
@@ -109,8 +114,22 @@ impl Excerpt {
     }
 
     /// The handset model's results for a warning on one of its cells, by profile.
-    pub fn handsets(&self, seen: &SeenWarning, cell: usize) -> &BTreeMap<String, Handsets> {
-        static NONE: BTreeMap<String, Handsets> = BTreeMap::new();
-        self.cells[cell].streams.get(&seen.numbers()).map_or(&NONE, |stream| &stream.handsets)
+    pub fn handsets(&self, seen: &SeenWarning, cell: usize) -> BTreeMap<&str, &Handsets> {
+        seen.cells
+            .get(&cell)
+            .map_or_else(BTreeMap::new, |carriage| self.handsets_during(seen, cell, carriage.on_air))
+    }
+
+    /// The same for one of its times on air. The first result counts: a run that began later saw less.
+    pub fn handsets_during(
+        &self,
+        seen: &SeenWarning,
+        cell: usize,
+        on_air: Span,
+    ) -> BTreeMap<&str, &Handsets> {
+        let all = self.cells[cell].streams.get(&seen.numbers()).map_or(&[][..], |stream| &stream.handsets);
+        let remembered = on_air.from - HANDSET_MEMORY_S..=on_air.to;
+        let results = all.iter().filter(|result| remembered.contains(&result.onset));
+        results.rev().map(|result| (result.profile.as_str(), result)).collect()
     }
 }

@@ -1,17 +1,15 @@
 //! Reads records into an excerpt: clips them to its period, and shifts them to its clock.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
-use jiff::SignedDuration;
+use jiff::{SignedDuration, Timestamp};
 
-use super::{Excerpt, Interest, Noted, Numbers, numbers};
+use super::{Excerpt, Interest, Noted, numbers};
 use crate::event::{Aired, Cell, CellRef, Handsets, WarningKey};
 use crate::record::standing::Standing;
 use crate::record::track::Span;
 use crate::record::{Entry, Interval, Observation, Record, microseconds, seconds, timestamp};
-
-/// A result of the handset model for each cell, warning and profile.
-type HandsetResults = BTreeMap<(usize, Numbers, String), Handsets>;
+use crate::warning::HANDSET_MEMORY_S;
 
 impl Excerpt {
     /// All of one run, by its sample clock.
@@ -23,9 +21,9 @@ impl Excerpt {
         excerpt.lost.extend((kept.since > 0).then(|| Span { from: 0.0, to: seconds(kept.since) }));
         let mut reader = RunReader::new(&mut excerpt, record, run.length_us, vec![kept]);
         record.entries().into_iter().for_each(|entry| reader.take(entry, entry.t));
-        let results = reader.finish();
+        reader.finish();
         excerpt.end = seconds(run.length_us);
-        excerpt.add_results(results);
+        excerpt.asked = excerpt.whole_run();
         for (&(cell, id), marks) in &record.open.segments {
             let log = excerpt.cell_index.get(&cell.across_runs()).map(|&index| &mut excerpt.cells[index]);
             if let Some(stream) =
@@ -39,7 +37,11 @@ impl Excerpt {
 
     /// What one site's runs, which are in order, hold of a period of the day.
     pub fn of_period(runs: &[Record], period: Interval, interest: Interest) -> Self {
-        let (mut excerpt, mut results) = (Self::new(interest), HandsetResults::new());
+        let mut excerpt = Self { input_start: Some(timestamp(period.since)), ..Self::new(interest) };
+        let mut times =
+            runs.iter().map(|record| record.corrected(record.kept)).filter(|kept| kept.overlaps(period));
+        excerpt.begin =
+            times.next().map_or(0.0, |first| seconds(first.since.saturating_sub(period.since).max(0)));
         let (standing, back) = (Standing::at(runs, period.since), period.since.saturating_neg());
         // The cells that each recording has given. A further replay adds only others.
         let mut replayed = HashMap::<&str, HashSet<Option<CellRef>>>::new();
@@ -67,14 +69,9 @@ impl Excerpt {
             if !record.run.identity().is_empty() {
                 given.extend(entries.iter().map(|entry| entry.cell));
             }
-            for (key, result) in reader.finish() {
-                // A run that began later saw less, and does not overwrite what an earlier one saw.
-                if results.get(&key).is_none_or(|earlier| result.tells_more_than(earlier)) {
-                    results.insert(key, result);
-                }
-            }
+            reader.finish();
         }
-        excerpt.add_results(results);
+        excerpt.asked = excerpt.whole_run();
         excerpt
     }
 
@@ -83,14 +80,6 @@ impl Excerpt {
         for entry in record.entries.values() {
             if let (Observation::Cell { facts, .. }, Some(id)) = (&entry.what, entry.cell) {
                 self.add_cell(id, facts);
-            }
-        }
-    }
-
-    fn add_results(&mut self, results: HandsetResults) {
-        for ((cell, numbers, profile), result) in results {
-            if let Some(stream) = self.cells[cell].streams.get_mut(&numbers) {
-                stream.handsets.insert(profile, result);
             }
         }
     }
@@ -113,6 +102,7 @@ struct RunReader<'a> {
     /// The place in the excerpt of each cell's latest stay.
     places: HashMap<CellRef, Option<usize>>,
     results: Vec<(i64, usize, Handsets)>,
+    has_network_time: bool,
 }
 
 impl<'a> RunReader<'a> {
@@ -130,6 +120,7 @@ impl<'a> RunReader<'a> {
             withdrawn: record.entries.values().filter_map(key).collect(),
             places: HashMap::new(),
             results: Vec::new(),
+            has_network_time: false,
             excerpt,
             record,
             end,
@@ -182,9 +173,13 @@ impl<'a> RunReader<'a> {
                 self.take_finding(noted, matches!(entry.what, Observation::Recurrence(_)));
             }
             (Observation::Gap(gap), _) => self.excerpt.add_gap(at, gap),
-            (Observation::NetworkTime(utc), _) => {
-                let start = utc.checked_sub(SignedDuration::from_micros(time.since)).ok();
-                self.excerpt.network_start = self.excerpt.network_start.or(start);
+            (Observation::NetworkTime(utc), _) if !std::mem::replace(&mut self.has_network_time, true) => {
+                let (excerpt, start) =
+                    (&mut *self.excerpt, utc.checked_sub(SignedDuration::from_micros(time.since)).ok());
+                // Of several runs, the one whose clock is most in doubt.
+                let distance =
+                    |start: &Timestamp| excerpt.input_start.map(|own| own.duration_since(*start).abs());
+                excerpt.network_start = excerpt.network_start.into_iter().chain(start).max_by_key(distance);
             }
             (Observation::Summary(summary), _) => self.excerpt.summary = (**summary).clone(),
             _ => {}
@@ -235,11 +230,27 @@ impl<'a> RunReader<'a> {
         }
     }
 
-    /// Within a run, a later result replaces an earlier one.
-    fn finish(mut self) -> HandsetResults {
+    /// Within a run, a later result replaces an earlier one for as long as handsets remember the warning.
+    fn finish(mut self) {
         self.results.sort_by_key(|(until, ..)| *until);
-        let keyed =
-            |(_, cell, it): (i64, usize, Handsets)| ((cell, numbers(&it.key), it.profile.clone()), it);
-        self.results.into_iter().map(keyed).collect()
+        let mut latest = HashMap::<_, usize>::new();
+        for (_, cell, result) in self.results {
+            let Some(stream) = self.excerpt.cells[cell].streams.get_mut(&numbers(&result.key)) else {
+                continue;
+            };
+            let place =
+                latest.entry((cell, numbers(&result.key), result.profile.clone())).or_insert(usize::MAX);
+            match stream
+                .handsets
+                .get_mut(*place)
+                .filter(|earlier| result.onset - earlier.onset < HANDSET_MEMORY_S)
+            {
+                Some(earlier) => *earlier = result,
+                None => {
+                    *place = stream.handsets.len();
+                    stream.handsets.push(result);
+                }
+            }
+        }
     }
 }

@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 
-use super::{CellCopy, Judge, OUT_OF_SCOPE};
+use super::Judge;
+use super::assignment::Broadcast;
+use super::soundness::OUT_OF_SCOPE;
 use crate::audit::rules::CONTENT_CONFLICT;
 use crate::event::plain::key_name;
 use crate::record::excerpt::{Noted, Numbers};
-use crate::verify::verdict::{Check, CheckStatus};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus};
 use crate::warning::HANDSET_MEMORY_S;
 use crate::warning::same::is_same_version;
 use crate::warning::serial::Serial;
@@ -33,8 +35,8 @@ impl Conflict {
 impl Judge<'_> {
     /// `scope` is the cells that the plan is about, in order.
     pub(super) fn conflicts(&self, scope: &[usize]) -> Vec<Conflict> {
-        let mut namesakes = BTreeMap::<Numbers, Vec<CellCopy>>::new();
-        for copy in self.copies(&self.cells_perhaps_in(None), |_| true) {
+        let mut namesakes = BTreeMap::<Numbers, Vec<&Broadcast>>::new();
+        for copy in self.assignment.on(&Vec::from_iter(0..self.record.cells.len())) {
             namesakes.entry(self.record.warnings[copy.warning].numbers()).or_default().push(copy);
         }
         namesakes.retain(|_, copies| copies.iter().any(|copy| copy.warning != copies[0].warning));
@@ -53,13 +55,13 @@ impl Judge<'_> {
     }
 
     /// Other segments followed the warning, and too few were received to tell what they say.
-    pub(super) fn unread_change(&self, copy: &CellCopy) -> Option<Check> {
+    pub(super) fn unread_change(&self, copy: &Broadcast) -> Option<Check> {
         let log = &self.record.cells[copy.cell];
         let stream = log.streams.get(&self.record.warnings[copy.warning].numbers())?;
-        let since = stream.unfinished_since.filter(|&since| since > copy.complete)?;
+        let since = stream.unfinished_since.filter(|&since| stream.has_changed && since > copy.complete)?;
         let detail =
             format!("its segments changed at {since:.2} s, and the new ones were not received whole");
-        Some(Check::new("version", CheckStatus::Inconclusive, detail).at(Some(log.name())))
+        Some(Check::new(CheckKind::Version, CheckStatus::Inconclusive, detail).at(Some(log.name())))
     }
 
     /// Each of `copies` with one of each other version that a handset would take for the same warning: that of
@@ -67,25 +69,31 @@ impl Judge<'_> {
     fn rivals<'a>(
         &self,
         numbers: Numbers,
-        copies: &'a [CellCopy],
+        copies: &[&'a Broadcast],
         scope: &[usize],
-    ) -> Vec<(&'a CellCopy, &'a CellCopy)> {
-        let mut forms = BTreeMap::<usize, BTreeMap<usize, &CellCopy>>::new();
-        copies.iter().for_each(|copy| _ = forms.entry(copy.warning).or_default().insert(copy.cell, copy));
-        let origin = |copy: &CellCopy| self.record.cells[copy.cell].origin(copy.cell);
+    ) -> Vec<(&'a Broadcast, &'a Broadcast)> {
+        let mut forms = BTreeMap::<usize, BTreeMap<usize, Vec<&Broadcast>>>::new();
+        copies.iter().for_each(|&copy| {
+            forms.entry(copy.warning).or_default().entry(copy.cell).or_default().push(copy)
+        });
+        let origin = |copy: &Broadcast| self.record.cells[copy.cell].origin(copy.cell);
         let mut rivals = Vec::new();
         for ((&a, ours), (&b, theirs)) in forms.iter().cartesian_product(&forms) {
             if a == b || is_same_version(self.warning(a), self.warning(b)) {
                 continue;
             }
-            let others =
-                theirs.values().sorted_by_key(|it| scope.binary_search(&it.cell).is_err()).collect_vec();
-            for &copy in ours.values() {
-                let is_rival = |other: &&&CellCopy| {
+            let others = theirs
+                .values()
+                .flatten()
+                .sorted_by_key(|it| scope.binary_search(&it.cell).is_err())
+                .collect_vec();
+            for &copy in ours.values().flatten() {
+                let is_rival = |other: &&&Broadcast| {
                     let apart = (copy.on_air.from - other.on_air.to).max(other.on_air.from - copy.on_air.to);
                     apart < HANDSET_MEMORY_S && origin(copy).shares(Serial(numbers.2).scope(), &origin(other))
                 };
-                let mut candidates = theirs.get(&copy.cell).into_iter().chain(others.iter().copied());
+                let mut candidates =
+                    theirs.get(&copy.cell).into_iter().flatten().chain(others.iter().copied());
                 rivals.extend(candidates.find(is_rival).map(|&rival| (copy, rival)));
             }
         }
@@ -93,10 +101,10 @@ impl Judge<'_> {
     }
 
     /// A cell that sends only what was planned is not at fault for another cell's version.
-    fn blame(&self, copy: &CellCopy, rival: &CellCopy, scope: &[usize]) -> (CheckStatus, &'static str) {
-        let is_in_scope = |copy: &CellCopy| scope.binary_search(&copy.cell).is_ok();
-        let is_right =
-            self.is_planned[copy.warning] && !(self.is_planned[rival.warning] && is_in_scope(rival));
+    fn blame(&self, copy: &Broadcast, rival: &Broadcast, scope: &[usize]) -> (CheckStatus, &'static str) {
+        let is_in_scope = |copy: &Broadcast| scope.binary_search(&copy.cell).is_ok();
+        let is_right = self.assignment.is_planned(copy.warning)
+            && !(self.assignment.is_planned(rival.warning) && is_in_scope(rival));
         match (is_in_scope(copy), is_right && rival.cell != copy.cell) {
             (false, _) => (CheckStatus::Skipped, OUT_OF_SCOPE),
             (true, true) => (CheckStatus::Skipped, " (This cell sends the planned one.)"),
@@ -104,8 +112,8 @@ impl Judge<'_> {
         }
     }
 
-    fn conflict_check(&self, copy: &CellCopy, rival: &CellCopy, status: CheckStatus, aside: &str) -> Check {
-        let name = |copy: &CellCopy| self.record.cells[copy.cell].name();
+    fn conflict_check(&self, copy: &Broadcast, rival: &Broadcast, status: CheckStatus, aside: &str) -> Check {
+        let name = |copy: &Broadcast| self.record.cells[copy.cell].name();
         let detail = format!(
             "{} has one content here from {:.2} s, and another on {} from {:.2} s. Handsets that have one drop the other as a duplicate.{aside}",
             key_name(&self.warning(copy.warning).key),
@@ -113,6 +121,6 @@ impl Judge<'_> {
             name(rival),
             rival.on_air.from,
         );
-        Check::new(CONTENT_CONFLICT.code, status, detail).at(Some(name(copy)))
+        Check::new(CheckKind::Finding(CONTENT_CONFLICT.code.to_owned()), status, detail).at(Some(name(copy)))
     }
 }

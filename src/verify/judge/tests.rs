@@ -1,6 +1,8 @@
 use proptest::prelude::*;
 
-use crate::event::{Aired, Airtime, Area, Body, Gap, Level, NetworkTime, SentVersion, Warning, WarningKey};
+use crate::event::{
+    Aired, Airtime, Area, Body, Cell, Gap, Kind, Level, NetworkTime, SentVersion, Warning, WarningKey,
+};
 use crate::verify::CheckStatus::{self, Fail, Inconclusive, Pass};
 use crate::verify::plan::CapOptions;
 use crate::verify::script::{Script, TEXT, cap, cmas, flood, plan, time};
@@ -74,7 +76,7 @@ fn an_absence_counts_only_where_it_was_observed() {
         (heard().observed(0.0, 4.0).observed(5.0, 10.0), "from 4.00 s to 5.00 s"),
         (heard().observed(0.0, 9.0), "from 9.00 s to 10.00 s"),
         (heard().observed(2.0, 10.0), "from 0.00 s to 2.00 s"),
-        (Script::quiet(10.0).cell(2, "00101"), "PCI 2 was never received well"),
+        (Script::quiet(10.0).on_carrier(1).cell(2, "00101"), "was never received well"),
         (Script::quiet(10.0).sends(&flood(), 9.9, 10.0), "still in assembly"),
         (stopped, "stopped early"),
         (Script::quiet(10.0).with(5.0, Body::Gap(Gap::default())), "unknown amount of time"),
@@ -296,7 +298,16 @@ fn cap_is_held_to_its_times_inside_the_run() {
     judged(&on_air(&flood()).undated(), &alert(0, ""), Pass, "text");
     judged(&on_air(&flood()), &alert(86_400, ""), Inconclusive, "before it was submitted");
     judged(&Script::quiet(90.0).sends(&flood(), 1.0, 9.0), &until(10), Pass, "silent after its expiry");
-    judged(&Script::quiet(5.0), &until(3600), Fail, "not broadcast");
+    judged(&Script::quiet(5.0), &until(3600), Inconclusive, "its only broadcast may have been earlier");
+    let repeated = "repetition_period_s = 4\n[[absent]]\nmessage_id = 1";
+    judged_with(
+        &Script::quiet(5.0),
+        &[&until(3600), repeated],
+        &CapOptions::default(),
+        Fail,
+        "not broadcast",
+    );
+    judged(&Script::quiet(70.0), &alert(1, ""), Fail, "not broadcast");
     judged(&Script::quiet(5.0), &until(-100), Inconclusive, "expired before");
     judged(&Script::quiet(5.0), &alert(1, ""), Inconclusive, "too early");
 
@@ -397,4 +408,132 @@ proptest! {
         }
         prop_assert_ne!(status("[[absent]]\nmessage_id = 4371"), Pass);
     }
+}
+
+#[test]
+fn a_weak_neighbour_spoils_nothing_and_what_it_sends_still_counts() {
+    let beside = |air: Script| air.cell(2, "00101").observed(0.0, 1.0);
+    judged(&beside(Script::quiet(10.0)), &expecting(""), Fail, "not broadcast");
+    judged(&beside(Script::quiet(10.0)), "[[absent]]\nmessage_id = 4371", Pass, "not broadcast");
+    judged(&beside(Script::quiet(10.0)), &expecting("cells = [2]"), Inconclusive, "was not received well");
+    judged(
+        &beside(Script::quiet(10.0)).sends(&flood(), 0.1, 1.0),
+        "[[absent]]\nmessage_id = 4371",
+        Fail,
+        "was on PCI 2",
+    );
+}
+
+#[test]
+fn a_cell_that_is_not_standalone_owes_no_warning() {
+    let mute = Body::Cell(Cell { standalone: Some(false), ..Cell::default() });
+    let air = on_air(&flood()).on_carrier(1).of_cell(70).with(0.1, mute);
+    judged(&air, &format!("exclusive = true\n{}", expecting("cells = [1, 70]")), Pass, "absent");
+    judged(&air, &expecting("cells = [70]"), Inconclusive, "nothing is owed");
+}
+
+#[test]
+fn every_network_of_the_country_owes_a_public_alert() {
+    let air = |plmn| {
+        Script::quiet(70.0).sends(&flood(), 3.0, 70.0).on_carrier(1).cell(2, plmn).observed(0.02, 70.0)
+    };
+    judged(&air("00102"), &alert(1, ""), Fail, "on air (PLMN 00102): not broadcast");
+    for (plmn, text) in [("99970", alert(1, "")), ("00102", expecting(""))] {
+        let verdict = air(plmn).judge(&plan(&[&text], &CapOptions::default()).unwrap());
+        assert_eq!(verdict.status(), Pass);
+        assert!(verdict.notes.iter().any(|note| note.contains(plmn)), "{:?}", verdict.notes);
+    }
+}
+
+#[test]
+fn outside_the_area_nothing_is_owed_and_faults_still_fail() {
+    let area = vec![Area::Circle { center: [50.0, 8.0], radius_km: 2.0 }];
+    let plan = expecting("area = [{center = [50, 8], radius_km = 2}]\ndeadline = 1\nends = 3");
+    let far_away = |mut air: Script| {
+        air.circumstances.position = Some([52.0, 13.0]);
+        air
+    };
+    judged(&far_away(Script::quiet(5.0)), &plan, Inconclusive, "no probe is inside");
+    let sent =
+        |until| far_away(Script::quiet(5.0).sends(&Warning { areas: area.clone(), ..flood() }, 2.0, until));
+    judged(&sent(2.9), &plan, Inconclusive, "no probe is inside");
+    judged(&sent(5.0), &plan, Fail, "still on air");
+}
+
+#[test]
+fn a_result_stands_only_if_the_networks_clock_leads_to_it_too() {
+    let air = |behind: i64| {
+        Script::quiet(30.0)
+            .sends(&flood(), 12.0, 30.0)
+            .with(1.0, Body::NetworkTime(NetworkTime { utc: time(1 - behind) }))
+    };
+    let by = |seconds| expecting(&format!("submitted = {}\ndeadline = {seconds}", time(2)));
+    judged(&air(8), &by(5), Inconclusive, "8.0 s ahead of the network's");
+    judged(&air(2), &by(5), Fail, "after the deadline");
+    judged(&air(-9), &by(15), Inconclusive, "behind the network's");
+    judged(&air(3600), &by(15), Pass, "deadline");
+}
+
+#[test]
+fn a_failure_says_how_far_the_chain_got() {
+    let with = |of| Script::quiet(5.0).with(5.0, Body::Airtime(Airtime { since: 1.0, until: 5.0, of }));
+    for (air, words) in [
+        (
+            Script::quiet(5.0),
+            "no paging indication; SIB1 never listed SIB12, and none was sent. Look at the CBC",
+        ),
+        (with(Aired::Indication { etws: false, cmas: true }), "announced a warning; SIB1 never listed SIB12"),
+        (
+            with(Aired::Schedule { kind: Kind::Cmas, period_s: 0.16 }),
+            "SIB1 listed SIB12, but no SIB12 was sent",
+        ),
+        (on_air(&cmas(4380, 1, OTHER)), "SIB12 carried only other warnings"),
+    ] {
+        judged(&air, &expecting(""), Fail, words);
+    }
+}
+
+#[test]
+fn a_pattern_lets_a_part_of_the_text_vary() {
+    let (plan, sent) = (
+        r"[[warning]]
+message_id = 4371
+text_pattern = 'Test at ##:## *\?'",
+        |text| on_air(&cmas(4371, 1, text)),
+    );
+    judged(&sent("Test at 14:05 today?"), plan, Pass, "fits the pattern");
+    for wrong in ["Test at 14:0x today?", "test at 14:05 today?", "Test at 14:05 today!"] {
+        judged(&sent(wrong), plan, Fail, "text: differs");
+    }
+    judged(
+        &sent("Test at 14:05"),
+        "[[warning]]\nmessage_id = 4371\ntext = 'Test at ##:##'",
+        Fail,
+        "text: differs",
+    );
+}
+
+#[test]
+fn a_draft_and_another_senders_cancel_change_nothing() {
+    let (none, from) = (CapOptions::default(), |text: String, sender| {
+        text.replace("<sent>", &format!("<sender>{sender}</sender><sent>"))
+    });
+    let first = from(alert(-3600, ""), "agency");
+    let cancel =
+        |sender| from(cap("B", "Cancel", -100, &format!("<references>{sender},A,x</references>")), sender);
+    judged_with(&on_air(&flood()), &[&first, &cancel("agency")], &none, Fail, "was on");
+    judged_with(&on_air(&flood()), &[&first, &cancel("other")], &none, Pass, "text");
+    judged_with(
+        &on_air(&flood()),
+        &[&first, &cancel("agency").replace("Actual", "Draft")],
+        &none,
+        Pass,
+        "text",
+    );
+    judged(
+        &Script::quiet(70.0),
+        &alert(1, "").replace("Actual", "Draft"),
+        Inconclusive,
+        "asks for no broadcast",
+    );
 }

@@ -1,6 +1,10 @@
 //! What the receiver can vouch for: when it would have seen a warning, had there been one.
 
+use itertools::Itertools;
+
 use super::Judge;
+use super::assignment::Broadcast;
+use super::lifetime::Instant;
 use crate::event::Kind;
 use crate::record::excerpt::{CellLog, LONGEST_HOLE};
 use crate::record::track::Span;
@@ -9,17 +13,19 @@ use crate::verify::plan::PlannedContent;
 
 /// Repetition periods are whole seconds (TS 36.413), so even at the shortest a cell may be silent for
 /// this long between two repetitions.
-const SHORTEST_WATCH: f64 = 1.0 - LONGEST_HOLE;
+pub const SHORTEST_WATCH: f64 = 1.0 - LONGEST_HOLE;
 /// The time allowed for finding a cell and reading its SIB1 and SIB2 at the start of a run.
-const LEAD_IN: f64 = 1.0;
+pub const LEAD_IN: f64 = 1.0;
 
-/// A part of the run. An open side reaches as far as the run does.
+/// A part of the run. An open side reaches as far as the time that is asked about.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Period {
     pub from: Option<f64>,
     pub to: Option<f64>,
     /// Whether the first broadcast is due in it, so that no repetition has to be waited for.
     pub holds_start: bool,
+    /// Whether it begins with the run, as an open side does too.
+    pub has_lead_in: bool,
 }
 
 /// The reason why something cannot be told.
@@ -27,7 +33,54 @@ pub type Doubt = String;
 
 impl Judge<'_> {
     pub(super) fn bounds(&self, window: Period) -> Span {
-        Span { from: window.from.unwrap_or(0.0), to: window.to.unwrap_or(self.record.end) }
+        let (asked, end) = (self.record.asked, self.record.end);
+        let last = if asked.to > end + LONGEST_HOLE { asked.to } else { end };
+        Span { from: window.from.unwrap_or(asked.from), to: window.to.unwrap_or(last) }
+    }
+
+    /// After a gap of unknown length, things happened later than the sample clock says.
+    pub(super) fn clock_holds_until(&self, t: f64) -> Result<(), Doubt> {
+        match self.record.clock_slips_at {
+            Some(gap) if gap <= t => Err(format!("an unknown amount of time was lost at {gap:.2} s")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Shows that the silence from `from` on is more than a pause between repetitions.
+    pub(super) fn has_stopped(
+        &self,
+        broadcast: &Broadcast,
+        content: &PlannedContent,
+        from: f64,
+    ) -> Result<(), Doubt> {
+        self.has_outlasted_its_pauses(broadcast)?;
+        let from = Some(from.max(broadcast.on_air.to + 1e-3).min(self.record.end));
+        let watched = self.would_have_seen(&[broadcast.cell], content, Period { from, ..Period::default() });
+        watched.map(drop).map_err(|doubt| format!("it is not known to have stopped: {doubt}"))
+    }
+
+    /// Shows that the run went on for longer after a broadcast than it ever was seen to pause.
+    pub(super) fn has_outlasted_its_pauses(&self, broadcast: &Broadcast) -> Result<(), Doubt> {
+        let (log, sent) = (&self.record.cells[broadcast.cell], &broadcast.transmissions);
+        let pauses = sent
+            .iter()
+            .tuple_windows()
+            .map(|(before, next)| Span { from: before.span.to, to: next.span.from });
+        // The receiver's own outage is no pause.
+        let is_seen = |pause: &Span| {
+            log.observed.iter().filter_map(|it| it.within(*pause)).any(|it| it.length() >= SHORTEST_WATCH)
+        };
+        let lengths =
+            pauses.filter(is_seen).map(Span::length).chain(sent.iter().map(|it| it.longest_interval));
+        // A stated repetition period is waited for in any case, and no pause is longer.
+        let longest =
+            lengths.fold(0.0, f64::max).min(self.plan.allowances.repetition_period.unwrap_or(f64::INFINITY));
+        // Networks time their repetitions loosely.
+        let lateness = (longest / 4.0).max(longest.min(1.0));
+        match self.record.end - broadcast.on_air.to > longest + lateness {
+            true => Ok(()),
+            false => Err("it may still have been on air when the run ended".to_owned()),
+        }
     }
 
     /// Shows that each of `cells` was watched so well in `window` that a warning like `content` would
@@ -39,7 +92,8 @@ impl Judge<'_> {
         window: Period,
     ) -> Result<f64, Doubt> {
         let bounds = self.bounds(window);
-        if bounds.from < -LONGEST_HOLE || bounds.to < 0.0 {
+        let earliest = if window.from.is_some() { -LONGEST_HOLE } else { -LEAD_IN };
+        if bounds.from < earliest || bounds.to < 0.0 {
             return Err(format!("the run began {} too late", span(-bounds.from.min(bounds.to))));
         }
         if bounds.to.max(bounds.from) > self.record.end {
@@ -100,7 +154,8 @@ impl Judge<'_> {
             });
         }
         let bounds = self.bounds(window);
-        let is_lead_in = |hole: &Span| window.from.is_none() && hole.to <= LEAD_IN;
+        let is_lead_in =
+            |hole: &Span| (window.from.is_none() || window.has_lead_in) && hole.to <= bounds.from + LEAD_IN;
         let watches = log.watches();
         let mut holes = bounds.without(&watches).into_iter();
         let hole = holes.find(|hole| hole.length() > LONGEST_HOLE && !is_lead_in(hole));
@@ -133,8 +188,10 @@ impl Judge<'_> {
         log: &CellLog,
         content: &PlannedContent,
         first: f64,
-        submitted: Option<f64>,
+        submitted: Option<Instant>,
     ) -> Option<Span> {
+        // The clocks' tolerance is no reason to ask for more than the run has.
+        let submitted = submitted.map(|at| at.earliest().max(at.t.min(self.record.begin)));
         log.watches().into_iter().filter(|_| !log.overflowed).find(|&watch| {
             let before = Span { from: watch.from, to: first };
             let quiet = before.length();
@@ -183,7 +240,7 @@ fn unread_listing(log: &CellLog, content: &PlannedContent, bounds: Span) -> Opti
 
 /// The time that the cell takes to send every segment once, one to an SI window. Nothing for a SIB
 /// that is not in use.
-fn longest_round(log: &CellLog, content: &PlannedContent, during: Span) -> f64 {
+pub fn longest_round(log: &CellLog, content: &PlannedContent, during: Span) -> f64 {
     let round = |kind: Kind| {
         let schedule = log.schedules.get(&kind)?;
         let streams =

@@ -1,5 +1,7 @@
 //! Turns a CAP message (OASIS Common Alerting Protocol 1.2) into a plan.
 
+use std::borrow::Cow;
+
 use anyhow::{Context, Result, anyhow, ensure};
 use jiff::Timestamp;
 use roxmltree::Node;
@@ -10,9 +12,10 @@ use super::{
     AreaRule, CapReading, Expected, Forbidden, MAX_ENTRIES, MAX_TEXT_CHARS, Place, Plan, PlannedContent,
     TextRule, Validity, Wording,
 };
-use crate::event::Area;
+use crate::event::{Area, Level};
 use crate::input::user_file::located;
 use crate::verify::area::{fits_a_broadcast, point_count};
+use crate::warning::identifier::meaning;
 use crate::warning::written;
 
 const NAMESPACE: &str = "urn:oasis:names:tc:emergency:cap:";
@@ -49,15 +52,31 @@ pub enum CapPart {
     Times,
 }
 
+/// An identifier is unique only among its sender's messages (CAP 1.2, 3.2.1).
+#[derive(Clone, Debug, PartialEq)]
+pub struct MessageName {
+    pub sender: Option<String>,
+    pub identifier: String,
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct Header {
-    pub identifier: String,
+    pub name: MessageName,
     pub sent: Timestamp,
     pub is_cancel: bool,
-    /// The identifiers of the messages that it updates or cancels.
-    pub replaces: Vec<String>,
-    /// The texts of a Cancel, which may go on air but need not.
-    pub all_clears: Vec<PlannedContent>,
+    /// The messages that it updates or cancels.
+    pub references: Vec<MessageName>,
+}
+
+impl Header {
+    /// Some authorities give an Update the identifier of the message before it.
+    pub fn replaces(&self, other: &Self) -> bool {
+        let names_it = |name: &MessageName| {
+            let senders = name.sender.as_ref().zip(other.name.sender.as_ref());
+            name.identifier == other.name.identifier && senders.is_none_or(|(a, b)| a.eq_ignore_ascii_case(b))
+        };
+        (self.name != other.name || other.sent < self.sent) && self.references.iter().any(names_it)
+    }
 }
 
 pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
@@ -77,8 +96,15 @@ pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
         return at(second, Err(anyhow!("a second <alert>; give each in a file of its own")));
     }
 
-    let mut header = header(alert)?;
-    let mut plan = Plan { title: Some(format!("CAP message {}", header.identifier)), ..Plan::default() };
+    let header = header(alert)?;
+    let mut plan = Plan { title: Some(format!("CAP message {}", header.name.identifier)), ..Plan::default() };
+    let status = field(alert, "status").unwrap_or_default();
+    // CAP 1.2, 3.2.1: "not actionable in its current form".
+    if status.eq_ignore_ascii_case("Draft") {
+        plan.notes.push(format!("Not checked, as a Draft is not for broadcast: {}.", header.name.identifier));
+        plan.alerts.push(Header { is_cancel: false, references: Vec::new(), ..header });
+        return Ok(plan);
+    }
     let infos: Vec<Node> = children(alert, "info").collect();
     ensure!(
         infos.len() <= MAX_ENTRIES,
@@ -86,20 +112,24 @@ pub fn parse(text: &str, options: &CapOptions) -> Result<Plan> {
         infos.len()
     );
     let marked: Vec<_> = infos.iter().map(|&info| with_alert(info)).collect();
-    let country =
-        options.country.as_ref().unwrap_or_else(|| Country::recognised(&marked, &options.own_countries));
+    let country = &*options
+        .country
+        .as_ref()
+        .map_or_else(|| Country::recognised(&marked, &options.own_countries), Cow::Borrowed);
     if header.is_cancel {
         let all_clear =
             |texts| PlannedContent { texts, text_rule: TextRule::Embedded, ..PlannedContent::default() };
-        header.all_clears =
+        plan.all_clears =
             marked.iter().filter_map(|&info| country.wordings(info).ok()).map(all_clear).collect();
     } else {
         at(alert, (!infos.is_empty()).then_some(()).context("<alert> has no <info>, so it checks nothing"))?;
-        let is_actual = field(alert, "status").is_some_and(|status| status.eq_ignore_ascii_case("Actual"));
-        let is_real = is_actual && !country.actual_may_be_test;
-        CapReader { header: &header, is_real, options, country, plan: &mut plan }.read_infos(&infos)?;
+        let is_actual = status.eq_ignore_ascii_case("Actual");
+        CapReader { header: &header, is_actual, options, country, plan: &mut plan }.read_infos(&infos)?;
         plan.notes.push(match (country.is_unknown(), &options.country) {
             (true, _) => "No country's rule for CAP was recognised; --country names one.".to_owned(),
+            (false, None) if country.is_guessed => {
+                format!("Rule for CAP: {}, by a guess, so its own demands fail nothing; --country confirms it or names another.", country.name())
+            }
             (false, Some(_)) => format!("Rule for CAP: {}, as named.", country.name()),
             (false, None) => format!("Rule for CAP: {}; --country names another.", country.name()),
         });
@@ -162,20 +192,28 @@ fn header(alert: Node) -> Result<Header> {
     })?;
     // Each reference is `sender,identifier,sent`.
     let references = field(alert, "references").filter(|_| kinds[0] != "alert").unwrap_or_default();
-    let replaces =
-        references.split_whitespace().map(|reference| reference.split(',').nth(1).unwrap_or(reference));
+    let name = |reference: &str| {
+        let mut fields = reference.split(',').map(str::to_owned);
+        match (fields.next(), fields.next()) {
+            (sender, Some(identifier)) => {
+                MessageName { sender: sender.filter(|it| !it.is_empty()), identifier }
+            }
+            _ => MessageName { sender: None, identifier: reference.to_owned() },
+        }
+    };
+    // A sender has no spaces, and one that has them all the same cannot be written in a reference.
+    let sender = field(alert, "sender").filter(|sender| !sender.contains([' ', ',']));
     Ok(Header {
-        identifier,
+        name: MessageName { sender, identifier },
         sent,
         is_cancel: kinds[0] == "cancel",
-        replaces: replaces.map(str::to_owned).collect(),
-        all_clears: Vec::new(),
+        references: close_commas(&references).split_whitespace().map(name).collect(),
     })
 }
 
 struct CapReader<'a> {
     header: &'a Header,
-    is_real: bool,
+    is_actual: bool,
     options: &'a CapOptions,
     country: &'a Country,
     plan: &'a mut Plan,
@@ -185,17 +223,21 @@ impl CapReader<'_> {
     fn read_infos(&mut self, infos: &[Node]) -> Result<()> {
         let country = self.country;
         let some_have_own_text = infos.iter().any(|&info| country.has_text_for_phones(with_alert(info)));
+        let has_text = |&info: &Node| country.wordings(with_alert(info)).is_ok();
+        let some_have_text = infos.iter().any(has_text);
         for (index, &info) in infos.iter().enumerate() {
             let name = field(info, "event").unwrap_or_else(|| format!("Info {}", index + 1));
             let title =
                 field(info, "language").map_or(name.clone(), |language| format!("{name} ({language})"));
             let fields = with_alert(info);
-            if country.is_blocked(fields) {
+            if some_have_text && !has_text(&info) {
+                self.plan.notes.push(format!("Not checked, as it has no text for cell broadcast: {title}."));
+            } else if country.is_blocked(fields) {
                 let blocked = self.blocked(info, &title)?;
                 self.plan.forbidden.push(blocked);
-            } else if country.is_unchecked(fields)
-                || (some_have_own_text && !country.has_text_for_phones(fields))
-            {
+            } else if country.is_unchecked(fields) {
+                self.plan.notes.push(format!("Not checked, as it is not for cell broadcast: {title}."));
+            } else if some_have_own_text && !country.has_text_for_phones(fields) {
                 self.plan.notes.push(format!("Not checked, as it has no text for cell broadcast: {title}."));
             } else {
                 let expected = self.expected(info, title)?;
@@ -206,6 +248,12 @@ impl CapReader<'_> {
         let wanted = self.wants(CapPart::Language);
         for entry in &mut self.plan.expected {
             entry.content.language.take_if(|_| !wanted);
+            add_plain_forms(&mut entry.content.texts);
+        }
+        if self.wants(CapPart::Area) && self.plan.expected.iter().any(|entry| entry.content.areas.is_none()) {
+            self.plan
+                .notes
+                .push("The CAP message has no polygon or circle, so no area was checked.".to_owned());
         }
         Ok(())
     }
@@ -215,9 +263,10 @@ impl CapReader<'_> {
     }
 
     fn blocked(&self, info: Node, title: &str) -> Result<Forbidden> {
-        let texts = at(info, self.country.wordings(with_alert(info)))?;
+        let mut texts = at(info, self.country.wordings(with_alert(info)))?;
+        add_plain_forms(&mut texts);
         // Until the network has an Update, it may rightly send the same text for the earlier message.
-        let is_update = !self.header.replaces.is_empty() && self.wants(CapPart::Times);
+        let is_update = !self.header.references.is_empty() && self.wants(CapPart::Times);
         Ok(Forbidden {
             title: format!("Blocked from cell broadcast: {title}"),
             content: banned(PlannedContent { texts, ..PlannedContent::default() }),
@@ -240,11 +289,17 @@ impl CapReader<'_> {
             [] => country.identifiers(fields, language.as_deref()),
             _ => Identifiers { required: given, usual: Vec::new() },
         };
-        let advice = if country.is_unknown() { NAME_THE_COUNTRY } else { GIVE_THE_RULE };
+        let is_test = |&id: &u16| meaning(id, None).level == Level::Test;
+        let may_be_test = country.actual_may_be_test
+            && (!country.is_guessed || usual.is_empty() || usual.iter().any(is_test))
+            || country.is_guessed && !usual.is_empty() && usual.iter().all(is_test);
+        let advice =
+            if country.is_unknown() || country.is_guessed { NAME_THE_COUNTRY } else { GIVE_THE_RULE };
         let reading = CapReading {
             advice: (!country.certain).then_some(advice),
             coordinates,
             usual_ids: usual,
+            is_guessed: country.is_guessed,
             serial_number: number(info, "serial_number").ok().flatten(),
         };
         let sent = self.header.sent;
@@ -254,7 +309,7 @@ impl CapReader<'_> {
         Ok(Expected {
             title,
             content: PlannedContent {
-                is_real: self.is_real && required.is_empty(),
+                is_real: self.is_actual && !may_be_test && required.is_empty(),
                 message_ids: required,
                 texts: at(info, self.wordings(fields))?,
                 text_rule: if self.options.allow_added_text {
@@ -269,7 +324,7 @@ impl CapReader<'_> {
             },
             places: self.options.places.clone(),
             validity: self.wants(CapPart::Times).then_some(validity),
-            alert: Some(self.header.identifier.clone()),
+            message: Some(0),
             ..Expected::default()
         })
     }
@@ -319,6 +374,11 @@ pub fn banned(content: PlannedContent) -> PlannedContent {
     }
 }
 
+fn add_plain_forms(texts: &mut Vec<Wording>) {
+    let plain: Vec<_> = texts.iter().filter_map(Wording::in_plain_form).collect();
+    texts.extend(plain);
+}
+
 /// Lets each entry's text share a broadcast with that of another language, in either order.
 fn join_languages(entries: &mut [Expected], separators: &[String]) {
     let own = |entry: &Expected| (entry.content.language.clone(), entry.content.texts[0].clone());
@@ -344,7 +404,7 @@ fn point(text: &str) -> Result<[f64; 2]> {
         .with_context(|| format!("`{}` is not latitude,longitude", text.chars().take(40).collect::<String>()))
 }
 
-/// Takes out the spaces that people put beside a point's comma.
+/// Takes out the spaces that people put beside a comma.
 fn close_commas(text: &str) -> String {
     text.split(',').map(str::trim).collect::<Vec<_>>().join(",")
 }

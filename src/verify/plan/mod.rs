@@ -5,6 +5,7 @@ mod country;
 mod fields;
 mod pattern;
 mod place;
+mod plain;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -13,7 +14,6 @@ mod withdrawal;
 mod xml;
 
 use std::io::Read;
-use std::sync::Arc;
 
 use anyhow::{Result, bail, ensure};
 use jiff::{SignedDuration, Timestamp};
@@ -22,6 +22,7 @@ use unicode_normalization::UnicodeNormalization;
 
 pub use cap::{CapOptions, CapPart};
 pub use country::Country;
+pub use pattern::fits_exactly;
 pub use place::Place;
 
 use crate::event::{Area, Kind};
@@ -46,6 +47,8 @@ pub struct Plan {
     pub allowances: Allowances,
     /// What the reader should know of how the plan was understood.
     pub notes: Vec<String>,
+    /// The texts of CAP's Cancels, which may go on air but need not.
+    pub all_clears: Vec<PlannedContent>,
     /// The CAP messages that the plan came from.
     alerts: Vec<cap::Header>,
 }
@@ -85,10 +88,27 @@ pub struct Expected {
     /// The seconds from its first sign on a cell in which every paging group must alert.
     pub alert_within: Option<f64>,
     pub validity: Option<Validity>,
-    /// Whether it is a CAP Update with the text of the message that it replaces.
-    pub keeps_text: bool,
-    /// The identifier of the CAP message that asks for it.
-    alert: Option<String>,
+    /// The CAP message that asks for it, by its place among the plan's.
+    pub message: Option<usize>,
+    /// For an Update that keeps its text, the first message whose broadcast it carries on.
+    pub continues: Option<usize>,
+    pub supersession: Option<Supersession>,
+}
+
+impl Expected {
+    /// The CAP message with which its broadcast began.
+    pub fn first_message(&self) -> Option<usize> {
+        self.continues.or(self.message)
+    }
+}
+
+/// A later CAP message has updated or cancelled an entry.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Supersession {
+    /// `None` if times are not checked, so that it counts as before the run.
+    pub sent: Option<Timestamp>,
+    /// What must then stop, unless the later message keeps all of it.
+    pub banned: Option<PlannedContent>,
 }
 
 /// When a CAP alert holds. Unlike a deadline, it asks nothing of the time outside the run.
@@ -132,9 +152,6 @@ pub struct PlannedContent {
     pub cap: Option<CapReading>,
     /// Whether CAP cancelled, replaced or blocked it. Text around it is then no excuse.
     pub is_banned: bool,
-    /// For what CAP bans, all that is expected, and the reverse. A warning that fits one of them better
-    /// is not this one.
-    pub rivals: Arc<[PlannedContent]>,
 }
 
 /// What a country's rule says of one CAP `info`, and what it leaves open.
@@ -145,6 +162,8 @@ pub struct CapReading {
     pub coordinates: AreaRule,
     /// Where no identifier is required, those that raise no question.
     pub usual_ids: Vec<u16>,
+    /// Whether the country was only guessed.
+    pub is_guessed: bool,
     /// It only tells an Update from what it replaces, since a network numbers its broadcasts itself.
     serial_number: Option<u16>,
 }
@@ -165,6 +184,7 @@ pub struct Wording {
     pub source: String,
     /// Already normalised by its [`TextRule`].
     pub text: String,
+    pub form: TextForm,
     pub frame: Option<pattern::Frame>,
     /// Whether the country's rule broadcasts another part of the CAP message in its place.
     pub is_passed_over: bool,
@@ -172,6 +192,19 @@ pub struct Wording {
     pub is_fragment: bool,
     /// Whether it is the texts of two languages in one.
     pub is_bilingual: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum TextForm {
+    /// As the plan or the message has it.
+    #[default]
+    Written,
+    /// With plain forms for the characters that GSM 7-bit lacks. It is right only in that alphabet.
+    Plain,
+    /// With wildcards for what varies.
+    Pattern,
+    /// What the country's rule may send in place of the message's own words.
+    Alternative,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -247,7 +280,16 @@ impl Plan {
     /// Joins the files of one verification, and lets CAP's updates and cancellations take effect.
     pub fn combine(parts: Vec<Self>, options: &CapOptions) -> Result<Self> {
         let mut plan = Self::default();
-        for part in parts {
+        for mut part in parts {
+            // A message may be given twice, as when a feed is saved again.
+            if part.alerts.iter().any(|alert| plan.alerts.contains(alert))
+                && part.expected.iter().all(|it| plan.has(it))
+            {
+                continue;
+            }
+            part.expected
+                .iter_mut()
+                .for_each(|entry| entry.message = entry.message.map(|it| it + plan.alerts.len()));
             plan.title = plan.title.or(part.title);
             plan.expected.extend(part.expected);
             plan.forbidden.extend(part.forbidden);
@@ -255,6 +297,7 @@ impl Plan {
             plan.allowances = plan.allowances.or(part.allowances);
             plan.notes.extend(part.notes);
             plan.alerts.extend(part.alerts);
+            plan.all_clears.extend(part.all_clears);
         }
         if plan.alerts.is_empty() && options.need_cap() {
             bail!("the options for CAP do not apply to a TOML plan; state them in the plan");
@@ -263,10 +306,14 @@ impl Plan {
         let entries = plan.expected.len() + plan.forbidden.len();
         ensure!(entries <= MAX_ENTRIES, "the plan has {entries} entries, and the limit is {MAX_ENTRIES}");
         ensure!(
-            entries > 0 || plan.exclusive,
+            entries > 0 || plan.exclusive || plan.is_cap(),
             "the plan checks nothing; add a [[warning]] with message_id and text"
         );
         Ok(plan)
+    }
+
+    fn has(&self, entry: &Expected) -> bool {
+        self.expected.iter().any(|own| own.content == entry.content)
     }
 }
 

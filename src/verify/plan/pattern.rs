@@ -1,21 +1,21 @@
-//! Patterns for text: `*` is any run of characters, `?` any one, and `#` a digit. Case is ignored.
+//! Patterns for text: `*` is any run of characters, `?` any one, and `#` a digit.
 
 use anyhow::{Result, bail};
 use serde::Deserialize;
 use toml::Value;
 use unicode_normalization::UnicodeNormalization;
 
-/// One pattern or a list, of which any may fit.
+/// One pattern or a list, of which any may fit. Case is ignored.
 #[derive(Clone, Debug, Deserialize, PartialEq)]
 #[serde(try_from = "Value")]
-pub struct Patterns(Vec<Vec<char>>);
+pub struct Patterns(Vec<Vec<Token>>);
 
 impl TryFrom<Value> for Patterns {
     type Error = anyhow::Error;
 
     fn try_from(value: Value) -> Result<Self> {
         let read = |value: &Value| match value {
-            Value::String(pattern) => Ok(comparable(pattern)),
+            Value::String(pattern) => Ok(comparable(pattern).into_iter().map(token).collect()),
             other => bail!("{other} is no text in quotes"),
         };
         let values = value.as_array().map_or(std::slice::from_ref(&value), Vec::as_slice);
@@ -57,20 +57,47 @@ fn comparable(text: &str) -> Vec<char> {
     text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase().nfc().collect()
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Token {
+    Run,
+    Any,
+    Digit,
+    Literal(char),
+}
+
+fn token(c: char) -> Token {
+    match c {
+        '*' => Token::Run,
+        '?' => Token::Any,
+        '#' => Token::Digit,
+        _ => Token::Literal(c),
+    }
+}
+
+/// For a plan's pattern, in which case and spaces count, and a backslash makes the next character stand for itself.
+pub fn fits_exactly(pattern: &str, text: &str) -> bool {
+    let mut chars = pattern.chars();
+    let next =
+        || chars.next().map(|c| if c == '\\' { Token::Literal(chars.next().unwrap_or(c)) } else { token(c) });
+    fits(&Vec::from_iter(std::iter::from_fn(next)), &Vec::from_iter(text.chars()))
+}
+
 /// Only the latest `*` need ever take more, so the time is at most the product of the lengths.
-fn fits(pattern: &[char], text: &[char]) -> bool {
+fn fits(pattern: &[Token], text: &[char]) -> bool {
     let (mut wanted, mut read, mut star) = (0, 0, None);
     while let Some(&c) = text.get(read) {
         match (pattern.get(wanted), star) {
-            (Some('*'), _) => (wanted, star) = (wanted + 1, Some((wanted + 1, read))),
-            (Some(&p), _) if p == c || p == '?' || (p == '#' && c.is_ascii_digit()) => {
+            (Some(Token::Run), _) => (wanted, star) = (wanted + 1, Some((wanted + 1, read))),
+            (Some(&p), _)
+                if p == Token::Literal(c) || p == Token::Any || (p == Token::Digit && c.is_ascii_digit()) =>
+            {
                 (wanted, read) = (wanted + 1, read + 1);
             }
             (_, Some((after, from))) => (wanted, read, star) = (after, from + 1, Some((after, from + 1))),
             (_, None) => return false,
         }
     }
-    pattern[wanted..].iter().all(|&p| p == '*')
+    pattern[wanted..].iter().all(|&p| p == Token::Run)
 }
 
 #[cfg(test)]

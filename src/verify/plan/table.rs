@@ -5,7 +5,10 @@ use serde::Deserialize;
 use toml::Spanned;
 
 use super::fields::{CellId, Number, PciKey, Plmn, RatKey, Seconds, TimeKey};
-use super::{Allowances, Expected, Forbidden, Moment, Place, Plan, PlannedContent, TextRule, wording};
+use super::{
+    Allowances, Expected, Forbidden, Moment, Place, Plan, PlannedContent, TextForm, TextRule, Wording,
+    wording,
+};
 use crate::event::Kind;
 use crate::input::user_file::{located, read_toml};
 use crate::warning::identifier::is_etws;
@@ -38,6 +41,7 @@ struct WarningTable {
     kind: Option<Kind>,
     serial_number: Option<Number<0xffff>>,
     text: Option<Spanned<String>>,
+    text_pattern: Option<Spanned<String>>,
     language: Option<Spanned<String>>,
     warning_type: Option<Spanned<String>>,
     user_alert: Option<bool>,
@@ -67,6 +71,7 @@ struct AbsentTable {
     kind: Option<Kind>,
     serial_number: Option<Number<0xffff>>,
     text: Option<Spanned<String>>,
+    text_pattern: Option<Spanned<String>>,
     #[serde(default)]
     cells: Vec<PciKey>,
     #[serde(default)]
@@ -121,14 +126,18 @@ impl PlanText<'_> {
         message_id: Option<Number<0xffff>>,
         kind: Option<Kind>,
         serial_number: Option<Number<0xffff>>,
-        text: &Option<Spanned<String>>,
+        [text, pattern]: [&Option<Spanned<String>>; 2],
     ) -> Result<PlannedContent> {
         let text = self.optional(text, |text| wording("the plan", text, TextRule::Exact))?;
+        let pattern = self.optional(pattern, |pattern| {
+            ensure!(text.is_none(), "give either `text` or `text_pattern`");
+            Ok(Wording { form: TextForm::Pattern, ..wording("the plan", pattern, TextRule::Exact)? })
+        })?;
         Ok(PlannedContent {
             message_ids: message_id.iter().map(|id| id.0 as u16).collect(),
             kind,
             serial_number: serial_number.map(|serial| serial.0 as u16),
-            texts: text.into_iter().collect(),
+            texts: text.into_iter().chain(pattern).collect(),
             ..PlannedContent::default()
         })
     }
@@ -143,7 +152,12 @@ impl PlanText<'_> {
             user_alert: table.user_alert,
             popup: table.popup,
             areas: table.area.as_ref().map(shapes).transpose()?,
-            ..self.content(Some(table.message_id), table.kind, table.serial_number, &table.text)?
+            ..self.content(
+                Some(table.message_id),
+                table.kind,
+                table.serial_number,
+                [&table.text, &table.text_pattern],
+            )?
         };
         self.at(spanned, |table| {
             let submitted = table.submitted.map(|time| time.0);
@@ -180,7 +194,12 @@ impl PlanText<'_> {
 
     fn forbidden(&self, spanned: &Spanned<AbsentTable>) -> Result<Forbidden> {
         let table = spanned.get_ref();
-        let content = self.content(table.message_id, table.kind, table.serial_number, &table.text)?;
+        let content = self.content(
+            table.message_id,
+            table.kind,
+            table.serial_number,
+            [&table.text, &table.text_pattern],
+        )?;
         self.at(spanned, |table| {
             ensure!(
                 content != PlannedContent::default(),

@@ -127,7 +127,7 @@ fn a_plan_that_checks_nothing_is_refused() {
 fn wea_gives_texts_identifiers_and_areas() {
     let plan = parse(CAP);
     let [english, spanish] = plan.expected.as_slice() else { panic!("{plan:#?}") };
-    assert_eq!((texts(english), texts(spanish)), (vec!["Go now"], vec!["Inundación"]));
+    assert_eq!((texts(english), texts(spanish)), (vec!["Go now"], vec!["Inundación", "Inundacion"]));
     assert_eq!(english.content.texts[1].text, "Go & <run>");
     assert_eq!([&english.content.message_ids, &spanish.content.message_ids], [&[4377], &[4397]]);
     let polygon = Area::Polygon { points: vec![[50.0, 8.0], [50.1, 8.0], [50.0, 8.1], [50.0, 8.0]] };

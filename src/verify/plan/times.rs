@@ -24,11 +24,19 @@ impl Plan {
         let expected = self.expected.iter().map(|entry| {
             let validity = entry.validity.as_ref();
             let begins = [utc(entry.submitted), validity.map(|it| it.sent), validity.map(|it| it.effective)];
-            let ends = [utc(entry.deadline), utc(entry.ends), validity.and_then(|it| it.expires)];
+            let superseded = entry.supersession.as_ref().and_then(|later| later.sent);
+            let expires = validity.and_then(|it| it.expires).filter(|_| superseded.is_none());
+            let ends = [utc(entry.deadline), utc(entry.ends), expires];
+            let must_stop = entry.supersession.as_ref().is_some_and(|later| later.banned.is_some());
+            let begins = begins.into_iter().chain([validity.and_then(|it| it.onset), superseded]);
             let is_counted = entry.min_repetitions.is_some() && entry.ends.is_none();
             let broadcasts = f64::from(entry.min_broadcasts.unwrap_or(0)) * repetition;
-            let lasts = if is_counted || ends == [None; 3] { OPEN_END_S.max(broadcasts) } else { broadcasts };
-            (begins.into_iter().chain(validity.map(|it| it.onset)).collect::<Vec<_>>(), ends.to_vec(), lasts)
+            let lasts = if is_counted || must_stop || ends == [None; 3] && superseded.is_none() {
+                OPEN_END_S.max(broadcasts)
+            } else {
+                broadcasts
+            };
+            (begins.collect::<Vec<_>>(), ends.to_vec(), lasts)
         });
         let forbidden = self.forbidden.iter().map(|entry| {
             let until = utc(entry.until);
@@ -59,12 +67,11 @@ impl Plan {
         !self.alerts.is_empty()
     }
 
-    /// Whether it is a CAP message that updates or cancels `other`.
-    pub fn replaces(&self, other: &Self) -> bool {
-        let is_named = |identifier: &String| {
-            self.alerts.iter().any(|own| own.identifier != *identifier && own.replaces.contains(identifier))
-        };
-        other.alerts.iter().any(|alert| is_named(&alert.identifier))
+    /// Whether one of the two is a CAP message that updates or cancels the other.
+    pub fn is_related_to(&self, other: &Self) -> bool {
+        self.alerts
+            .iter()
+            .any(|own| other.alerts.iter().any(|other| own.replaces(other) || other.replaces(own)))
     }
 }
 

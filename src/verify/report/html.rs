@@ -185,7 +185,7 @@ impl Report<'_> {
             .map(|(seen, cell, handsets)| {
                 let caption =
                     format!("{} on {}", key_name(&seen.warning.key), self.record.cells[cell].name());
-                time_to_alert::figure(&caption, handsets)
+                time_to_alert::figure(&caption, &handsets)
             })
             .collect();
         html! {
@@ -319,7 +319,7 @@ fn check_row(check: &Check) -> Markup {
     html! {
         tr {
             td class={ "status " (class(check.status)) } { (class(check.status)) }
-            th { (inert(&check.name)) @if let Some(place) = &check.place { br; span.small { (inert(place)) } } }
+            th { (inert(check.kind.name())) @if let Some(place) = &check.place { br; span.small { (inert(place)) } } }
             td { (inert(&check.detail)) @if let Some(diff) = &check.diff { (difference(diff)) } }
         }
     }

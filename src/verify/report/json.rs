@@ -111,7 +111,7 @@ impl Report<'_> {
             complete: carriage.complete,
             last_seen: carriage.on_air.to,
             count: carriage.count(),
-            handsets: self.record.handsets(seen, cell).values().collect(),
+            handsets: self.record.handsets(seen, cell).into_values().collect(),
         });
         WrittenWarning { warning: &seen.warning, cells: List(cells) }
     }

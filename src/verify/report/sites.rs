@@ -73,7 +73,7 @@ impl Report<'_> {
             checks.iter().take(LISTED_CHECKS).filter(|check| check.status > CheckStatus::Pass).count();
         let mut groups: Vec<(&Check, u64)> = Vec::new();
         for check in checks.split_off(wrong) {
-            match groups.iter_mut().find(|(it, _)| (it.status, &it.name) == (check.status, &check.name)) {
+            match groups.iter_mut().find(|(it, _)| (it.status, &it.kind) == (check.status, &check.kind)) {
                 Some((_, number)) => *number += 1,
                 None => groups.push((check, 1)),
             }
@@ -82,7 +82,7 @@ impl Report<'_> {
             (2.., Some(place)) => {
                 let more = if check.status > CheckStatus::Pass { "more " } else { "" };
                 Check::new(
-                    &check.name,
+                    check.kind.clone(),
                     check.status,
                     format!("{number} {more}times, as at {place}: {}", check.detail),
                 )

@@ -81,7 +81,7 @@ impl Report<'_> {
         let warnings = requirement.warnings.iter().map(|&index| &self.record.warnings[index]);
         let carriages = warnings.flat_map(|seen| seen.cells.keys().map(move |&cell| (seen, cell)));
         let line = |(seen, cell)| {
-            let handsets = self.record.handsets(seen, cell).get(Handsets::PUBLISHED)?;
+            let handsets = self.record.handsets(seen, cell).remove(Handsets::PUBLISHED)?;
             Some(format!(
                 "      time to alert on {}: {}",
                 self.record.cells[cell].name(),

@@ -13,9 +13,9 @@ const TOP: f64 = 18.0;
 const BOTTOM: f64 = 118.0;
 
 /// A plot and a table of one warning on one cell.
-pub fn figure(caption: &str, profiles: &BTreeMap<String, Handsets>) -> Markup {
+pub fn figure(caption: &str, profiles: &BTreeMap<&str, &Handsets>) -> Markup {
     // The published rules first.
-    let mut profiles: Vec<_> = profiles.values().collect();
+    let mut profiles: Vec<_> = profiles.values().copied().collect();
     profiles.sort_by_key(|handsets| handsets.profile != Handsets::PUBLISHED);
     let seconds = |delay: Option<f64>| delay.map_or("–".to_owned(), |delay| format!("{delay:.2} s"));
     let share = |share: f64| format!("{:.0}%", if share > 0.0 { (100.0 * share).max(1.0) } else { 0.0 });

@@ -169,6 +169,7 @@ impl Follower {
     }
 
     fn set_layout(&mut self, layout: Layout) {
+        let layout = layout.with_most_beams(self.cell().most_beams);
         let Some(reader) =
             self.reader.as_mut().filter(|reader| reader.carrier.layout.as_ref() != Some(&layout))
         else {

@@ -53,6 +53,17 @@ impl Context<'_> {
     }
 }
 
+/// A DCI's short message, and what became of its block.
+type Reading = (Option<u8>, Outcome);
+
+/// Two paging DCIs of one occasion: all bits of their short messages, and the better block.
+fn joined(first: Reading, second: Reading) -> Reading {
+    let bits = first.0.into_iter().chain(second.0).reduce(|a, b| a | b);
+    let is_second_better =
+        first.1 == Outcome::NoBlock || first.1 == Outcome::Failed && second.1 != Outcome::NoBlock;
+    (bits, if is_second_better { second.1 } else { first.1 })
+}
+
 /// How much attention an occasion gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Effort {
@@ -129,20 +140,41 @@ impl Reader {
         detections.sort_by(|a, b| {
             (a.trust == Trust::Guessed).cmp(&(b.trust == Trust::Guessed)).then(b.power.total_cmp(&a.power))
         });
-        let mut results = vec![None; together.len()];
+        let (mut results, mut further) = (vec![None::<Reading>; together.len()], Vec::new());
         for detection in &detections {
             let misfit = |&index: &usize| {
                 let planned = &together[index].0;
                 (decibels(detection.power) - decibels(context.beam(planned).power)).abs()
                     + if planned.is_second { FIRST_SLOT_BONUS_DB } else { 0.0 }
             };
-            let open = (0..together.len()).filter(|&index| {
-                results[index].is_none() && together[index].0.purpose.kind() == detection.dci.kind
-            });
-            let Some(index) = open.min_by(|a, b| misfit(a).total_cmp(&misfit(b))) else { continue };
-            results[index] = match together[index] {
-                (_, Effort::Omit) => Some((None, Outcome::Unclear)),
-                (planned, _) => self.follow(context, &planned, detection),
+            let nearest = |is_open: &dyn Fn(usize) -> bool| {
+                let fits =
+                    |&index: &usize| together[index].0.purpose.kind() == detection.dci.kind && is_open(index);
+                (0..together.len()).filter(fits).min_by(|a, b| misfit(a).total_cmp(&misfit(b)))
+            };
+            // A short message may have a DCI of its own beside that of the paging records.
+            let is_open = |index: usize| match &results[index] {
+                None => true,
+                Some((None, _)) => detection.dci.kind == Kind::Paging && detection.dci.assignment.is_none(),
+                Some((_, outcome)) => *outcome == Outcome::NoBlock && detection.dci.short_message.is_none(),
+            };
+            let is_further = detection.trust == Trust::Sure && detection.dci.kind != Kind::Sib1;
+            let Some(index) = nearest(&is_open).or_else(|| nearest(&|_| is_further)) else { continue };
+            let (planned, effort) = together[index];
+            let reading = if effort == Effort::Omit {
+                Some((None, Outcome::Unclear))
+            } else {
+                self.follow(context, &planned, detection)
+            };
+            results[index] = match (results[index].take(), reading) {
+                (Some(first), Some(second)) if detection.dci.kind == Kind::Paging => {
+                    Some(joined(first, second))
+                }
+                (Some(first), second) => {
+                    further.extend(second.map(|second| self.report(&planned, second)));
+                    Some(first)
+                }
+                (None, reading) => reading,
             };
         }
         for (&(planned, effort), result) in
@@ -157,18 +189,15 @@ impl Reader {
                 && beam.is_well()
                 && noise <= beam.power
                 && !is_contested;
-            let (short_message, outcome) =
-                result.unwrap_or((None, if is_empty { Outcome::Empty } else { Outcome::Unclear }));
-            let (sfn, slot) = self.carrier.cell.spacing.numbers_of(planned.slot);
-            occasions.push(Occasion {
-                sfn,
-                slot,
-                beam: planned.beam,
-                purpose: planned.purpose,
-                short_message,
-                outcome,
-            });
+            let nothing = (None, if is_empty { Outcome::Empty } else { Outcome::Unclear });
+            occasions.push(self.report(&planned, result.unwrap_or(nothing)));
         }
+        occasions.append(&mut further);
+    }
+
+    fn report(&self, planned: &Planned, (short_message, outcome): Reading) -> Occasion {
+        let (sfn, slot) = self.carrier.cell.spacing.numbers_of(planned.slot);
+        Occasion { sfn, slot, beam: planned.beam, purpose: planned.purpose, short_message, outcome }
     }
 
     /// The DCIs, and the most noise on any candidate; nothing if there was no search.
@@ -215,12 +244,7 @@ impl Reader {
     }
 
     /// What a DCI says and leads to; nothing if it is doubtful and its block does not bear it out.
-    fn follow(
-        &mut self,
-        context: Context,
-        planned: &Planned,
-        detection: &Detection,
-    ) -> Option<(Option<u8>, Outcome)> {
+    fn follow(&mut self, context: Context, planned: &Planned, detection: &Detection) -> Option<Reading> {
         let (dci, is_sure) = (detection.dci, detection.trust == Trust::Sure);
         let Some(assignment) = dci.assignment else {
             return is_sure.then_some((dci.short_message, Outcome::NoBlock));

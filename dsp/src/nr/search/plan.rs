@@ -90,6 +90,8 @@ pub struct Planner {
     only_hz: Option<f64>,
     is_expected: bool,
     pub is_searching: bool,
+    /// The part of the samples to which the search is confined.
+    pub within_hz: Option<Range<f64>>,
     watched: Vec<Watched>,
     /// Seconds of a core that may be spent. It is negative after a probe.
     credit: f64,
@@ -105,11 +107,21 @@ impl Planner {
             only_hz,
             is_expected,
             is_searching: true,
+            within_hz: None,
             watched: Vec::new(),
             credit: 0.0,
             turn: 0,
             probes: 0,
         }
+    }
+
+    pub fn covers(&self, hz: f64) -> bool {
+        self.within_hz.as_ref().is_none_or(|within_hz| within_hz.contains(&hz))
+    }
+
+    /// Whether a cell has been found at this frequency.
+    pub fn watches(&self, hz: f64) -> bool {
+        self.watched.iter().any(|watched| watched.channel.is_near(hz))
     }
 
     pub fn has_seen_a_cell(&self) -> bool {
@@ -137,12 +149,15 @@ impl Planner {
                 (true, false) => IDLE_SHARE,
             };
             self.credit = (self.credit + share * TICK_S).min(0.0);
-            // The first three turns are free, and the deep one waits for its periods.
-            let is_opening = self.turn < 3 && !self.has_seen_a_cell();
+            // The first three turns are free, and the deep one waits for its periods. A confined search runs
+            // beside other work, so it pays for its first two afterwards, and saves up for the third.
+            let first_turns = if self.within_hz.is_some() { 2 } else { 3 };
+            let is_opening = self.turn < first_turns && !self.has_seen_a_cell();
             if if is_opening { self.turn < 2 || tick > DEEP as i64 } else { self.credit >= 0.0 } {
                 let wide = self.next_turn();
+                let is_free = is_opening && self.within_hz.is_none();
                 self.credit -=
-                    if is_opening { 0.0 } else { wide.iter().map(|probe| probe.cost(self.rate)).sum() };
+                    if is_free { 0.0 } else { wide.iter().map(|probe| probe.cost(self.rate)).sum() };
                 probes.extend(wide);
             }
         }
@@ -229,7 +244,7 @@ impl Planner {
                     (-RUN / 2..RUN / 2).map(|step| middle_hz + f64::from(step) * step_hz).collect()
                 }
             };
-            frequencies.retain(|hz| hz.abs() <= reach_hz);
+            frequencies.retain(|&hz| hz.abs() <= reach_hz && self.covers(hz));
             let target = Some(Target { frequencies, clock_error, mirrored, periods })
                 .filter(|target| !target.frequencies.is_empty())?;
             Some(Probe { spacing, antenna: 0, method: Method::Correlation(target) })

@@ -14,7 +14,7 @@ use super::reports::Reports;
 use crate::event::Finding;
 use crate::library::{Plan, PlanReader, Verdict, file_name};
 use crate::output::fleet::Broker;
-use crate::output::history::{Arrivals, Selection, latest_verdict, retention, store_verdict};
+use crate::output::history::{Arrivals, CellChoice, Selection, latest_verdict, retention, store_verdict};
 use crate::output::keeper::{CutRequest, QUIET_INTERVAL};
 use crate::output::verdicts::VerdictSummary;
 use crate::verify::CheckStatus;
@@ -131,9 +131,16 @@ impl FolderWatcher {
 
     fn combine(&self, file: &mut WatchedFile, others: &BTreeMap<PathBuf, WatchedFile>) -> Result<()> {
         if let (Some(own), None) = (&file.own, &file.plan) {
-            let others = others.values().filter_map(|other| other.own.as_ref());
-            let parts = [own].into_iter().chain(others.filter(|other| own.entries.replaces(&other.entries)));
-            file.plan = Some(self.reader.combine_any(parts.cloned().collect())?);
+            // An alert is judged with its whole chain: what it replaces, and what has replaced it since.
+            let (mut parts, mut others) =
+                (vec![own], Vec::from_iter(others.values().filter_map(|it| it.own.as_ref())));
+            while let Some(next) = others
+                .iter()
+                .position(|other| parts.iter().any(|it| it.entries.is_related_to(&other.entries)))
+            {
+                parts.push(others.remove(next));
+            }
+            file.plan = Some(self.reader.combine_any(parts.into_iter().cloned().collect())?);
         }
         Ok(())
     }
@@ -159,7 +166,12 @@ impl FolderWatcher {
         }
         if selection.planned.is_none() {
             let until = file.verdict.as_ref().and_then(|verdict| verdict.until);
-            selection = Selection { since: Some(written.checked_sub(UNTIMED_PERIOD)?), until, ..selection };
+            selection = Selection {
+                since: Some(written.checked_sub(UNTIMED_PERIOD)?),
+                until,
+                is_rough: true,
+                ..selection
+            };
         }
         let arrivals = match arrivals {
             Some(read) => read,
@@ -172,7 +184,12 @@ impl FolderWatcher {
         }
         let basis = (checksums, arrivals.digest(selection));
         if file.judged.as_ref() != Some(&basis) && !self.outlives_its_records(&name, file, now)? {
-            let verdict = plan.judge_selection(std::slice::from_ref(&self.history), selection, None)?;
+            let verdict = plan.judge_selection(
+                std::slice::from_ref(&self.history),
+                selection,
+                CellChoice::default(),
+                None,
+            )?;
             self.reports.write(&name, &verdict)?;
             let summary = summarise(&verdict, plan, &self.reports.path(&name, "html"), now);
             let is_settled = !summary.has_doubt() || now.duration_since(end) > LONGEST_UNTIMED_WAIT;

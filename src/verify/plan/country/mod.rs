@@ -4,10 +4,12 @@
 mod condition;
 mod text;
 
+use std::borrow::Cow;
 use std::path::Path;
 use std::sync::LazyLock;
 
 use anyhow::{Context, Result, bail, ensure};
+use itertools::Itertools;
 use serde::Deserialize;
 
 pub use condition::{CapField, CapInfo};
@@ -15,7 +17,7 @@ pub use condition::{CapField, CapInfo};
 use self::condition::Condition;
 use self::text::TextTable;
 use super::fields::Number;
-use super::{AreaRule, Wording};
+use super::{AreaRule, TextForm, Wording};
 use crate::input::user_file::{read_text, read_toml};
 use crate::text::join;
 use crate::warning::identifier::additional_language;
@@ -26,9 +28,10 @@ const VERSION: u32 = 1;
 const MAX_BYTES: u64 = 64 * 1024;
 
 /// In the order in which they are tried: the surest marks first.
-static BUILT_IN: LazyLock<[Country; 6]> = LazyLock::new(|| {
+static BUILT_IN: LazyLock<[Country; 7]> = LazyLock::new(|| {
     [
         ("ca", include_str!("ca.toml")),
+        ("tw", include_str!("tw.toml")),
         ("us", include_str!("us.toml")),
         ("gb", include_str!("gb.toml")),
         ("de", include_str!("de.toml")),
@@ -52,6 +55,11 @@ pub struct Country {
     /// Whether the rule is known well enough to fail a text that nearly fits it.
     pub certain: bool,
     recognise: Vec<Condition>,
+    /// Signs that other countries' messages may have too.
+    suggested_by: Vec<Condition>,
+    /// Whether it was chosen by such a sign.
+    #[serde(skip)]
+    pub is_guessed: bool,
     blocked_if: Vec<Condition>,
     blocked_unless: Vec<Condition>,
     unchecked_unless: Vec<Condition>,
@@ -119,12 +127,30 @@ impl Country {
         })
     }
 
-    /// The first rule that knows a mark in one of `infos`. One of the user's `own` with no marks takes
-    /// every message.
-    pub fn recognised<'a>(infos: &[CapInfo], own: &'a [Self]) -> &'a Self {
-        let knows = |country: &&Self| infos.iter().any(|&info| any_holds(&country.recognise, info));
-        let markless = || own.iter().find(|country| country.recognise.is_empty());
-        own.iter().find(knows).or_else(markless).or_else(|| BUILT_IN.iter().find(knows)).unwrap_or(&UNKNOWN)
+    /// The first rule that knows a mark in one of `infos`, or else a guess by a weak sign. One of the user's `own`
+    /// with neither takes every message.
+    pub fn recognised<'a>(infos: &[CapInfo], own: &'a [Self]) -> Cow<'a, Self> {
+        let holds = |conditions: &[Condition]| infos.iter().any(|&info| any_holds(conditions, info));
+        let knows = |country: &&Self| holds(&country.recognise);
+        let markless =
+            || own.iter().find(|country| country.recognise.is_empty() && country.suggested_by.is_empty());
+        let sure = own.iter().find(knows).or_else(markless).or_else(|| BUILT_IN.iter().find(knows));
+        let guess =
+            || own.iter().chain(&*BUILT_IN).find(|country| holds(&country.suggested_by)).map(Self::as_guess);
+        sure.map(Cow::Borrowed).or_else(|| guess().map(Cow::Owned)).unwrap_or(Cow::Borrowed(&UNKNOWN))
+    }
+
+    /// The rule with each of its own demands turned into a doubt, so that only what is wrong anywhere fails.
+    fn as_guess(&self) -> Self {
+        let mut rule = Self { is_guessed: true, certain: false, ..self.clone() };
+        rule.identifier.iter_mut().for_each(|table| table.usual = true);
+        rule.text.extend(UNKNOWN.text.iter().cloned());
+        rule.unchecked_unless.append(&mut rule.blocked_unless);
+        rule.blocked_if.clear();
+        if rule.coordinates == AreaRule::Required {
+            rule.coordinates = AreaRule::Unknown;
+        }
+        rule
     }
 
     pub fn is_unknown(&self) -> bool {
@@ -149,13 +175,18 @@ impl Country {
 
     /// The texts of the first table that `info` fills, which are right, and then those of the others.
     pub fn wordings(&self, info: CapInfo) -> Result<Vec<Wording>> {
-        let filled = self.text.iter().map(|table| table.wordings(info)).filter(|texts| !texts.is_empty());
+        let tables = self.text.iter().sorted_by_key(|table| table.alternative);
+        let filled = tables.map(|table| table.wordings(info)).filter(|texts| !texts.is_empty());
         let mut wordings: Vec<Wording> = Vec::new();
         for (place, texts) in filled.enumerate() {
             for wording in texts {
                 if wordings.iter().all(|earlier| earlier.text != wording.text) {
-                    let is_fragment = wording.is_fragment && place > 0;
-                    wordings.push(Wording { is_passed_over: place > 0, is_fragment, ..wording });
+                    let is_passed_over = place > 0 && wording.form != TextForm::Alternative;
+                    wordings.push(Wording {
+                        is_passed_over,
+                        is_fragment: wording.is_fragment && is_passed_over,
+                        ..wording
+                    });
                 }
             }
         }

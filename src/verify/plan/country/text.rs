@@ -6,7 +6,7 @@ use serde::Deserialize;
 use super::condition::{CapField, CapInfo};
 use crate::text::join;
 use crate::verify::plan::pattern::{Frame, Patterns};
-use crate::verify::plan::{MAX_TEXT_CHARS, TextRule, Wording};
+use crate::verify::plan::{MAX_TEXT_CHARS, TextForm, TextRule, Wording};
 
 /// Each doubles the number of texts that are right.
 const MAX_OPTIONAL_FIELDS: usize = 4;
@@ -17,6 +17,9 @@ pub struct TextTable {
     fields: TextFields,
     before: Option<Patterns>,
     after: Option<Patterns>,
+    /// Whether its text is right beside that of the first table which the message fills.
+    #[serde(default)]
+    pub alternative: bool,
 }
 
 #[derive(Clone, Debug, Deserialize, PartialEq)]
@@ -52,7 +55,7 @@ impl TextTable {
 
     /// Whether it takes a parameter, which holds a text written for phones.
     pub fn is_for_phones(&self) -> bool {
-        self.required().any(|field| matches!(field, CapField::Pair { .. }))
+        !self.alternative && self.required().any(|field| matches!(field, CapField::Pair { .. }))
     }
 
     /// Every text that it makes of `info`, the shortest first; none if a required field is missing.
@@ -74,6 +77,7 @@ impl TextTable {
                 wordings.push(Wording {
                     source: format!("{article}{}", join(form.iter().map(|(field, _)| field), " + ")),
                     text: TextRule::Reflowed.normalise(&text),
+                    form: if self.alternative { TextForm::Alternative } else { TextForm::Written },
                     frame: Frame::new(self.before.clone(), self.after.clone()),
                     is_fragment: !self.is_for_phones() && !has_description,
                     ..Wording::default()
