@@ -39,12 +39,12 @@ pub fn run(folder: &Path) -> Result<()> {
     let fading = "fading = 'epa'";
     let (empty, lte, nr) = (|| "cell = []".to_owned(), Some("lte"), Some("nr"));
     for (name, rate, seconds, snr_db, tables, rat) in [
-        ("LTE, 20 MHz", 30.72e6, 5.0, 20, steady(100, fading), None),
-        ("The same for 50 s", 30.72e6, 50.0, 20, steady(100, fading), None),
-        ("LTE, 20 MHz", 20e6, 5.0, 20, steady(100, fading), None),
-        ("LTE, 5 MHz", 7.68e6, 5.0, 20, steady(25, fading), None),
-        ("LTE, 20 MHz at -8 dB", 23.04e6, 8.0, -8, steady(100, ""), None),
-        ("A city", 23.04e6, 4.0, 25, city(), None),
+        ("LTE, 20 MHz", 30.72e6, 5.0, 20, steady(100, fading), lte),
+        ("The same for 50 s", 30.72e6, 50.0, 20, steady(100, fading), lte),
+        ("LTE, 20 MHz", 20e6, 5.0, 20, steady(100, fading), lte),
+        ("LTE, 5 MHz", 7.68e6, 5.0, 20, steady(25, fading), lte),
+        ("LTE, 20 MHz at -8 dB", 23.04e6, 8.0, -8, steady(100, ""), lte),
+        ("A city", 23.04e6, 4.0, 25, city(), lte),
         ("NR, 30 kHz", 23.04e6, 5.0, 20, steady_nr(30, fading), nr),
         ("The same for 50 s", 23.04e6, 50.0, 20, steady_nr(30, fading), nr),
         ("Empty, with `--rat lte`", 30.72e6, 8.0, 20, empty(), lte),

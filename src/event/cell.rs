@@ -29,7 +29,7 @@ pub struct Cell {
     /// NR: the subcarrier spacing of CORESET 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scs_khz: Option<u16>,
-    /// NR: whether the cell has a SIB1. One without only adds capacity to another, and sends no warnings.
+    /// NR: whether the cell has a SIB1 with a tracking area. One without only adds capacity to another, and sends no warnings.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub standalone: Option<bool>,
     /// NR: how far the centre of CORESET 0 lies above that of the SSB.

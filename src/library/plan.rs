@@ -4,7 +4,6 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use jiff::Timestamp;
 
 use super::{Error, Verdict};
 use crate::output::history::{CellChoice, Selection, StoredSites};
@@ -119,7 +118,8 @@ impl Plan {
     /// Judges what histories hold of the plan's period, each site by itself.
     pub fn judge_histories(&self, paths: &[impl AsRef<Path>]) -> Result<Verdict, Error> {
         let paths: Vec<_> = paths.iter().map(|path| path.as_ref().to_owned()).collect();
-        self.judge_selection(&paths, self.selection(), CellChoice::default(), None).map_err(Error)
+        self.judge_selection(&paths, self.selection(), CellChoice::default(), Circumstances::default())
+            .map_err(Error)
     }
 
     pub(crate) fn judge_under(&self, record: &Record, circumstances: Circumstances) -> Verdict {
@@ -133,13 +133,14 @@ impl Plan {
         Selection { planned: verify::period(&self.entries), ..Selection::default() }
     }
 
-    /// `start` is the true time of the first sample: of each run that states none, or of the only site.
+    /// `start` is the true time of the first sample: of each run that states none, or of the only site. `position`
+    /// is that of the only site, or of each that states none.
     pub(crate) fn judge_selection(
         &self,
         paths: &[PathBuf],
         selection: Selection,
         cells: CellChoice,
-        start: Option<Timestamp>,
+        Circumstances { start, position, .. }: Circumstances,
     ) -> Result<Verdict> {
         let stated = start.map(|_| StoredSites::first_sample(paths)).transpose()?.flatten();
         let error = stated.zip(start).map(|(stated, start)| stated.duration_since(start)).unwrap_or_default();
@@ -150,6 +151,8 @@ impl Plan {
             let mut site = site?;
             site.record.input_start =
                 site.record.input_start.and_then(|it| it.checked_sub(error).ok()).or(start);
+            site.position =
+                if stored.count() == 1 { position.or(site.position) } else { site.position.or(position) };
             judge.add(site);
         }
         let mut judged = judge.finish();

@@ -24,9 +24,14 @@ fn judged_from(plan: &Plan, parts: impl IntoIterator<Item = Part>, since: Option
     let scratch = Scratch::new();
     scratch.store(parts);
     let selection = Selection { since: since.map(at), ..plan.selection() };
-    plan.judge_selection(std::slice::from_ref(&scratch.path), selection, Default::default(), None)
-        .unwrap()
-        .judged
+    plan.judge_selection(
+        std::slice::from_ref(&scratch.path),
+        selection,
+        Default::default(),
+        Default::default(),
+    )
+    .unwrap()
+    .judged
 }
 
 fn answers(verdict: &Verdict) -> Vec<(CheckStatus, String, String)> {

@@ -239,9 +239,11 @@ impl Verdict {
         };
         let mut moot: Vec<_> = self.requirements.iter().zip(&plan.expected).map(is_moot).collect();
         for requirement in self.requirements.iter_mut().filter(|it| it.asks_nothing()) {
-            if requirement.checks.iter().any(|check| check.kind == CheckKind::OutsideArea) {
-                requirement.checks.push(doubt(CheckKind::Area, "no probe is inside the area"));
-            }
+            let is_outside = requirement.checks.iter().any(|check| check.kind == CheckKind::OutsideArea);
+            requirement.checks.push(match is_outside {
+                true => doubt(CheckKind::Area, "no probe is inside the area"),
+                false => doubt(CheckKind::OnAir, "nothing is owed where and when the probes listened"),
+            });
         }
         // An entry that a later one has replaced is left to that one.
         moot.resize(self.requirements.len() - 1, false);

@@ -118,7 +118,7 @@ fn run_on_histories(args: &Args, plan: &Plan) -> Result<ExitCode> {
         &args.history,
         Selection { since, until, ..plan.selection() },
         cells,
-        args.start_time,
+        Circumstances { start: args.start_time, interrupted: false, position: args.exports.position },
     )?;
     let mut console = Console::open(args.reports.json, false)?;
     console.finish()?;

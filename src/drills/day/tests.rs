@@ -128,6 +128,14 @@ fn a_short_run_of_days_gets_right_verdicts() {
     measure(Rat::Nr, 60..90, 0.1);
 }
 
+/// A skipped broadcast after one whose beginning was missed, a restart just after an unpaged first segment, and
+/// paging that is in doubt outside the area.
+#[test]
+fn days_with_rare_losses_get_right_verdicts() {
+    assert_eq!([3625, 4418].map(|seed| outcome(Rat::Lte, seed, false).mistake), [None, None]);
+    assert_eq!(outcome(Rat::Nr, 14068, false).mistake, None);
+}
+
 #[test]
 #[ignore = "takes minutes"]
 fn twenty_thousand_lte_days_get_right_verdicts() {

@@ -23,9 +23,7 @@ impl Contradiction {
     pub fn weigh(&self, verdict: &mut Verdict, by_network: &Verdict) {
         let side = if self.ahead > 0.0 { "ahead of" } else { "behind" };
         let fact = format!("the input's clock is {} {side} the network's", span(self.ahead.abs()));
-        verdict
-            .notes
-            .push(format!("Both clocks were tried, as {fact}. --start-time settles which is right."));
+        verdict.notes.push(format!("Both clocks were tried, as the input's is {side} the network's. --start-time settles which is right."));
         for (own, other) in verdict.requirements.iter_mut().zip(&by_network.requirements) {
             // That a warning seems to come before its submission only shows that this clock is the wrong one.
             let others = other.checks.iter().filter(|check| check.kind != CheckKind::Submission);

@@ -21,7 +21,7 @@ impl Judge<'_> {
         let mut judged = ExpectedChecks { judge: self, index, entry, lifetime, is_outside, checks, warnings };
         self.scope.expected[index].iter().for_each(|asked| judged.judge_place(asked));
         if is_outside && !judged.checks.is_empty() {
-            judged.keep_only_faults();
+            judged.judge_only_what_was_sent();
         }
         Requirement {
             planned_text: entry.content.texts.first().map(|wording| wording.text.clone()),
@@ -141,8 +141,9 @@ impl ExpectedChecks<'_> {
 
     /// A network chooses the cells for an area, and may leave out any that is outside it. What such a cell does
     /// send must be right all the same.
-    fn keep_only_faults(&mut self) {
-        self.checks.retain(|check| check.status == CheckStatus::Fail);
+    fn judge_only_what_was_sent(&mut self) {
+        let least = if self.warnings.is_empty() { CheckStatus::Fail } else { CheckStatus::Inconclusive };
+        self.checks.retain(|check| check.status >= least);
         let content = &self.entry.content;
         let has_faults = !self.checks.is_empty();
         self.warnings.retain(|&it| has_faults || content.fit(self.judge.warning(it)) != CheckStatus::Fail);

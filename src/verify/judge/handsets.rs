@@ -250,7 +250,9 @@ impl Alerting<'_> {
     fn unwatched(&self) -> CheckAnswer {
         let (judge, began) = (self.judge, self.broadcast.on_air.from);
         let is_older = self.lifetime.submitted.is_some_and(|at| at.latest() < judge.record.begin);
-        let was_quiet = |watch: &Span| watch.to < began && watch.length() >= SHORTEST_WATCH;
+        let was_quiet = |watch: &Span| {
+            watch.to < self.result.onset.max(began) && watch.to.min(began) - watch.from >= SHORTEST_WATCH
+        };
         match self.log.watches().iter().rfind(|watch| was_quiet(watch)).filter(|_| !is_older) {
             Some(watch) => Err(format!(
                 "it began after the watch broke at {:.2} s, so its paging could not be judged",

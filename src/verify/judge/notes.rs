@@ -35,9 +35,14 @@ impl Judge<'_> {
             .map(|&cell| record.cells[cell].name())
             .collect_vec();
         if !weak.is_empty() {
+            // Of many sites, equal notes are told once.
             let more = if weak.len() > NAMED_CELLS { " and others" } else { "" };
-            let names = join(weak.iter().take(NAMED_CELLS), ", ");
-            notes.push(format!("Judged only by what was received of them, as weak neighbours of a better cell: {names}{more}."));
+            let names = (self.scope.share == Share::All)
+                .then(|| format!(": {}{more}", join(weak.iter().take(NAMED_CELLS), ", ")));
+            notes.push(format!(
+                "Weak neighbours of a better cell are judged only by what was received of them{}.",
+                names.unwrap_or_default()
+            ));
         }
         if self.circumstances.interrupted && record.start.live {
             notes.push(format!("The run was stopped after {:.1} s, before its time limit.", record.end));

@@ -15,8 +15,9 @@ use crate::verify::verdict::CheckStatus;
 /// A broadcast after a pause may come this share of a period early, since networks time them loosely. If the first
 /// was held up, the others may be as much earlier than it, up to the second share.
 const EARLY: [f64; 2] = [0.25, 0.75];
-/// Broadcasts whose beginnings are this many periods apart have a period between them.
+/// Broadcasts that are this many periods apart have a period between them, and so have those with this long a pause.
 const SKIPPED: f64 = 1.75;
+const LONGEST_PAUSE: f64 = 1.5;
 
 impl Timing<'_> {
     pub fn repetitions(&self, least: u32) -> CheckAnswer {
@@ -131,7 +132,10 @@ impl Counter {
         let spans = broadcast.transmissions.iter().map(|it| it.span).collect_vec();
         spans.iter().tuple_windows().enumerate().find_map(|(index, (before, next))| {
             let pause = Span { from: before.to, to: next.from };
-            let is_skip = pause.length() > self.period && next.from - before.from > SKIPPED * self.period;
+            // The receiver may have missed the beginning of one, or the end of the other.
+            let apart = (next.from - before.from).max(next.to - before.to);
+            let is_skip = pause.length() > self.period && apart > SKIPPED * self.period
+                || pause.length() > LONGEST_PAUSE * self.period;
             let made =
                 || self.periods(spans[..=index].iter().map(|&it| (it, u32::MAX)), broadcast.on_air.from);
             (is_skip && made() < least).then_some(pause)

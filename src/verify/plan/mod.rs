@@ -281,10 +281,7 @@ impl Plan {
     pub fn combine(parts: Vec<Self>, options: &CapOptions) -> Result<Self> {
         let mut plan = Self::default();
         for mut part in parts {
-            // A message may be given twice, as when a feed is saved again.
-            if part.alerts.iter().any(|alert| plan.alerts.contains(alert))
-                && part.expected.iter().all(|it| plan.has(it))
-            {
+            if plan.repeats(&part) {
                 continue;
             }
             part.expected
@@ -312,8 +309,11 @@ impl Plan {
         Ok(plan)
     }
 
-    fn has(&self, entry: &Expected) -> bool {
-        self.expected.iter().any(|own| own.content == entry.content)
+    /// Whether `part` is a CAP message that it has already, as when a feed is saved again.
+    fn repeats(&self, part: &Self) -> bool {
+        part.alerts.iter().any(|alert| self.alerts.contains(alert))
+            && part.expected.iter().all(|entry| self.expected.iter().any(|own| own.content == entry.content))
+            && part.forbidden.iter().all(|entry| self.forbidden.contains(entry))
     }
 }
 

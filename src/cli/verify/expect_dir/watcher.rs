@@ -17,7 +17,7 @@ use crate::output::fleet::Broker;
 use crate::output::history::{Arrivals, CellChoice, Selection, latest_verdict, retention, store_verdict};
 use crate::output::keeper::{CutRequest, QUIET_INTERVAL};
 use crate::output::verdicts::VerdictSummary;
-use crate::verify::CheckStatus;
+use crate::verify::{CheckStatus, Circumstances};
 
 const RETRY_DELAY: Duration = Duration::from_secs(5);
 /// The time that a part is given to come through the broker.
@@ -188,7 +188,7 @@ impl FolderWatcher {
                 std::slice::from_ref(&self.history),
                 selection,
                 CellChoice::default(),
-                None,
+                Circumstances::default(),
             )?;
             self.reports.write(&name, &verdict)?;
             let summary = summarise(&verdict, plan, &self.reports.path(&name, "html"), now);
