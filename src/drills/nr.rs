@@ -53,6 +53,7 @@ impl<'a> ReceivedNr<'a> {
         let sib1 = |count: usize| Sib1 {
             plmns: vec![script.plmn.to_owned()],
             tac: Some(0x10_0001),
+            has_later_tac: false,
             cell_id: (1 << 35) + u64::from(script.pci),
             window_slots: 2 * script.window_ms as u16,
             schedule: messages[..count].to_vec(),

@@ -42,6 +42,9 @@ impl CheckStatus {
     }
 }
 
+/// The reason why something cannot be told.
+pub type Doubt = String;
+
 /// What a check is about.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum CheckKind {
@@ -141,7 +144,7 @@ impl Check {
     }
 
     /// An error is the reason why the question cannot be answered.
-    pub fn answered(kind: CheckKind, answer: Result<(CheckStatus, String), String>) -> Self {
+    pub fn answered(kind: CheckKind, answer: Result<(CheckStatus, String), Doubt>) -> Self {
         let (status, detail) = answer.unwrap_or_else(|doubt| (CheckStatus::Inconclusive, doubt));
         Self::new(kind, status, detail)
     }

@@ -77,7 +77,10 @@ impl PlannedContent {
         right(Found::Framed, &is_framed)
             .or_else(|| right(Found::Within, &|wording| holds(&on_air, &wording.text)))
             .or_else(|| {
-                self.texts.iter().find(|other| other.text == on_air).map(|other| (Found::PassedOver, other))
+                self.texts
+                    .iter()
+                    .find(|other| other.is_passed_over && other.text == on_air)
+                    .map(|other| (Found::PassedOver, other))
             })
             .or_else(|| {
                 let mut cut = self.right_texts().filter(|wording| is_cut(wording));

@@ -103,7 +103,7 @@ impl Follower {
             (cell.spacing, Some(cell.is_barred), cell.most_beams);
         self.facts.sib1.iter_mut().for_each(|sib1| sib1.barred = cell.is_barred);
         self.facts.scs_khz = Some(cell.spacing.khz());
-        let lacks_area = self.facts.sib1.as_ref().is_some_and(|sib1| sib1.tracking_area().is_none());
+        let lacks_area = self.facts.sib1.is_some() && self.facts.standalone == Some(false);
         self.facts.standalone = Some(zero.is_some() && !lacks_area);
         self.facts.coreset_offset_hz = zero.map(|zero| zero.from_ssb_hz);
         self.facts.coreset_width_hz = zero.map(|zero| zero.width_hz);
@@ -221,11 +221,10 @@ impl Follower {
             }
         }
         let mut facts = event::Cell { sib1: Some(told), ..self.facts.clone() };
-        if sib1.tac.is_none() || facts.standalone.is_some() {
-            facts.standalone = Some(sib1.tac.is_some());
+        if !sib1.is_standalone() || facts.standalone.is_some() {
+            facts.standalone = Some(sib1.is_standalone());
         }
-        if sib1.tac.is_none() && facts != self.facts {
-            // TS 38.331 5.2.2.4.2: a handset takes such a cell for barred.
+        if !sib1.is_standalone() && facts != self.facts {
             let seen = "SIB1 gives no tracking area, so the cell is not standalone".to_owned();
             out.breach(
                 t,

@@ -26,6 +26,7 @@ fn sib1(messages: usize) -> Sib1 {
     Sib1 {
         plmns: vec!["00101".to_owned()],
         tac: Some(1),
+        has_later_tac: false,
         cell_id: 1,
         window_slots: 20,
         schedule: [9, 2, 3, 4, 8][..messages].iter().map(message).collect(),

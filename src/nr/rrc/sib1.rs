@@ -21,9 +21,11 @@ const LISTED_SIBS: [u8; 16] = [2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 0, 0,
 pub struct Sib1 {
     /// The networks of all entries, in order.
     pub plmns: Vec<String>,
-    /// The tracking area of the first entry that has one. A cell without any serves only as a secondary cell.
+    /// The first entry's tracking area.
     pub tac: Option<u32>,
-    /// That entry's cell identity, or else the first's.
+    /// Whether a later entry has one. This is not encoded.
+    pub has_later_tac: bool,
+    /// The first entry's cell identity.
     pub cell_id: u64,
     pub window_slots: u16,
     pub schedule: Vec<SiMessage>,
@@ -39,6 +41,11 @@ pub struct SiMessage {
 }
 
 impl Sib1 {
+    /// A cell with no tracking area serves only as a secondary cell: handsets take it for barred (TS 38.331 5.2.2.4.2).
+    pub fn is_standalone(&self) -> bool {
+        self.tac.is_some() || self.has_later_tac
+    }
+
     /// What the physical layer needs.
     pub fn layout(&self) -> Option<Layout> {
         let mut layout = self.serving.as_ref()?.layout.clone();
@@ -54,13 +61,13 @@ impl Sib1 {
 
     pub(super) fn read(root: Sib1Root) -> Result<Self> {
         let networks = root.access.plmn_identity_info_list.0;
-        let camped = networks.iter().find(|network| network.tracking_area_code.is_some());
-        let first = camped.or(networks.first()).ok_or(RrcError::Invalid)?;
+        let first = networks.first().ok_or(RrcError::Invalid)?;
         let scheduling = root.scheduling.as_ref();
         let messages = scheduling.iter().flat_map(|info| &info.scheduling_info_list.0);
         Ok(Self {
             plmns: PlmnIdentity::names(networks.iter().flat_map(|network| &network.plmn_identity_list.0))?,
             tac: first.tracking_area_code.map(|tac| tac.0 as u32),
+            has_later_tac: networks.iter().skip(1).any(|network| network.tracking_area_code.is_some()),
             cell_id: first.cell_identity.0,
             window_slots: scheduling.map_or(0, |info| info.si_window_length.pick(WINDOW_SLOTS)),
             schedule: messages.map(SiMessage::from).collect(),

@@ -5,14 +5,14 @@ use itertools::Itertools;
 use super::assignment::Broadcast;
 use super::expected::ExpectedChecks;
 use super::scope::AskedPlace;
-use super::watch::{Doubt, LEAD_IN, Period};
+use super::watch::{LEAD_IN, Period};
 use crate::event::Kind;
 use crate::event::plain::key_name;
 use crate::record::excerpt::{CellLog, LONGEST_HOLE};
 use crate::record::track::Span;
 use crate::text::join;
 use crate::units::span;
-use crate::verify::verdict::{Check, CheckKind, CheckStatus};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus, Doubt};
 
 enum Absence {
     /// It was due in this period, and reception was good for so long without a break.

@@ -7,11 +7,10 @@ use super::assignment::Broadcast;
 use super::lifetime::Lifetime;
 use super::scope::AskedPlace;
 use super::timing::Timing;
-use super::watch::Doubt;
 use crate::event::plain::key_name;
 use crate::text::{count, join};
 use crate::verify::plan::Expected;
-use crate::verify::verdict::{Check, CheckKind, CheckStatus, Requirement};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus, Doubt, Requirement};
 
 impl Judge<'_> {
     pub(super) fn expected(&self, index: usize) -> Requirement {

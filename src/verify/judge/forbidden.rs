@@ -6,12 +6,12 @@ use super::Judge;
 use super::assignment::{Ban, Broadcast};
 use super::lifetime::{Instant, Placed};
 use super::scope::AskedPlace;
-use super::watch::{Doubt, Period};
+use super::watch::Period;
 use crate::event::plain::key_name;
 use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::{Forbidden, Moment, PlannedContent};
-use crate::verify::verdict::{Check, CheckKind, CheckStatus, Requirement};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus, Doubt, Requirement};
 
 /// The time in which a warning is forbidden, and how far the clocks may have moved it.
 #[derive(Clone, Copy, Default)]
@@ -133,7 +133,10 @@ impl Judge<'_> {
             .on(&asked.cells)
             .filter(|it| self.is_near(it.warning, ban, content))
             .collect_vec();
-        let within = |broadcast: &Broadcast, during: Span| during.without(&self.excused(broadcast, ban));
+        let within = |broadcast: &Broadcast, during: Span| match &self.excused(broadcast, ban)[..] {
+            [] => vec![during],
+            excused => during.without(excused),
+        };
         let may_be_in = |it: &Broadcast, during| {
             Span { to: it.complete, ..it.on_air }.overlaps(during) || it.is_on_air(during)
         };

@@ -9,13 +9,13 @@ use super::Judge;
 use super::assignment::Broadcast;
 use super::lifetime::{Instant, Lifetime};
 use super::timing::CheckAnswer;
-use super::watch::{Doubt, SHORTEST_WATCH, longest_round};
+use super::watch::{SHORTEST_WATCH, longest_round};
 use crate::event::Handsets;
 use crate::record::excerpt::{CellLog, LONGEST_HOLE, Noted, Numbers};
 use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::Expected;
-use crate::verify::verdict::{Check, CheckKind, CheckStatus};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus, Doubt};
 use crate::warning::HANDSET_MEMORY_S;
 
 const UNWATCHED: &str = "it was on air before the cell was watched, so its paging could not be judged";

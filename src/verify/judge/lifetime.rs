@@ -3,8 +3,8 @@
 
 use jiff::Timestamp;
 
-use super::watch::Doubt;
 use crate::verify::plan::{Expected, Moment};
+use crate::verify::verdict::Doubt;
 
 /// A moment of the plan, in seconds of the record.
 #[derive(Clone, Copy, Debug)]

@@ -5,12 +5,12 @@ use itertools::Itertools;
 
 use super::assignment::Broadcast;
 use super::timing::{CheckAnswer, Timing};
-use super::watch::{Doubt, Period};
+use super::watch::Period;
 use crate::record::excerpt::LONGEST_HOLE;
 use crate::record::track::Span;
 use crate::text::count;
 use crate::units::span;
-use crate::verify::verdict::CheckStatus;
+use crate::verify::verdict::{CheckStatus, Doubt};
 
 /// A broadcast after a pause may come this share of a period early, since networks time them loosely. If the first
 /// was held up, the others may be as much earlier than it, up to the second share.

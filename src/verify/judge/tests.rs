@@ -242,6 +242,7 @@ fn a_forbidden_warning_fails_inside_its_time() {
     });
     judged(&air, &absent(""), Fail, "was on PCI 1 from 5.00 s");
     judged(&air, &absent("from = 7\nuntil = 8"), Fail, "was on");
+    judged(&air, &absent(&format!("from = {}\nuntil = {}", time(7), time(7))), Fail, "was on");
     judged(&air, &absent("from = 11"), Pass, "not broadcast");
     judged(&air, &absent("until = 4"), Pass, "not broadcast");
     judged(&air, &absent("serial_number = 5"), Pass, "not broadcast");

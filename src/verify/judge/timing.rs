@@ -3,11 +3,11 @@
 use super::Judge;
 use super::assignment::Broadcast;
 use super::lifetime::{Instant, Lifetime, Placed};
-use super::watch::{Doubt, LEAD_IN, longest_round};
+use super::watch::{LEAD_IN, longest_round};
 use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::Expected;
-use crate::verify::verdict::{Check, CheckKind, CheckStatus};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus, Doubt};
 
 /// One expected warning in one place. Each list of broadcasts has at least one, and the earliest first.
 pub struct Timing<'a> {

@@ -6,9 +6,8 @@ use itertools::Itertools;
 use super::Judge;
 use super::assignment::Broadcast;
 use super::lifetime::Undated;
-use super::watch::Doubt;
 use crate::record::track::Span;
-use crate::verify::verdict::{Check, CheckKind, CheckStatus};
+use crate::verify::verdict::{Check, CheckKind, CheckStatus, Doubt};
 
 impl Judge<'_> {
     /// The sign, if there is one, that the replaced message went on after the grace on one of `cells`.

@@ -10,6 +10,7 @@ use crate::record::excerpt::{CellLog, LONGEST_HOLE};
 use crate::record::track::Span;
 use crate::units::span;
 use crate::verify::plan::PlannedContent;
+use crate::verify::verdict::Doubt;
 
 /// Repetition periods are whole seconds (TS 36.413), so even at the shortest a cell may be silent for
 /// this long between two repetitions.
@@ -27,9 +28,6 @@ pub struct Period {
     /// Whether it begins with the run, as an open side does too.
     pub has_lead_in: bool,
 }
-
-/// The reason why something cannot be told.
-pub type Doubt = String;
 
 impl Judge<'_> {
     pub(super) fn bounds(&self, window: Period) -> Span {
