@@ -83,7 +83,7 @@ impl PlannedContent {
                     .map(|other| (Found::PassedOver, other))
             })
             .or_else(|| {
-                let mut cut = self.right_texts().filter(|wording| is_cut(wording));
+                let mut cut = self.right_texts().filter(|wording| is_cut(wording) && counts(wording));
                 cut.next().map(|wording| (Found::Cut(kept_chars), wording))
             })
             .or_else(|| right(Found::Respelled, &|wording| holds(&letters, &bare_words(&wording.text))))
