@@ -137,6 +137,16 @@ fn days_with_rare_losses_get_right_verdicts() {
 }
 
 #[test]
+fn a_clock_that_puts_a_late_alert_before_the_run_does_not_acquit_it() {
+    assert_eq!([2_001_072, 2_006_305].map(|seed| outcome(Rat::Nr, seed, false).mistake), [None, None]);
+}
+
+#[test]
+fn a_run_that_begins_just_before_an_update_is_owed_no_repetition_of_the_old_alert() {
+    assert_eq!(outcome(Rat::Nr, 2_008_036, false).mistake, None);
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn twenty_thousand_lte_days_get_right_verdicts() {
     measure(Rat::Lte, many_seeds(), 0.02);

@@ -117,7 +117,10 @@ impl<'a> ExpectedChecks<'a> {
         }
         let to = lifetime.withdrawn().map(|at| at.earliest()).filter(|&to| to < judge.record.end);
         let from = Some(due.latest().max(begin));
-        let is_repeated = self.entry.message.is_some() && judge.plan.allowances.repetition_period.is_some();
+        // A repetition is owed only if it falls due before the alert is withdrawn.
+        let fits = |period: f64| to.is_none_or(|to| due.latest().max(begin + LEAD_IN) + period < to);
+        let is_repeated =
+            self.entry.message.is_some() && judge.plan.allowances.repetition_period.is_some_and(fits);
         match watch(Period { from, to, holds_start: false, has_lead_in: due.latest() < begin }) {
             Ok(proven) if is_repeated => proven,
             _ if lifetime.superseded.is_some() && due.latest() < begin => {

@@ -34,7 +34,9 @@ impl Contradiction {
                     .iter_mut()
                     .filter(|check| check.status == CheckStatus::Fail)
                     .for_each(|check| check.doubt(&fact));
-            } else if let (CheckStatus::Pass, Some(check)) = (own.status, worst) {
+            } else if let Some(check) =
+                worst.filter(|_| own.status == CheckStatus::Pass || own.asks_nothing())
+            {
                 let detail = format!("{fact}, by which {}: {}", check.label(), check.detail);
                 own.checks.push(Check::new(CheckKind::Clock, CheckStatus::Inconclusive, detail));
             }
